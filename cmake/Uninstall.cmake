@@ -1,0 +1,28 @@
+# Removes what the last install from this build folder wrote. Run in the build folder.
+
+if(NOT EXISTS install_manifest.txt)
+    message(FATAL_ERROR "Nothing has been installed from this build folder.")
+endif()
+file(STRINGS install_manifest.txt installed ENCODING UTF-8)
+list(TRANSFORM installed PREPEND "$ENV{DESTDIR}")
+foreach(path IN LISTS installed)
+    file(REMOVE "${path}")
+    if(EXISTS "${path}")
+        message(FATAL_ERROR "Cannot remove ${path}; try again with sudo.")
+    endif()
+endforeach()
+
+# An empty gnuradio/mlnc would still import, as a namespace package, so our own folders go too.
+foreach(path IN LISTS installed)
+    cmake_path(GET path PARENT_PATH folder)
+    while(folder MATCHES "/gnuradio/(examples/)?mlnc(/|$)")
+        file(REMOVE_RECURSE "${folder}/__pycache__")
+        file(GLOB left "${folder}/*")
+        if(left)
+            break()
+        endif()
+        file(REMOVE_RECURSE "${folder}")
+        cmake_path(GET folder PARENT_PATH folder)
+    endwhile()
+endforeach()
+message(STATUS "gr-mlnc is uninstalled")

@@ -1,0 +1,31 @@
+"""Multi-level non-coherent signalling: one transmit antenna, many receive antennas."""
+
+import importlib
+from typing import Any
+
+__version__ = "1.0.0"
+
+# Names load on first use, so that design and detection work where GNU Radio is absent.
+_HOMES = {
+    "Constellation": "constellation.value",
+    "Detector": "detection.detector",
+    "design_constellation": "design.methods",
+    "kl_distance": "design.levels",
+    "channel": "blocks.channel",
+    "demodulator": "blocks.demodulator",
+    "error_rate": "blocks.error_rate",
+    "modulator": "blocks.modulator",
+    "live_view": "blocks.live_view",
+}
+
+__all__ = [name for name, home in _HOMES.items() if not home.startswith("blocks.")]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*_HOMES, "__version__"])
