@@ -1,0 +1,1 @@
+"""The constellation value, its file, bit labels and direction sets."""

@@ -1,0 +1,34 @@
+import os
+
+import numpy as np
+import pytest
+from gnuradio.mlnc import kernels
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_folders(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2024)
+
+
+@pytest.fixture(scope="session")
+def native():
+    if os.environ.get("MLNC_NATIVE") == "OFF":
+        pytest.skip("built without the C++ core")
+    return kernels.select("native")
+
+
+@pytest.fixture(params=["numpy", "native"])
+def backend(request):
+    if request.param == "native":
+        request.getfixturevalue("native")
+    return request.param
