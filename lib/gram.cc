@@ -1,0 +1,182 @@
+#include <gnuradio/mlnc/gram.h>
+
+#include <algorithm>
+#include <vector>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "gram.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mlnc::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+using Floats = hn::ScalableTag<float>;
+using Vector = hn::Vec<Floats>;
+
+HWY_INLINE const float* floats(const Sample* samples) {
+    return reinterpret_cast<const float*>(samples);
+}
+
+HWY_INLINE void add_to(float* sum, Vector value) {
+    hn::StoreU(hn::Add(hn::LoadU(Floats(), sum), value), Floats(), sum);
+}
+
+// Adds the K=2 terms of blocks [first, last), a whole number of vectors, for a few antennas.
+void add_pairs(const Sample* const* streams, size_t antennas, size_t first, size_t last,
+               size_t blocks, float* terms) {
+    const Floats d;
+    for (size_t block = first; block < last; block += hn::Lanes(d)) {
+        Vector early = hn::Zero(d), late = early, real = early, imag = early;
+        for (size_t antenna = 0; antenna < antennas; ++antenna) {
+            Vector a_re, a_im, b_re, b_im;
+            hn::LoadInterleaved4(d, floats(streams[antenna] + 2 * block), a_re, a_im, b_re, b_im);
+            early = hn::Add(early, hn::MulAdd(a_re, a_re, hn::Mul(a_im, a_im)));
+            late = hn::Add(late, hn::MulAdd(b_re, b_re, hn::Mul(b_im, b_im)));
+            real = hn::Add(real, hn::MulAdd(a_re, b_re, hn::Mul(a_im, b_im)));
+            imag = hn::Add(imag, hn::NegMulAdd(a_re, b_im, hn::Mul(a_im, b_re)));
+        }
+        add_to(terms + block, early);
+        add_to(terms + blocks + block, late);
+        add_to(terms + 2 * blocks + block, real);
+        add_to(terms + 3 * blocks + block, imag);
+    }
+}
+
+// K=2, the common case, for as many blocks as fill whole vectors. Returns their number.
+size_t gram_of_pairs(const Sample* const* streams, size_t antennas, size_t blocks, float* terms) {
+    // The prefetcher follows only a few streams at once, and only over long runs.
+    constexpr size_t kAntennasAtOnce = 4, kBlocksAtOnce = 4096;
+    const size_t whole = blocks - blocks % hn::Lanes(Floats());
+    for (size_t first = 0; first < whole; first += kBlocksAtOnce) {
+        const size_t last = std::min(whole, first + kBlocksAtOnce);
+        for (size_t term = 0; term < 4; ++term) {
+            std::fill(terms + term * blocks + first, terms + term * blocks + last, 0.0f);
+        }
+        for (size_t antenna = 0; antenna < antennas; antenna += kAntennasAtOnce) {
+            add_pairs(streams + antenna, std::min(kAntennasAtOnce, antennas - antenna), first, last,
+                      blocks, terms);
+        }
+    }
+    return whole;
+}
+
+void split_parts(const Sample* samples, size_t count, float* real, float* imag) {
+    const Floats d;
+    size_t at = 0;
+    for (; at + hn::Lanes(d) <= count; at += hn::Lanes(d)) {
+        Vector re, im;
+        hn::LoadInterleaved2(d, floats(samples + at), re, im);
+        hn::StoreU(re, d, real + at);
+        hn::StoreU(im, d, imag + at);
+    }
+    for (; at < count; ++at) {
+        real[at] = samples[at].real();
+        imag[at] = samples[at].imag();
+    }
+}
+
+// Any K: sums y[t]·conj(y[t + lag]) at every t, then keeps the products that lie inside a block.
+void gram_by_lags(const Sample* const* streams, size_t antennas, size_t first, size_t blocks,
+                  size_t block_len, float* terms) {
+    const Floats d;
+    const size_t tile = std::min(blocks - first, 512 / block_len);
+    const size_t row = (tile + 1) * block_len + hn::Lanes(d);
+    std::vector<float> real(row), imag(row), sums(2 * block_len * row);
+    for (; first < blocks; first += tile) {
+        const size_t count = std::min(tile, blocks - first), symbols = count * block_len;
+        std::fill(sums.begin(), sums.end(), 0.0f);
+        for (size_t antenna = 0; antenna < antennas; ++antenna) {
+            split_parts(streams[antenna] + first * block_len, symbols, real.data(), imag.data());
+            for (size_t at = 0; at < symbols; at += hn::Lanes(d)) {
+                const Vector a_re = hn::LoadU(d, &real[at]), a_im = hn::LoadU(d, &imag[at]);
+                add_to(&sums[at], hn::MulAdd(a_re, a_re, hn::Mul(a_im, a_im)));
+                for (size_t lag = 1; lag < block_len; ++lag) {
+                    const Vector b_re = hn::LoadU(d, &real[at + lag]);
+                    const Vector b_im = hn::LoadU(d, &imag[at + lag]);
+                    float* sum = &sums[2 * lag * row + at];
+                    add_to(sum, hn::MulAdd(a_re, b_re, hn::Mul(a_im, b_im)));
+                    add_to(sum + row, hn::NegMulAdd(a_re, b_im, hn::Mul(a_im, b_re)));
+                }
+            }
+        }
+        float* term = terms + first;
+        const auto keep = [&](size_t sum_row, size_t symbol) {
+            for (size_t block = 0; block < count; ++block) {
+                term[block] = sums[sum_row * row + block * block_len + symbol];
+            }
+            term += blocks;
+        };
+        for (size_t j = 0; j < block_len; ++j) keep(0, j);
+        for (size_t j = 0; j < block_len; ++j) {
+            for (size_t lag = 1; j + lag < block_len; ++lag) {
+                keep(2 * lag, j);
+                keep(2 * lag + 1, j);
+            }
+        }
+    }
+}
+
+void streams_kernel(const Sample* const* streams, size_t antennas, size_t blocks, size_t block_len,
+                    float* terms) {
+    const size_t done = block_len == 2 ? gram_of_pairs(streams, antennas, blocks, terms) : 0;
+    if (done < blocks) gram_by_lags(streams, antennas, done, blocks, block_len, terms);
+}
+
+// Σ a·conj(b) over the antennas.
+HWY_INLINE Sample correlate(const Sample* a, const Sample* b, size_t antennas) {
+    const Floats d;
+    Vector real = hn::Zero(d), imag = real;
+    size_t at = 0;
+    for (; at + hn::Lanes(d) <= antennas; at += hn::Lanes(d)) {
+        Vector a_re, a_im, b_re, b_im;
+        hn::LoadInterleaved2(d, floats(a + at), a_re, a_im);
+        hn::LoadInterleaved2(d, floats(b + at), b_re, b_im);
+        real = hn::Add(real, hn::MulAdd(a_re, b_re, hn::Mul(a_im, b_im)));
+        imag = hn::Add(imag, hn::NegMulAdd(a_re, b_im, hn::Mul(a_im, b_re)));
+    }
+    float re = hn::GetLane(hn::SumOfLanes(d, real)), im = hn::GetLane(hn::SumOfLanes(d, imag));
+    for (; at < antennas; ++at) {
+        re += a[at].real() * b[at].real() + a[at].imag() * b[at].imag();
+        im += a[at].imag() * b[at].real() - a[at].real() * b[at].imag();
+    }
+    return {re, im};
+}
+
+void vectors_kernel(const Sample* vectors, size_t antennas, size_t blocks, size_t block_len,
+                    float* terms) {
+    for (size_t block = 0; block < blocks; ++block, vectors += block_len * antennas) {
+        size_t cross = block_len;
+        for (size_t j = 0; j < block_len; ++j) {
+            const Sample* symbol = vectors + j * antennas;
+            terms[j * blocks + block] = correlate(symbol, symbol, antennas).real();
+            for (size_t k = j + 1; k < block_len; ++k) {
+                const Sample sum = correlate(symbol, vectors + k * antennas, antennas);
+                terms[cross++ * blocks + block] = sum.real();
+                terms[cross++ * blocks + block] = sum.imag();
+            }
+        }
+    }
+}
+
+}  // namespace gr::mlnc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mlnc {
+
+HWY_EXPORT(streams_kernel);
+HWY_EXPORT(vectors_kernel);
+
+void gram_of_streams(const Sample* const* streams, size_t antennas, size_t blocks, size_t block_len,
+                     float* terms) {
+    HWY_DYNAMIC_DISPATCH(streams_kernel)(streams, antennas, blocks, block_len, terms);
+}
+
+void gram_of_vectors(const Sample* vectors, size_t antennas, size_t blocks, size_t block_len,
+                     float* terms) {
+    HWY_DYNAMIC_DISPATCH(vectors_kernel)(vectors, antennas, blocks, block_len, terms);
+}
+
+}  // namespace gr::mlnc
+#endif

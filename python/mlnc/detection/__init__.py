@@ -1,0 +1,1 @@
+"""Decisions, soft bits, and blind estimates of gain and noise."""

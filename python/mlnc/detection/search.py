@@ -1,0 +1,87 @@
+"""A constellation, made ready for the search kernels."""
+
+import numpy as np
+
+from .. import checks, kernels
+from ..constellation import cube_split, geometry
+from ..constellation.value import Constellation, checked, in_gray_order
+from ..kernels.arguments import ChannelState, Codebook, Streams
+
+SEARCHES = ("ml", "greedy")
+
+# Scores are about M·g/σ² nats. Above this, float32 would round them by more than 0.01.
+_FLOAT32_SCORE = 5e4
+# With more points than this, neighbours can be too close for float32 at any SNR.
+_FLOAT32_BITS_A_DIMENSION = 5
+
+
+class Search:
+    """Turns samples into Gram terms (K², blocks), and those into labels or soft bits."""
+
+    def __init__(
+        self,
+        constellation: Constellation,
+        fading: str | None = None,
+        backend: str = "auto",
+        search: str = "ml",
+    ) -> None:
+        self.constellation = checked(constellation)
+        fading = constellation.fading if fading is None else fading
+        self.steady = checks.choice("fading", fading, checks.FADINGS) == "steady"
+        self.kernels = kernels.select(backend)
+        self.label_energies = geometry.energies(constellation.points).astype(np.float32)
+        if constellation.amplitudes is None or constellation.directions is None:
+            directions = geometry.unit(constellation.points)
+            energies = geometry.energies(constellation.points)
+        else:
+            directions = constellation.directions
+            energies = in_gray_order(constellation.amplitudes**2)
+        split = constellation.amplitudes is not None
+        self.codebook = Codebook(geometry.outer_terms(directions, 2), energies, split)
+        self._direction_bits = len(directions).bit_length() - 1
+        dimensions = 2 * constellation.block_len - 1
+        self._dense = constellation.bits > _FLOAT32_BITS_A_DIMENSION * dimensions
+        self._greedy = checks.choice("search", search, SEARCHES) == "greedy"
+        if self._greedy and not _is_cube_split(directions):
+            raise ValueError("the greedy search needs Cube-Split directions; use search='ml'")
+
+    def gram(self, streams: Streams) -> np.ndarray:
+        """Gram terms of the whole blocks in (antennas, symbols), however that lies in memory."""
+        block_len = self.constellation.block_len
+        if isinstance(streams, np.ndarray) and streams.T.flags.c_contiguous and len(streams) > 1:
+            return self.kernels.gram_vectors(streams.T, block_len)
+        return self.kernels.gram_streams(streams, block_len)
+
+    def state(self, antennas: int, noise_var: float, gain: float | np.ndarray) -> ChannelState:
+        largest = gain if isinstance(gain, float) else float(np.max(gain))
+        precise = self._dense or antennas * largest > _FLOAT32_SCORE * noise_var
+        return ChannelState(self.steady, antennas, noise_var, gain, bool(precise))
+
+    def decide(self, terms: np.ndarray, channel: ChannelState) -> tuple[np.ndarray, np.ndarray]:
+        """Each block's label, and vᴴGv for its direction."""
+        if self._greedy:
+            return self._decide_greedily(terms, channel)
+        return self.kernels.decide(terms, self.codebook, channel)
+
+    def soft_bits(self, terms: np.ndarray, channel: ChannelState) -> np.ndarray:
+        return self.kernels.soft_bits(terms, self.codebook, channel)
+
+    def _decide_greedily(
+        self, terms: np.ndarray, channel: ChannelState
+    ) -> tuple[np.ndarray, np.ndarray]:
+        usable = np.isfinite(terms).all(axis=0)
+        terms = np.where(usable, terms, 0)
+        dominant = np.linalg.eigh(geometry.gram_matrices(terms))[1][:, :, -1]
+        directions = cube_split.greedy_labels(dominant, self._direction_bits)
+        projections = np.einsum("bt,tb->b", self.codebook.weights[directions], terms)
+        # Given the direction, choosing the level is detection with K=1.
+        levels_alone = Codebook(np.ones((1, 1)), self.codebook.energies, True)
+        levels, projections = self.kernels.decide(projections[None], levels_alone, channel)
+        return (levels << self._direction_bits | directions) * usable, projections
+
+
+def _is_cube_split(directions: np.ndarray) -> bool:
+    count, block_len = directions.shape
+    return block_len > 1 and np.allclose(
+        directions, cube_split.cube_split(block_len, count.bit_length() - 1)
+    )

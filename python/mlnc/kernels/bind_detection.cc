@@ -1,0 +1,111 @@
+#include <gnuradio/mlnc/search.h>
+
+#include "binding.h"
+
+namespace gr::mlnc {
+namespace {
+
+Array<float> empty_terms(size_t symbols, size_t block_len) {
+    require(block_len >= 1 && block_len <= kMaxBlockLen, "block_len is out of range");
+    return Array<float>({block_len * block_len, symbols / block_len});
+}
+
+Array<float> gram_streams(const py::object& source, size_t block_len) {
+    const Streams streams(source);
+    auto terms = empty_terms(streams.length, block_len);
+    float* out = terms.mutable_data();
+    {
+        py::gil_scoped_release unlocked;
+        gram_of_streams(streams.rows.data(), streams.rows.size(), streams.length / block_len,
+                        block_len, out);
+    }
+    return terms;
+}
+
+Array<float> gram_vectors(const Array<Sample>& vectors, size_t block_len) {
+    require(vectors.ndim() == 2, "vectors must be (symbols, antennas)");
+    const size_t symbols = vectors.shape(0), antennas = vectors.shape(1);
+    auto terms = empty_terms(symbols, block_len);
+    float* out = terms.mutable_data();
+    {
+        py::gil_scoped_release unlocked;
+        gram_of_vectors(vectors.data(), antennas, symbols / block_len, block_len, out);
+    }
+    return terms;
+}
+
+unsigned bits_of(size_t count) {
+    unsigned bits = 0;
+    while (size_t{1} << bits < count) ++bits;
+    require(size_t{1} << bits == count, "a codebook's size must be a power of two");
+    return bits;
+}
+
+// A Search, with the arrays that it points into kept alive.
+struct BoundSearch : Search {
+    BoundSearch(const Array<float>& gram_terms, const py::object& codebook,
+                const py::object& channel)
+        : weights(codebook.attr("weights")),
+          energy_array(codebook.attr("energies")),
+          gain_array(channel.attr("gain")) {
+        require(gram_terms.ndim() == 2 && weights.ndim() == 2 && weights.shape(1) > 0 &&
+                    weights.shape(1) == gram_terms.shape(0),
+                "the terms and the codebook differ in block length");
+        gram = gram_terms.data();
+        terms = gram_terms.shape(0);
+        blocks = gram_terms.shape(1);
+        directions = weights.data();
+        direction_bits = bits_of(weights.shape(0));
+        energies = energy_array.data();
+        split = codebook.attr("split").cast<bool>();
+        require(split || energy_array.size() == weights.shape(0), "each point needs an energy");
+        level_bits = split ? bits_of(energy_array.size()) : 0;
+        require(direction_bits + level_bits <= kMaxBits, "the codebook is too large");
+        steady = channel.attr("steady").cast<bool>();
+        antennas = channel.attr("antennas").cast<size_t>();
+        noise_var = channel.attr("noise_var").cast<double>();
+        gains = gain_array.data();
+        gain_per_block = gain_array.size() != 1;
+        require(!gain_per_block || size_t(gain_array.size()) == blocks, "each block needs a gain");
+        precise = channel.attr("precise").cast<bool>();
+    }
+
+    Array<double> weights, energy_array, gain_array;
+};
+
+py::tuple decide_blocks(const Array<float>& terms, const py::object& codebook,
+                        const py::object& channel) {
+    const BoundSearch search(terms, codebook, channel);
+    Array<int32_t> labels(search.blocks);
+    Array<float> projections(search.blocks);
+    int32_t* label_data = labels.mutable_data();
+    float* projection_data = projections.mutable_data();
+    {
+        py::gil_scoped_release unlocked;
+        decide(search, label_data, projection_data);
+    }
+    return py::make_tuple(labels, projections);
+}
+
+Array<float> soften_blocks(const Array<float>& terms, const py::object& codebook,
+                           const py::object& channel) {
+    const BoundSearch search(terms, codebook, channel);
+    Array<float> llrs({search.blocks, size_t{search.direction_bits + search.level_bits}});
+    float* out = llrs.mutable_data();
+    {
+        py::gil_scoped_release unlocked;
+        soft_bits(search, out);
+    }
+    return llrs;
+}
+
+}  // namespace
+
+void bind_detection(py::module_& module) {
+    module.def("gram_streams", &gram_streams);
+    module.def("gram_vectors", &gram_vectors);
+    module.def("decide", &decide_blocks);
+    module.def("soft_bits", &soften_blocks);
+}
+
+}  // namespace gr::mlnc

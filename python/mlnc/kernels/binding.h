@@ -1,0 +1,53 @@
+// What the parts of the binding share. Each part checks every shape that its kernels rely on.
+#pragma once
+
+#include <gnuradio/mlnc/gram.h>
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <vector>
+
+namespace gr::mlnc {
+namespace py = pybind11;
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+inline void require(bool condition, const char* message) {
+    if (!condition) throw py::value_error(message);
+}
+
+// One run of samples for each antenna, from a 2-D array or a list. Contiguous runs are not copied.
+class Streams {
+public:
+    explicit Streams(const py::object& source) {
+        if (py::isinstance<py::array_t<Sample>>(source)) {
+            const auto matrix = py::reinterpret_borrow<py::array_t<Sample>>(source);
+            if (matrix.ndim() == 2 && matrix.strides(1) == sizeof(Sample) && matrix.size() > 0) {
+                length = matrix.shape(1);
+                for (py::ssize_t row = 0; row < matrix.shape(0); ++row) {
+                    rows.push_back(matrix.data(row, 0));
+                }
+                return;
+            }
+        }
+        for (const py::handle item : source) {
+            const auto& row = owners_.emplace_back(py::reinterpret_borrow<py::object>(item));
+            if (rows.empty()) length = row.size();
+            require(row.ndim() == 1 && size_t(row.size()) == length, "streams differ in length");
+            rows.push_back(row.data());
+        }
+        require(!rows.empty(), "there must be at least one stream");
+    }
+
+    std::vector<const Sample*> rows;
+    size_t length = 0;
+
+private:
+    std::vector<Array<Sample>> owners_;
+};
+
+void bind_detection(py::module_& module);
+
+}  // namespace gr::mlnc

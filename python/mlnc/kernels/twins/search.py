@@ -1,0 +1,77 @@
+"""Maximum-likelihood decisions and max-log soft bits.
+
+A block with a term that is not finite gives label 0, projection 0 and soft bits of 0.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arguments import ChannelState, Codebook
+from ..likelihood import log_likelihood
+
+_SCORES_AT_ONCE = 1 << 17
+
+
+def decide(
+    terms: np.ndarray, codebook: Codebook, channel: ChannelState
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each block's label (int32), and vᴴGv for the direction chosen (float32)."""
+    labels = np.zeros(terms.shape[1], np.int32)
+    chosen = np.zeros(terms.shape[1], np.float32)
+    for blocks, projections, received in _pieces(terms, codebook, channel):
+        rows = np.arange(len(blocks))
+        if codebook.split:
+            direction = projections.argmax(axis=1)
+            scores = _score(projections[rows, direction, None], received, channel)
+            labels[blocks] = scores.argmax(axis=1) * len(codebook.weights) + direction
+        else:
+            labels[blocks] = direction = _score(projections, received, channel).argmax(axis=1)
+        chosen[blocks] = projections[rows, direction] * channel.noise_var
+    return labels, chosen
+
+
+def soft_bits(terms: np.ndarray, codebook: Codebook, channel: ChannelState) -> np.ndarray:
+    """(blocks, bits) float32: the best score with the bit at 1, less the best with it at 0."""
+    count = len(codebook.weights) * (len(codebook.energies) if codebook.split else 1)
+    llrs = np.zeros((terms.shape[1], count.bit_length() - 1), np.float32)
+    for blocks, projections, received in _pieces(terms, codebook, channel):
+        if codebook.split:
+            # Every level's score rises with the projection, so only the best directions matter.
+            best = projections.max(axis=1, keepdims=True)
+            maxima = _bit_maxima(_score(best, received, channel))
+            maxima += [
+                _score(pair[..., None], received, channel).max(axis=2)
+                for pair in _bit_maxima(projections)
+            ]
+        else:
+            maxima = _bit_maxima(_score(projections, received, channel))
+        llrs[blocks] = np.stack([one - zero for zero, one in maxima], axis=1)
+    return llrs
+
+
+def _pieces(
+    terms: np.ndarray, codebook: Codebook, channel: ChannelState
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """The usable blocks, a few at a time: their numbers, vᴴGv/σ², and g‖s‖²/σ²."""
+    usable = np.flatnonzero(np.isfinite(terms).all(axis=0))
+    snr = np.reshape(channel.gain, (-1, 1)) / channel.noise_var
+    step = max(4, _SCORES_AT_ONCE // (len(codebook.weights) + len(codebook.energies)))
+    for start in range(0, len(usable), step):
+        blocks = usable[start : start + step]
+        projections = (terms[:, blocks].T.astype(float) / channel.noise_var) @ codebook.weights.T
+        yield blocks, projections, (snr[blocks] if len(snr) > 1 else snr) * codebook.energies
+
+
+def _score(projections: np.ndarray, received: np.ndarray, channel: ChannelState) -> np.ndarray:
+    return log_likelihood(projections, received, channel.antennas, channel.steady)
+
+
+def _bit_maxima(scores: np.ndarray) -> list[np.ndarray]:
+    """For each bit of the column number, top bit first: row maxima (2, rows) with it at 0 and 1."""
+    maxima = []
+    while scores.shape[1] > 1:
+        halves = scores.reshape(len(scores), 2, -1)
+        maxima.append(halves.max(axis=2).T)
+        scores = halves.max(axis=1)
+    return maxima
