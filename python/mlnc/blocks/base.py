@@ -1,0 +1,168 @@
+"""What our blocks share: staying alive, failing loudly, and handing out buffered output."""
+
+import collections
+import inspect
+import logging
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .. import checks
+
+MAX_STREAMS = 256
+WORK_DONE = -1
+
+log = logging.getLogger("gnuradio.mlnc")
+
+
+class KeptAlive:
+    """Makes the flowgraph that connects this block hold a reference to it.
+
+    GNU Radio holds only the C++ half of a Python block, and crashes once the other is collected,
+    as in `top.connect(source, mlnc.modulator(c), sink)`. Connecting calls `to_basic_block`, so
+    the flowgraph is a few frames up the stack.
+    """
+
+    def to_basic_block(self) -> Any:
+        frame = inspect.currentframe()
+        for _ in range(4):
+            frame = frame and frame.f_back
+            owner = frame and frame.f_locals.get("self")
+            if isinstance(owner, gr.hier_block2 | gr.top_block) and owner is not self:
+                vars(owner).setdefault("_mlnc_blocks", set()).add(self)
+                break
+        return (vars(self).get("gateway") or vars(self)["_impl"]).to_basic_block()
+
+
+def antenna_ports(antennas: int, as_vector: bool) -> list[Any]:
+    """The signature of one stream an antenna, or of one stream of vectors."""
+    if as_vector:
+        return [(np.complex64, (checks.antennas(antennas),))]
+    if checks.antennas(antennas) > MAX_STREAMS:
+        raise ValueError(f"over {MAX_STREAMS} antennas need the vector port, not one port each")
+    return [np.complex64] * int(antennas)
+
+
+def tag_key(name: str, value: object) -> str:
+    if value is None or isinstance(value, str):
+        return value or ""
+    raise ValueError(f"{name} must be a tag's key as text, or None, not {checks.shown(value)}")
+
+
+class Block(KeptAlive, gr.basic_block):
+    """A block whose `take` consumes input and queues any amount of output, with its tags.
+
+    Input is taken only once the queue is empty, so memory stays flat. No amount of input is ever
+    demanded, so nothing can be too long for the scheduler's buffers.
+    """
+
+    def __init__(
+        self, name: str, in_sig: Sequence[Any], out_sig: Any, buffer_items: int = 0
+    ) -> None:
+        gr.basic_block.__init__(self, name, list(in_sig), out_sig)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        # Setters run in other threads than `take`.
+        self.lock = threading.RLock()
+        self.queued_items = 0
+        self._queue: collections.deque[Sequence[np.ndarray]] = collections.deque()
+        self._tags: collections.deque[tuple[int, Any, Any, Any]] = collections.deque()
+        self._given_items = 0
+        self._buffer_items = buffer_items
+        self._ask_for_large_buffers()
+
+    def take(self, inputs: Sequence[np.ndarray]) -> int:
+        """Read the start of `inputs`, which are equally long. Return the number of items read."""
+        raise NotImplementedError
+
+    def has_work(self) -> bool:
+        """Whether `take` should be called even with no input."""
+        return False
+
+    def queue(self, outputs: Sequence[np.ndarray]) -> None:
+        """Queue one array for each output port."""
+        if len(outputs[0]):
+            self._queue.append(outputs)
+            self.queued_items += len(outputs[0])
+
+    def queue_tag(self, offset: int, key: Any, value: Any, source: Any) -> None:
+        """Tag item number `offset` of all that is ever queued. Offsets must not fall."""
+        self._tags.append((offset, key, value, source))
+
+    def input_tags(self, count: int, ports: int = 1) -> list[tuple[int, Any]]:
+        """Tags on the next `count` items, with their places, less copies on other ports."""
+        first = self.gateway.nitems_read(0)
+        found: dict[int, list[Any]] = collections.defaultdict(list)
+        for port in range(ports):
+            for tag in self.gateway.get_tags_in_range(port, first, first + count):
+                same_place = found[tag.offset - first]
+                if port == 0 or not any(
+                    pmt.eq(tag.key, old.key) and pmt.equal(tag.value, old.value)
+                    for old in same_place
+                ):
+                    same_place.append(tag)
+        return [(place, tag) for place in sorted(found) for tag in found[place]]
+
+    def ask_for_output_buffer(self, items: int) -> None:
+        # GNU Radio would report this request on standard output, where users' data goes.
+        self.gateway.set_log_level("warn")
+        self.gateway.set_min_output_buffer(items)
+
+    def _ask_for_large_buffers(self) -> None:
+        # A call into Python costs 0.2 ms and more, so calls must be long. The scheduler gives a
+        # block input buffers of 2/relative_rate items, and never waits for them to fill.
+        if self._buffer_items:
+            self.gateway.set_relative_rate(1, self._buffer_items // 2)
+
+    def start(self) -> bool:
+        # The buffers exist by now, and a sink with a low rate would be left waiting for input.
+        self.gateway.set_relative_rate(1, 1)
+        return True
+
+    def stop(self) -> bool:
+        self._ask_for_large_buffers()
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._queue or self.has_work() else 1] * ninputs
+
+    def general_work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        try:
+            with self.lock:
+                if not self._queue:
+                    count = min(map(len, inputs), default=0)
+                    self.gateway.consume_each(self.take([port[:count] for port in inputs]))
+                return self._give(outputs)
+        except Exception:
+            # An exception that left here would hang the flowgraph.
+            log.exception("%s failed, and is ending its stream", self.gateway.name())
+            return WORK_DONE
+
+    def _give(self, outputs: Sequence[np.ndarray]) -> int:
+        if not outputs:
+            self._queue.clear()
+            return 0
+        given = 0
+        while self._queue and given < len(outputs[0]):
+            arrays = self._queue.popleft()
+            count = min(len(arrays[0]), len(outputs[0]) - given)
+            for output, array in zip(outputs, arrays, strict=False):
+                output[given : given + count] = array[:count]
+            if count < len(arrays[0]):
+                self._queue.appendleft([array[count:] for array in arrays])
+            given += count
+        shift = self.gateway.nitems_written(0) - self._given_items
+        self._given_items += given
+        while self._tags and self._tags[0][0] < self._given_items:
+            offset, *rest = self._tags.popleft()
+            for port in range(len(outputs)):
+                self.gateway.add_item_tag(port, offset + shift, *rest)
+        return given
+
+
+def buffer_items(antennas: int) -> int:
+    """Items to ask for in each input buffer: 128 Ki, or less where that would pass 64 MiB."""
+    return min(1 << 17, 1 << (23 - (antennas - 1).bit_length()))

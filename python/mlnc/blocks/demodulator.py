@@ -1,0 +1,183 @@
+"""The demodulator block."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import checks
+from ..constellation.bitstream import Packer, scrambling_bits, scrambling_bytes
+from ..constellation.value import Constellation
+from ..detection.search import Search
+from ..detection.tracker import Tracker
+from ..kernels.arguments import Streams
+from . import monitor
+from .base import Block, antenna_ports, buffer_items, tag_key
+from .modulator import same_shape
+
+# Python cannot see a stream end, so blocks held at the start leave after a pause this long.
+_PAUSE_SECONDS = 0.25
+
+
+class demodulator(Block):
+    """One complex stream an antenna in; packed bytes, or soft bits, out.
+
+    A tag moves to the first byte that starts at or after its block, or to its block's first soft
+    bit. Bits that fill no byte at the end of a stream are the modulator's padding, and are dropped.
+
+    Args:
+        constellation: what was sent.
+        antennas: M; up to 256, or 4,096 with `vector_input`.
+        noise_var: σ² at each antenna, or None to estimate and track it.
+        gain: the power gain g, or None to estimate and track it.
+        fading: "rayleigh", "steady", or None for the constellation's own.
+        output: "bytes", or "soft" for one float a bit, positive for 1.
+        vector_input: take one stream of M-vectors, which is faster for large arrays.
+        scramble: undo the modulator's `scramble`.
+        align_tag: a symbol with this tag starts a block and a byte, and restarts the scrambler.
+        backend: "auto", "native" or "numpy".
+        search: "ml", or "greedy" for Cube-Split's decoder.
+    """
+
+    def __init__(
+        self,
+        constellation: Constellation,
+        antennas: int,
+        noise_var: float | None = None,
+        gain: float | None = None,
+        *,
+        fading: str | None = None,
+        output: str = "bytes",
+        vector_input: bool = False,
+        scramble: bool = False,
+        align_tag: str | None = "block_start",
+        backend: str = "auto",
+        search: str = "ml",
+    ) -> None:
+        antennas = checks.antennas(antennas)
+        soft = checks.choice("output", output, ("bytes", "soft")) == "soft"
+        inputs, outputs = antenna_ports(antennas, vector_input), [np.float32 if soft else np.uint8]
+        super().__init__("mlnc_demodulator", inputs, outputs, buffer_items(antennas))
+        self.ask_for_output_buffer(1 << 18)
+        self._antennas, self._soft, self._vector_input = antennas, soft, vector_input
+        self._scramble, self._align_tag = scramble, tag_key("align_tag", align_tag)
+        self._search_options = fading, backend, search
+        self._search = Search(constellation, *self._search_options)
+        self._tracker = Tracker(self._search, antennas, noise_var, gain, soft)
+        self._monitor = monitor.Monitor(self)
+        self._last_input = 0.0
+        self._align()
+
+    def set_noise_var(self, noise_var: float | None) -> None:
+        with self.lock:
+            self._tracker.tell(noise_var, self._tracker.known_gain)
+
+    def set_gain(self, gain: float | None) -> None:
+        with self.lock:
+            self._tracker.tell(self._tracker.known_noise_var, gain)
+
+    def set_constellation(self, constellation: Constellation) -> None:
+        """Switch to another constellation with the same block length and bits."""
+        same_shape(self._search.constellation, constellation)
+        search = Search(constellation, *self._search_options)
+        with self.lock:
+            self._search = self._tracker.search = search
+
+    def gain(self) -> float | None:
+        """The power gain in use; None until there is an estimate."""
+        estimate = self._tracker.estimate
+        return estimate.gain if estimate else None
+
+    def noise_var(self) -> float | None:
+        """The noise variance in use; None until there is an estimate."""
+        estimate = self._tracker.estimate
+        return estimate.noise_var if estimate else None
+
+    def has_work(self) -> bool:
+        return self._tracker.held > 0
+
+    def take(self, inputs: Sequence[np.ndarray]) -> int:
+        count = len(inputs[0])
+        if not count:
+            if time.monotonic() - self._last_input > _PAUSE_SECONDS:
+                self._emit(self._tracker.flush())
+            time.sleep(0.001)
+            return 0
+        tags = self.input_tags(count, len(inputs))
+        starts = {place for place, tag in tags if str(tag.key) == self._align_tag}
+        done = 0
+        for place, tag in tags:
+            if place in starts:
+                self._detect(inputs, done, place)
+                self._emit(self._tracker.flush())
+                self._align()
+                done = place
+            self.queue_tag(self._output_offset(place - done), tag.key, tag.value, tag.srcid)
+        self._detect(inputs, done, count)
+        self._last_input = time.monotonic()
+        return count
+
+    def _align(self) -> None:
+        self._packer = Packer(self._search.constellation.bits)
+        self._partial_block = np.empty((self._antennas, 0), np.complex64)
+        self._symbols_since_alignment = 0
+        self._aligned_at = self.queued_items
+
+    def _output_offset(self, symbols_ahead: int) -> int:
+        constellation = self._search.constellation
+        block = (self._symbols_since_alignment + symbols_ahead) // constellation.block_len
+        bit = block * constellation.bits
+        return self._aligned_at + (bit if self._soft else -(-bit // 8))
+
+    def _detect(self, inputs: Sequence[np.ndarray], first: int, last: int) -> None:
+        def between(start: int, stop: int) -> Streams:
+            if self._vector_input:
+                return inputs[0][start:stop].reshape(-1, self._antennas).T
+            return [port[start:stop] for port in inputs]
+
+        block_len = self._search.constellation.block_len
+        self._symbols_since_alignment += last - first
+        if self._partial_block.size:
+            missing = min(block_len - self._partial_block.shape[1], last - first)
+            block = np.hstack([self._partial_block, np.asarray(between(first, first + missing))])
+            first += missing
+            self._emit(self._tracker.process(self._search.gram(block)))
+            self._partial_block = block[:, : block.shape[1] % block_len]
+        whole = last - (last - first) % block_len
+        if whole > first:
+            streams = between(first, whole)
+            terms = self._search.gram(streams)
+            self._emit(self._tracker.process(terms))
+            if self._monitor.is_due():
+                self._report(streams, terms)
+        if last > whole:
+            self._partial_block = np.array(between(whole, last))
+
+    def _emit(self, decisions: np.ndarray) -> None:
+        position = self.queued_items - self._aligned_at
+        items = decisions.ravel() if self._soft else self._packer.process(decisions)
+        if self._scramble and self._soft:
+            items = np.where(scrambling_bits(position, len(items)), -items, items)
+        elif self._scramble:
+            items = items ^ scrambling_bytes(position, len(items))
+        self.queue([items])
+
+    def _report(self, streams: Streams, terms: np.ndarray) -> None:
+        if self._tracker.estimate is None:
+            return
+        gain, noise_var = self._tracker.estimate
+        recent = np.array([stream[-monitor.MOST_BLOCKS :] for stream in streams], complex)
+        with np.errstate(all="ignore"):
+            snr = np.nan_to_num(np.mean(np.abs(recent) ** 2, axis=1)) / noise_var - 1
+        block_len = self._search.constellation.block_len
+        self._monitor.publish(
+            {
+                "fingerprint": self._search.constellation.fingerprint,
+                "fading": "steady" if self._search.steady else "rayleigh",
+                "gram": terms[:, -monitor.MOST_BLOCKS :].ravel(),
+                "gain": gain,
+                "noise_var": noise_var,
+                "snr_db": float(10 * np.log10(gain / (block_len * noise_var))),
+                "antenna_snr_db": (10 * np.log10(np.maximum(snr, 1e-3))).astype(np.float32),
+            }
+        )

@@ -1,0 +1,65 @@
+"""The error counter. GNU Radio's own counts bits only, and cannot forget old errors."""
+
+import collections
+from collections.abc import Sequence
+
+import numpy as np
+from gnuradio import gr
+
+from .. import checks
+from ..constellation.bitstream import Unpacker
+from ..constellation.labels import label_bits
+from .base import Block
+
+_STEPS_A_WINDOW = 10
+
+
+class error_rate(Block):
+    """Compares the bytes sent (input 0) with the bytes received (input 1).
+
+    The two optional outputs are the bit and the symbol error rate over the last `window` blocks,
+    ten times a window. A symbol is one block's label, as in the paper.
+
+    Args:
+        bits: bits in a block.
+        window: blocks over which the outputs average.
+    """
+
+    def __init__(self, bits: int, window: int = 100_000) -> None:
+        self._bits = checks.integer("bits", bits, 1, checks.MAX_BITS)
+        self._step = checks.integer("window", window, _STEPS_A_WINDOW, 2**40) // _STEPS_A_WINDOW
+        outputs = gr.py_io_signature(0, 2, [np.float32])
+        super().__init__("mlnc_error_rate", [np.uint8, np.uint8], outputs)
+        self._unpacker = Unpacker(self._bits)
+        self.reset()
+
+    def reset(self) -> None:
+        with self.lock:
+            self._counts = dict.fromkeys(("bits", "bit_errors", "symbols", "symbol_errors"), 0)
+            self._marks = collections.deque([dict(self._counts)], _STEPS_A_WINDOW + 1)
+
+    def counts(self) -> dict[str, int]:
+        """Totals since the start or `reset`: bits, bit_errors, symbols and symbol_errors."""
+        with self.lock:
+            counts = dict(self._counts)
+            # The bits of a last, unfinished block count as bits, and not yet as a symbol.
+            counts["bits"] += self._unpacker.waiting_bits
+            counts["bit_errors"] += self._unpacker.waiting_ones
+            return counts
+
+    def take(self, inputs: Sequence[np.ndarray]) -> int:
+        wrong = self._unpacker.process(inputs[0] ^ inputs[1])
+        counts = self._counts
+        while len(wrong):
+            piece, wrong = np.split(wrong, [self._step - counts["symbols"] % self._step])
+            errors = piece[piece != 0]
+            counts["symbols"] += len(piece)
+            counts["symbol_errors"] += len(errors)
+            counts["bits"] += len(piece) * self._bits
+            counts["bit_errors"] += int(label_bits(errors, self._bits).sum())
+            if counts["symbols"] % self._step == 0:
+                self._marks.append(dict(counts))
+                new = {name: total - self._marks[0][name] for name, total in counts.items()}
+                rates = [new["bit_errors"] / new["bits"]], [new["symbol_errors"] / new["symbols"]]
+                self.queue(list(np.array(rates)))
+        return len(inputs[0])

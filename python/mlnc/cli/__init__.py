@@ -1,0 +1,1 @@
+"""The `mlnc` command, one file a subcommand."""

@@ -1,0 +1,1 @@
+"""Channel models, Monte Carlo campaigns, theory and plots."""

@@ -1,0 +1,76 @@
+import os
+
+import pytest
+from gnuradio import mlnc
+from support import DATA, measured, mlnc_command
+
+
+def test_design_prints_saves_and_plots(tmp_path):
+    files = "--output", tmp_path / "[b]c.json", "--plot", tmp_path / "c.png"
+    result = mlnc_command("design", "--block-len", 2, "--bits", 6, "--snr-db", 0, *files)
+    (chosen,) = [line.split() for line in result.stdout.splitlines() if "chosen" in line]
+    assert [float(word) for word in chosen[:4]] == pytest.approx([1, 5, 0.1031917, 0.0810795], 1e-5)
+    assert "1.148385" in result.stdout
+    assert "[b]c.json" in result.stderr
+    assert mlnc.Constellation.load(tmp_path / "[b]c.json") == mlnc.design_constellation(2, 6, 0)
+    assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
+
+
+LOOPS = pytest.mark.parametrize("loop", [[]])
+
+
+@LOOPS
+def test_loopback_needs_no_arguments(loop):
+    assert " identical" in mlnc_command("loopback", *loop).stdout
+
+
+@LOOPS
+@pytest.mark.parametrize("size", [0, 1, 5000])
+def test_loopback_carries_a_pipe(loop, size):
+    options = "--input", "-", "--output", "-", "--bits", 11, "--snr-db", 30, "--fading", "steady"
+    data = bytes(size)
+    assert mlnc_command("loopback", *loop, *options, input=data, text=False).stdout == data
+
+
+@LOOPS
+def test_a_file_crosses_a_measured_channel(loop, tmp_path):
+    files = "--input", DATA / "packings.csv", "--output", tmp_path / "out"
+    result = mlnc_command("loopback", *loop, *files, "--channels", measured("kuleuven_ula.npy"))
+    assert "64 antennas" in result.stdout
+    assert (tmp_path / "out").read_bytes() == (DATA / "packings.csv").read_bytes()
+
+
+@LOOPS
+def test_loopback_owns_up_to_errors(loop):
+    result = mlnc_command("loopback", *loop, "--antennas", 2, "--snr-db", 3, status=1)
+    assert "NOT identical" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("design --bits 40", "bits must be"),
+        ("design --output nowhere/c.json", "folder is missing"),
+        ("design --plot c.txt", ".png"),
+        ("loopback --input absent", "absent: No such file"),
+        ("loopback --input mine --output mine", "overwritten"),
+        ("loopback --constellation mine", "not valid JSON"),
+        ("loopback --channels mine", ".npy"),
+        ("loopback --antennas 0", "antennas"),
+        ("companion absent", "loopback_qt"),
+    ],
+)
+def test_unusable_arguments(arguments, cause, tmp_path):
+    (tmp_path / "mine").write_text("mine")
+    result = mlnc_command(*arguments.split(), status=2, cwd=tmp_path)
+    assert cause in result.stderr
+    assert (result.stdout, (tmp_path / "mine").read_text()) == ("", "mine")
+
+
+def test_doctor_gives_fixes():
+    environment = os.environ | {"MLNC_BACKEND": "numpy", "GRC_BLOCKS_PATH": ""}
+    said = mlnc_command("doctor", env=environment).stdout
+    assert "ok    GNU Radio 3.10" in said
+    assert "Back end: NumPy" in said
+    assert "Fix:" in said
+    assert "Companion" in said
