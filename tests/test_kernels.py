@@ -5,6 +5,8 @@ import pytest
 from gnuradio import mlnc
 from gnuradio.mlnc.detection.search import Search
 from gnuradio.mlnc.kernels import twins
+from gnuradio.mlnc.link import pulse
+from gnuradio.mlnc.link.header import PREAMBLE_STEPS
 from support import gaussian, through_channel
 
 
@@ -72,3 +74,64 @@ def test_the_binding_refuses_shapes_that_would_overrun(native, rng):
         native.decide(np.ones((9, 5)), search.codebook, search.state(1, 1.0, 1.0))
     with pytest.raises(ValueError, match="needs a gain"):
         native.decide(np.ones((4, 5)), search.codebook, search.state(1, 1.0, np.ones(3)))
+
+
+@pytest.mark.parametrize(
+    ("sps", "half_span"), [(2, 3), (4, 3), (4, 6), (2.71828, 6), (33.14159, 6)]
+)
+@pytest.mark.parametrize(("omega", "tones"), [(0, []), (0, [0]), (0.1, []), (-0.07, [0, 0.3, -2])])
+def test_filter_at(sps, half_span, omega, tones, native, rng):
+    bank = unaligned(pulse.matched_filter(sps, half_span).taps)
+    for antennas, length, count, start in [
+        (1, 0, 3, 0),
+        (1, 5, 0, 0),
+        (2, 9, 7, -900),
+        (3, 4001, 1203, -17),
+        (5, 333, 61, 3),
+    ]:
+        y = unaligned(gaussian(rng, antennas, length))
+        arguments = y, bank, start + rng.integers(3000, size=antennas) / 1024, sps, count, omega
+        arguments += np.array(tones, float), gaussian(rng, len(tones), antennas)
+        expected = twins.filter_at(*arguments)
+        for target in each_target(native):
+            # A place may round to the next phase, 1/256 of a symbol away.
+            difference = np.abs(native.filter_at(*arguments) - expected)
+            assert difference.max(initial=0) < 0.05, target
+            assert np.sum(difference > 1e-4) <= difference.size // 100, target
+
+
+def test_filter_at_is_a_convolution(rng):
+    y, bank = gaussian(rng, 1, 200), pulse.matched_filter(4)
+    got = twins.filter_at(y, bank.taps, np.zeros(1), 1, 153, 0, *pulse.NO_TONES)
+    np.testing.assert_allclose(got[0], np.correlate(y[0], bank.taps[0, :, 0]), atol=1e-5)
+
+
+def test_copy_bounded(native, rng):
+    for length in (0, 1, 7, 8, 1001):
+        y = unaligned(gaussian(rng, 3, length))
+        y[0, ::5], y[1, -1:] = np.nan, complex(1, -np.inf)
+        expected = np.empty_like(y)
+        count = twins.copy_bounded(y, 1.5, expected)
+        for target in each_target(native):
+            got = unaligned(np.ones_like(y))
+            assert native.copy_bounded(y, 1.5, got) == count, target
+            np.testing.assert_array_equal(got, expected)
+
+
+@pytest.mark.parametrize("antennas", [1, 3, 17])
+def test_synchronisation(antennas, native, rng):
+    for length in (0, 64, 65, 93, 2001):
+        y = unaligned(gaussian(rng, antennas, length))
+        arguments = y, rng.random(antennas).astype(np.float32), PREAMBLE_STEPS, 0.3, 0.08
+        expected = twins.find_preambles(*arguments)
+        assert length < 2000 or len(expected) > 20
+        for target in each_target(native):
+            got = np.array(native.find_preambles(*arguments), float)
+            np.testing.assert_allclose(got, np.array(expected, float), atol=1e-3, err_msg=target)
+    for count in (2, 17, 92):
+        known = unaligned(np.exp(2j * np.pi * rng.random(count)).astype(np.complex64))
+        arguments = y, known, unaligned(gaussian(rng, count))
+        for _ in each_target(native):
+            np.testing.assert_allclose(
+                native.training_sums(*arguments), twins.training_sums(*arguments), atol=1e-5
+            )

@@ -49,6 +49,10 @@ def antennas(value: object, most: int = MAX_ANTENNAS) -> int:
     return integer("antennas", value, 1, most)
 
 
+def sample_rate(value: object) -> float:
+    return number("the sample rate", value, 1e-3, 1e12)
+
+
 def seed(value: object) -> int:
     return integer("seed", value, 0, 2**63 - 1)
 

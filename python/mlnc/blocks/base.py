@@ -3,6 +3,7 @@
 import collections
 import inspect
 import logging
+import math
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +13,7 @@ import pmt
 from gnuradio import gr
 
 from .. import checks
+from ..kernels.arguments import Streams
 
 MAX_STREAMS = 256
 WORK_DONE = -1
@@ -47,6 +49,37 @@ def antenna_ports(antennas: int, as_vector: bool) -> list[Any]:
     return [np.complex64] * int(antennas)
 
 
+def antenna_streams(inputs: Sequence[np.ndarray], as_vector: bool) -> Streams:
+    """The input of ports made by `antenna_ports`, as (antennas, n)."""
+    return (
+        inputs[0].reshape(len(inputs[0]), math.prod(inputs[0].shape[1:])).T if as_vector else inputs
+    )
+
+
+def report_of(message: Any) -> dict[str, Any]:
+    """The entries of a dict, or of a PDU's metadata; none for any other message."""
+    if pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message)):
+        message = pmt.car(message)
+    entries = {}
+    while pmt.is_pair(message) and pmt.is_pair(entry := pmt.car(message)):
+        entries[str(pmt.car(entry))] = pmt.cdr(entry)
+        message = pmt.cdr(message)
+    return entries
+
+
+class Refusals(dict[str, int]):
+    """Counts what a block turns away, and says so without flooding the log."""
+
+    def __init__(self, block: str, *kinds: str) -> None:
+        super().__init__(dict.fromkeys(kinds, 0))
+        self._block = block
+
+    def add(self, kind: str, cause: str) -> None:
+        self[kind] += 1
+        if self[kind] <= 8 or self[kind].bit_count() == 1:
+            log.warning("gr-mlnc: %s %s (%d so far)", self._block, cause, self[kind])
+
+
 def tag_key(name: str, value: object) -> str:
     if value is None or isinstance(value, str):
         return value or ""
@@ -68,6 +101,9 @@ class Block(KeptAlive, gr.basic_block):
         # Setters run in other threads than `take`.
         self.lock = threading.RLock()
         self.queued_items = 0
+        # A source sets `ended` when it has no more to queue.
+        self.ended = False
+        self.failure: Exception | None = None
         self._queue: collections.deque[Sequence[np.ndarray]] = collections.deque()
         self._tags: collections.deque[tuple[int, Any, Any, Any]] = collections.deque()
         self._given_items = 0
@@ -135,10 +171,11 @@ class Block(KeptAlive, gr.basic_block):
                 if not self._queue:
                     count = min(map(len, inputs), default=0)
                     self.gateway.consume_each(self.take([port[:count] for port in inputs]))
-                return self._give(outputs)
-        except Exception:
+                return WORK_DONE if self.ended else self._give(outputs)
+        except Exception as error:
             # An exception that left here would hang the flowgraph.
-            log.exception("%s failed, and is ending its stream", self.gateway.name())
+            self.failure, is_ours = error, not isinstance(error, OSError)
+            log.error("%s ends its stream: %s", self.gateway.name(), error, exc_info=is_ours)
             return WORK_DONE
 
     def _give(self, outputs: Sequence[np.ndarray]) -> int:

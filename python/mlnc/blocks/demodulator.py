@@ -12,7 +12,7 @@ from ..detection.search import Search
 from ..detection.tracker import Tracker
 from ..kernels.arguments import Streams
 from . import monitor
-from .base import Block, antenna_ports, buffer_items, tag_key
+from .base import Block, antenna_ports, antenna_streams, buffer_items, tag_key
 from .modulator import same_shape
 
 # Python cannot see a stream end, so blocks held at the start leave after a pause this long.
@@ -131,9 +131,7 @@ class demodulator(Block):
 
     def _detect(self, inputs: Sequence[np.ndarray], first: int, last: int) -> None:
         def between(start: int, stop: int) -> Streams:
-            if self._vector_input:
-                return inputs[0][start:stop].reshape(-1, self._antennas).T
-            return [port[start:stop] for port in inputs]
+            return antenna_streams([port[start:stop] for port in inputs], self._vector_input)
 
         block_len = self._search.constellation.block_len
         self._symbols_since_alignment += last - first
@@ -175,6 +173,7 @@ class demodulator(Block):
                 "fingerprint": self._search.constellation.fingerprint,
                 "fading": "steady" if self._search.steady else "rayleigh",
                 "gram": terms[:, -monitor.MOST_BLOCKS :].ravel(),
+                "antennas": self._antennas,
                 "gain": gain,
                 "noise_var": noise_var,
                 "snr_db": float(10 * np.log10(gain / (block_len * noise_var))),

@@ -62,7 +62,7 @@ class ViewWidget(QWidget):
             snapshot = Snapshot(
                 self._search_for(constellation, report["fading"]),
                 report["gram"].reshape(constellation.block_len**2, -1),
-                len(report["antenna_snr_db"]),
+                report["antennas"],
                 report["noise_var"],
                 report["gain"],
             )

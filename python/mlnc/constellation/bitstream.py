@@ -60,7 +60,9 @@ def scrambling_bytes(first: int, count: int) -> np.ndarray:
 
 def _repeated(period: np.ndarray, first: int, count: int) -> np.ndarray:
     first %= len(period)
-    return np.tile(period, (first + count) // len(period) + 1)[first : first + count]
+    if first + count > len(period):
+        period = np.tile(period, (first + count) // len(period) + 1)
+    return period[first : first + count]
 
 
 @functools.cache

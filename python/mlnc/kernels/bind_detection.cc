@@ -15,7 +15,7 @@ Array<float> gram_streams(const py::object& source, size_t block_len) {
     auto terms = empty_terms(streams.length, block_len);
     float* out = terms.mutable_data();
     {
-        py::gil_scoped_release unlocked;
+        const Unlocked unlocked(streams.rows.size() * streams.length * block_len);
         gram_of_streams(streams.rows.data(), streams.rows.size(), streams.length / block_len,
                         block_len, out);
     }
@@ -28,17 +28,10 @@ Array<float> gram_vectors(const Array<Sample>& vectors, size_t block_len) {
     auto terms = empty_terms(symbols, block_len);
     float* out = terms.mutable_data();
     {
-        py::gil_scoped_release unlocked;
+        const Unlocked unlocked(antennas * symbols * block_len);
         gram_of_vectors(vectors.data(), antennas, symbols / block_len, block_len, out);
     }
     return terms;
-}
-
-unsigned bits_of(size_t count) {
-    unsigned bits = 0;
-    while (size_t{1} << bits < count) ++bits;
-    require(size_t{1} << bits == count, "a codebook's size must be a power of two");
-    return bits;
 }
 
 // A Search, with the arrays that it points into kept alive.
@@ -70,6 +63,8 @@ struct BoundSearch : Search {
         precise = channel.attr("precise").cast<bool>();
     }
 
+    size_t operations() const { return blocks * (weights.size() + energy_array.size()) / 8; }
+
     Array<double> weights, energy_array, gain_array;
 };
 
@@ -81,7 +76,7 @@ py::tuple decide_blocks(const Array<float>& terms, const py::object& codebook,
     int32_t* label_data = labels.mutable_data();
     float* projection_data = projections.mutable_data();
     {
-        py::gil_scoped_release unlocked;
+        const Unlocked unlocked(search.operations());
         decide(search, label_data, projection_data);
     }
     return py::make_tuple(labels, projections);
@@ -93,7 +88,7 @@ Array<float> soften_blocks(const Array<float>& terms, const py::object& codebook
     Array<float> llrs({search.blocks, size_t{search.direction_bits + search.level_bits}});
     float* out = llrs.mutable_data();
     {
-        py::gil_scoped_release unlocked;
+        const Unlocked unlocked(search.operations());
         soft_bits(search, out);
     }
     return llrs;

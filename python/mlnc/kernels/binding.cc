@@ -31,4 +31,5 @@ PYBIND11_MODULE(_native, module) {
     module.def("targets", &targets, "The instruction sets that can run here, best first.");
     module.def("use_target", &use_target, "Force an instruction set, for tests; '' frees it.");
     gr::mlnc::bind_detection(module);
+    gr::mlnc::bind_link(module);
 }

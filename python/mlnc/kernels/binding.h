@@ -6,6 +6,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <optional>
 #include <vector>
 
 namespace gr::mlnc {
@@ -17,6 +18,26 @@ using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 inline void require(bool condition, const char* message) {
     if (!condition) throw py::value_error(message);
 }
+
+inline unsigned bits_of(size_t count) {
+    unsigned bits = 0;
+    while (size_t{1} << bits < count) ++bits;
+    require(size_t{1} << bits == count, "a table's size must be a power of two");
+    return bits;
+}
+
+// Releases the GIL, unless the job is so short that getting it back could take longer.
+class Unlocked {
+public:
+    explicit Unlocked(size_t operations) {
+        if (operations > kShortJob) release_.emplace();
+    }
+
+private:
+    // About 20 µs.
+    static constexpr size_t kShortJob = 50000;
+    std::optional<py::gil_scoped_release> release_;
+};
 
 // One run of samples for each antenna, from a 2-D array or a list. Contiguous runs are not copied.
 class Streams {
@@ -49,5 +70,6 @@ private:
 };
 
 void bind_detection(py::module_& module);
+void bind_link(py::module_& module);
 
 }  // namespace gr::mlnc

@@ -20,6 +20,14 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return parts.view(np.complex64)[..., 0]
 
 
+def phasors(turns: np.ndarray) -> np.ndarray:
+    """exp(2πj·turns), complex64. NumPy's float32 sine and cosine are far faster than its exp."""
+    angles = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * math.pi)
+    result = np.empty(angles.shape, np.complex64)
+    result.real, result.imag = np.cos(angles), np.sin(angles)
+    return result
+
+
 def measured_vectors(source: AnyPath | ArrayLike, antennas: int | None = None) -> np.ndarray:
     """Channel vectors (snapshots, antennas) with mean power 1, from a .npy file or an array.
 
@@ -78,6 +86,10 @@ class BlockFading:
         self._last = vectors[-1:]
         return vectors[rows]
 
+    def replace(self) -> None:
+        self._position = self._drawn * self._hold
+        self._last = self._draw(1)
+
     def _draw(self, count: int) -> np.ndarray:
         first, self._drawn = self._drawn, self._drawn + count
         if self._measured is not None:
@@ -86,3 +98,32 @@ class BlockFading:
         if self._steady:
             vectors *= math.sqrt(self._antennas) / np.linalg.norm(vectors, axis=1, keepdims=True)
         return vectors
+
+
+class DopplerFading:
+    """Rayleigh fading with Clarke's spectrum, as a sum of plane waves at each antenna.
+
+    `doppler` is the largest shift, in cycles a sample.
+    """
+
+    _WAVES = 24
+
+    def __init__(self, antennas: int, doppler: float, rng: np.random.Generator) -> None:
+        bearings = (np.arange(self._WAVES) + rng.random((antennas, self._WAVES))) / self._WAVES
+        self._shifts = doppler * np.cos(np.pi * bearings)
+        self._phases = rng.random(bearings.shape)
+        # Straight lines between 64 knots a cycle are within −58 dB of the waves.
+        self._spacing = max(1, int(min(1 / (64 * doppler), 1 << 30)))
+        self._position = 0
+
+    def take(self, count: int) -> np.ndarray:
+        """The vectors of the next `count` samples: (count, antennas)."""
+        knots, within = np.divmod(self._position + np.arange(count + 1), self._spacing)
+        times = np.arange(knots[0], knots[-1] + 2)[:, None] * self._spacing
+        values = np.zeros((len(times), len(self._shifts)), np.complex64)
+        for shifts, phases in zip(self._shifts.T, self._phases.T, strict=True):
+            values += phasors(times * shifts + phases)
+        values /= math.sqrt(self._WAVES)
+        self._position += count
+        rows, shares = knots[:-1] - knots[0], (within[:-1] / self._spacing).astype(np.float32)
+        return values[rows] + shares[:, None] * np.diff(values, axis=0)[rows]

@@ -1,0 +1,83 @@
+id: mlnc_packet_rx
+label: MLNC Packet Rx
+category: '[MLNC]'
+flags: [python]
+
+parameters:
+- id: constellation
+  label: Constellation(s)
+  dtype: raw
+  default: mlnc_constellation_0
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '2'
+- id: sps
+  label: Samples a Symbol
+  dtype: real
+  default: '4'
+- id: sample_rate
+  label: Sample Rate (0 = from tags)
+  dtype: real
+  default: '0'
+  hide: part
+- id: vector_input
+  label: Input
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [A stream an antenna, One vector stream]
+  hide: part
+- id: fading
+  label: Detector's Fading
+  dtype: enum
+  default: steady
+  options: [steady, rayleigh]
+  option_labels: [Steady, Rayleigh]
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+  vlen: ${ antennas if vector_input == 'True' else 1 }
+  multiplicity: ${ 1 if vector_input == 'True' else min(antennas, 256) }
+
+outputs:
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: reports
+  optional: true
+- domain: message
+  id: monitor
+  optional: true
+
+asserts:
+- ${ hasattr(constellation, 'block_len') or hasattr(constellation[0], 'block_len') }
+- ${ 1 <= antennas <= 256 }
+- ${ 1.6 <= sps <= 256 }
+- ${ sample_rate >= 0 }
+
+templates:
+  imports: from gnuradio import mlnc
+  make: mlnc.packet_rx(${constellation}, ${antennas}, sps=${sps}, sample_rate=${sample_rate}, fading='${fading}', vector_input=${vector_input})
+  callbacks:
+  - set_sample_rate(${sample_rate})
+
+documentation: |-
+  Finds and decodes frames over all antennas, with no channel estimate. It needs no gain control, filter or synchroniser before it. The carrier may be off by 10% of the symbol rate.
+
+  Constellation(s): one, or a list. Each header names its constellation, length and code.
+
+  Samples a Symbol: need not be whole.
+
+  Sample Rate: only for times and offsets in Hz. A USRP's tags give it too.
+
+  pdus: each payload whose CRC holds, with its sequence number, SNR, carrier offset and arrival time.
+
+  reports: the same measurements for every good header, for MLNC Rate Control.
+
+  monitor: for MLNC Live View. In a Snippet, counters() gives the totals.
+
+file_format: 1

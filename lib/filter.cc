@@ -1,0 +1,246 @@
+#include <gnuradio/mlnc/filter.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "filter.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mlnc::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+using Floats = hn::CappedTag<float, 2 * kTapMultiple>;
+
+// Places are in fixed point, so that stepping costs one addition.
+constexpr int kFractionBits = 32;
+constexpr size_t kSamplesAtOnce = 1024, kOutputsAtOnce = 4;
+
+HWY_INLINE int64_t fixed(double place) { return std::llround(std::ldexp(place, kFractionBits)); }
+HWY_INLINE float* floats(Sample* samples) { return reinterpret_cast<float*>(samples); }
+HWY_INLINE const float* floats(const Sample* samples) {
+    return reinterpret_cast<const float*>(samples);
+}
+
+// std::complex's own product checks for NaN, which stops the compiler from vectorising it.
+template <class Real>
+HWY_INLINE std::complex<Real> times(std::complex<Real> a, std::complex<Real> b) {
+    return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
+// exp(j·omega·n) over a run of n, as a short table turned by a phasor for each row.
+class Phasors {
+public:
+    explicit Phasors(double omega) : omega_(omega) {
+        const auto turn = std::polar(1.0, omega);
+        for (auto& entry : row_) {
+            entry = Sample(stride_);
+            stride_ = times(stride_, turn);
+        }
+    }
+
+    void cover(int64_t first, size_t count) {
+        values_.resize(count + kRow);
+        auto phasor = std::polar(1.0, omega_ * first);
+        for (size_t at = 0; at < count; at += kRow, phasor = times(phasor, stride_)) {
+            const Sample start(phasor);
+            for (size_t k = 0; k < kRow; ++k) values_[at + k] = times(start, row_[k]);
+        }
+    }
+
+    const Sample* values() const { return values_.data(); }
+
+private:
+    static constexpr size_t kRow = 32;
+    double omega_;
+    std::complex<double> stride_ = 1;
+    Sample row_[kRow];
+    std::vector<Sample> values_;
+};
+
+// Gives runs of samples with the tones subtracted, turned, and zero outside the stream.
+class Cleaner {
+public:
+    explicit Cleaner(const Filtering& job) : job_(job), turn_(-job.omega) {
+        for (size_t tone = 0; tone < job.tones; ++tone) tones_.emplace_back(job.tone_omegas[tone]);
+    }
+
+    void cover(int64_t first, int64_t last) {
+        const int64_t length = job_.length;
+        first_ = first;
+        inside_ = std::clamp<int64_t>(first, 0, length);
+        count_ = std::clamp<int64_t>(last, 0, length) - inside_;
+        whole_ = int64_t(count_) == last - first;
+        run_.resize(last - first);
+        if (!whole_) std::fill(run_.begin(), run_.end(), Sample());
+        if (job_.omega != 0) turn_.cover(inside_, count_);
+        for (size_t tone = 0; tone < job_.tones; ++tone) {
+            if (job_.tone_omegas[tone] != 0) tones_[tone].cover(inside_, count_);
+        }
+    }
+
+    const Sample* run(size_t antenna) {
+        if (count_ == 0) return run_.data();
+        const Sample* source = job_.streams[antenna] + inside_;
+        Sample* target = run_.data() + (inside_ - first_);
+        for (size_t tone = 0; tone < job_.tones; ++tone, source = target) {
+            const Sample amplitude = job_.tone_amplitudes[tone * job_.antennas + antenna];
+            if (job_.tone_omegas[tone] == 0) {
+                for (size_t at = 0; at < count_; ++at) target[at] = source[at] - amplitude;
+                continue;
+            }
+            const Sample* wave = tones_[tone].values();
+            for (size_t at = 0; at < count_; ++at) {
+                target[at] = source[at] - times(amplitude, wave[at]);
+            }
+        }
+        if (job_.omega != 0) {
+            const Sample* wave = turn_.values();
+            for (size_t at = 0; at < count_; ++at) target[at] = times(source[at], wave[at]);
+        } else if (source != target) {
+            if (whole_) return source;
+            std::copy(source, source + count_, target);
+        }
+        return run_.data();
+    }
+
+private:
+    const Filtering& job_;
+    Phasors turn_;
+    std::vector<Phasors> tones_;
+    std::vector<Sample> run_;
+    int64_t first_ = 0, inside_ = 0;
+    size_t count_ = 0;
+    bool whole_ = false;
+};
+
+#if HWY_TARGET != HWY_SCALAR && !HWY_HAVE_SCALABLE
+template <class D>
+HWY_INLINE hn::Vec<hn::Full128<float>> fold(D d, hn::Vec<D> sums) {
+    if constexpr (hn::MaxLanes(d) == 4) {
+        return sums;
+    } else {
+        const hn::Half<D> half;
+        return fold(half, hn::Add(hn::LowerHalf(half, sums), hn::UpperHalf(half, sums)));
+    }
+}
+
+// Four dot products at once, which hides the latency of their additions.
+template <size_t kFloats>
+HWY_INLINE void dot_four(const float* const* samples, const float* const* taps, size_t length,
+                         float* output) {
+    const Floats d;
+    auto a = hn::Zero(d), b = a, c = a, e = a;
+    for (size_t at = 0; at < (kFloats ? kFloats : length); at += hn::Lanes(d)) {
+        a = hn::MulAdd(hn::LoadU(d, samples[0] + at), hn::LoadU(d, taps[0] + at), a);
+        b = hn::MulAdd(hn::LoadU(d, samples[1] + at), hn::LoadU(d, taps[1] + at), b);
+        c = hn::MulAdd(hn::LoadU(d, samples[2] + at), hn::LoadU(d, taps[2] + at), c);
+        e = hn::MulAdd(hn::LoadU(d, samples[3] + at), hn::LoadU(d, taps[3] + at), e);
+    }
+    const hn::Full128<float> q;
+    const auto w = fold(d, a), x = fold(d, b), y = fold(d, c), z = fold(d, e);
+    hn::StoreU(hn::Add(hn::ConcatLowerLower(q, x, w), hn::ConcatUpperUpper(q, x, w)), q, output);
+    hn::StoreU(hn::Add(hn::ConcatLowerLower(q, z, y), hn::ConcatUpperUpper(q, z, y)), q,
+               output + 4);
+}
+#else
+template <size_t>
+HWY_INLINE void dot_four(const float* const* samples, const float* const* taps, size_t length,
+                         float* output) {
+    std::fill(output, output + 2 * kOutputsAtOnce, 0.0f);
+    for (size_t k = 0; k < kOutputsAtOnce; ++k) {
+        for (size_t at = 0; at < length; ++at)
+            output[2 * k + at % 2] += samples[k][at] * taps[k][at];
+    }
+}
+#endif
+
+// kFloats is the length of a bank's row where it is known when compiling; else 0.
+template <size_t kFloats>
+void filter_run(const Filtering& job, const float* run, int64_t place, int64_t step, size_t count,
+                Sample* output) {
+    const size_t row = kFloats ? kFloats : 2 * job.taps;
+    const unsigned shift = kFractionBits - job.phase_bits;
+    const float* bank = job.bank;
+    for (size_t at = 0; at < count; at += kOutputsAtOnce) {
+        const float *samples[kOutputsAtOnce], *taps[kOutputsAtOnce];
+        for (size_t k = 0; k < kOutputsAtOnce; ++k, place += step) {
+            samples[k] = run + 2 * (place >> kFractionBits);
+            taps[k] = bank + row * (uint64_t{uint32_t(place)} >> shift);
+        }
+        if (at + kOutputsAtOnce <= count) {
+            dot_four<kFloats>(samples, taps, row, floats(output + at));
+        } else {
+            Sample last[kOutputsAtOnce];
+            dot_four<kFloats>(samples, taps, row, floats(last));
+            std::copy(last, last + (count - at), output + at);
+        }
+    }
+}
+
+void filter_kernel(const Filtering& job, Sample* output) {
+    const int64_t step = fixed(job.step), half_phase = fixed(0.5) >> job.phase_bits;
+    const auto [earliest, latest] = std::minmax_element(job.starts, job.starts + job.antennas);
+    const size_t span = std::max(kSamplesAtOnce, 8 * job.taps);
+    const size_t tile = kOutputsAtOnce * (1 + size_t(span / job.step) / kOutputsAtOnce);
+    const auto filter = job.taps == 16   ? filter_run<32>
+                        : job.taps == 24 ? filter_run<48>
+                        : job.taps == 48 ? filter_run<96>
+                                         : filter_run<0>;
+    Cleaner cleaner(job);
+    for (size_t done = 0; done < job.count; done += tile) {
+        const size_t count = std::min(tile, job.count - done);
+        const int64_t offset = half_phase + step * int64_t(done);
+        const int64_t reach = step * int64_t(count + kOutputsAtOnce);
+        const int64_t first = (fixed(*earliest) + offset) >> kFractionBits;
+        cleaner.cover(first, ((fixed(*latest) + offset + reach) >> kFractionBits) + job.taps);
+        for (size_t antenna = 0; antenna < job.antennas; ++antenna) {
+            const int64_t place = fixed(job.starts[antenna]) + offset - fixed(first);
+            filter(job, floats(cleaner.run(antenna)), place, step, count,
+                   output + antenna * job.count + done);
+        }
+    }
+}
+
+size_t copy_kernel(const Sample* source, size_t count, float limit, Sample* target) {
+    const hn::ScalableTag<float> d;
+    const auto bound = hn::Set(d, limit);
+    auto good = hn::Eq(bound, bound);
+    size_t at = 0;
+    for (; at + hn::Lanes(d) <= 2 * count; at += hn::Lanes(d)) {
+        const auto parts = hn::LoadU(d, floats(source) + at);
+        good = hn::And(good, hn::Lt(hn::Abs(parts), bound));
+        hn::StoreU(parts, d, floats(target) + at);
+    }
+    size_t replaced = 0;
+    for (at = hn::AllTrue(d, good) ? at / 2 : 0; at < count; ++at) {
+        const bool keep =
+            std::abs(source[at].real()) < limit && std::abs(source[at].imag()) < limit;
+        target[at] = keep ? source[at] : Sample();
+        replaced += !keep;
+    }
+    return replaced;
+}
+
+}  // namespace gr::mlnc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mlnc {
+
+HWY_EXPORT(filter_kernel);
+HWY_EXPORT(copy_kernel);
+
+void filter_at(const Filtering& job, Sample* output) {
+    HWY_DYNAMIC_DISPATCH(filter_kernel)(job, output);
+}
+
+size_t copy_bounded(const Sample* source, size_t count, float limit, Sample* target) {
+    return HWY_DYNAMIC_DISPATCH(copy_kernel)(source, count, limit, target);
+}
+
+}  // namespace gr::mlnc
+#endif

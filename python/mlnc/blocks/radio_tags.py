@@ -1,0 +1,50 @@
+"""Reading and writing the time tags of gr-uhd and gr-soapy."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pmt
+
+from ..link.clock import Clock, Time
+
+RX_TIME, RX_RATE, RX_FREQ = "rx_time", "rx_rate", "rx_freq"
+
+
+def as_time(value: Any) -> Time | None:
+    """A tuple of whole seconds and a fraction, or None for anything else."""
+    if not (pmt.is_tuple(value) and pmt.length(value) == 2):
+        return None
+    seconds, fraction = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1)
+    if not (pmt.is_uint64(seconds) or pmt.is_integer(seconds)) or not pmt.is_real(fraction):
+        return None
+    time = pmt.to_python(seconds), pmt.to_double(fraction)
+    return time if time[0] >= 0 and abs(time[1]) < 1e9 else None
+
+
+def from_time(time: Time) -> Any:
+    return pmt.make_tuple(pmt.from_uint64(max(time[0], 0)), pmt.from_double(time[1]))
+
+
+def as_number(value: Any) -> float | None:
+    number = pmt.to_double(value) if pmt.is_real(value) or pmt.is_integer(value) else math.nan
+    return number if math.isfinite(number) else None
+
+
+def by_place(tags: list[tuple[int, Any]]) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The radio's tags at each place that has any."""
+    places: dict[int, dict[str, Any]] = {}
+    for place, tag in tags:
+        if (key := str(tag.key)) in (RX_TIME, RX_RATE, RX_FREQ):
+            places.setdefault(place, {})[key] = tag.value
+    return iter(places.items())
+
+
+def follow(clock: Clock, position: int, tags: dict[str, Any]) -> int:
+    """Set the clock from the tags on one sample. Return the samples lost before it."""
+    time = as_time(tags.get(RX_TIME, pmt.PMT_NIL))
+    lost = clock.stamp(position, time) if time else 0
+    rate = as_number(tags.get(RX_RATE, pmt.PMT_NIL))
+    if rate and 1e-3 < rate < 1e12:
+        clock.rate = rate
+    return lost

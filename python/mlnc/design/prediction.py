@@ -1,0 +1,57 @@
+"""Quick predictions of a constellation's error rate, and of the SNR that it needs."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import log_ndtr, logsumexp
+
+from .. import checks
+from ..constellation.value import Constellation
+from .distances import Distances, neighbours_of
+from .levels import noise_var_at
+
+_MOST_PAIRS_SEARCHED = 1 << 22
+_NEIGHBOURS_A_SYMBOL = 32
+
+
+class Prediction:
+    """Q(z) summed over each point's neighbours. In a large set a sample of the points stands in."""
+
+    def __init__(
+        self, constellation: Constellation, antennas: int, fading: str | None = None
+    ) -> None:
+        self._points, self._antennas = constellation.points, checks.antennas(antennas)
+        fading = checks.choice("fading", fading or constellation.fading, checks.FADINGS)
+        self._steady = fading == "steady"
+        count, block_len = self._points.shape
+        self._rows = np.random.default_rng(0).permutation(count)
+        self._rows = self._rows[: max(64, _MOST_PAIRS_SEARCHED // count)]
+        self._listed = _NEIGHBOURS_A_SYMBOL * block_len
+        self._list_neighbours(10.0)
+
+    def log_error_rate(self, snr_db: float) -> float:
+        points = self._in_noise_units(snr_db)
+        pairs = Distances(points[self._rows], points, self._near, self._antennas, self._steady)
+        return float(logsumexp(log_ndtr(-np.sqrt(pairs.squared)))) - math.log(len(self._rows))
+
+    def required_snr_db(self, error_rate: float) -> float:
+        """The SNR for this symbol error rate; infinite if the rate floors above it."""
+        target = math.log(checks.number("error_rate", error_rate, 1e-30, 0.4))
+        low, high = checks.MIN_SNR_DB, checks.MAX_SNR_DB + 30
+        for again in (True, False):
+            if self.log_error_rate(high) > target:
+                return math.inf
+            if self.log_error_rate(low) < target:
+                return low
+            snr_db = brentq(lambda snr: self.log_error_rate(snr) - target, low, high, xtol=1e-3)
+            if again:
+                self._list_neighbours(snr_db)
+        return float(snr_db)
+
+    def _in_noise_units(self, snr_db: float) -> np.ndarray:
+        return self._points / math.sqrt(noise_var_at(snr_db, self._points.shape[1]))
+
+    def _list_neighbours(self, snr_db: float) -> None:
+        points = self._in_noise_units(snr_db)
+        self._near = neighbours_of(points, self._listed, self._steady, self._rows)

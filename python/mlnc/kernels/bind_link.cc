@@ -1,0 +1,111 @@
+#include <gnuradio/mlnc/filter.h>
+#include <gnuradio/mlnc/synchronise.h>
+
+#include <cmath>
+
+#include "binding.h"
+
+namespace gr::mlnc {
+namespace {
+
+// Places are held with 31 whole bits, and one run of samples serves all antennas.
+constexpr double kFarthestPlace = 1 << 30, kWidestSpread = 1 << 20, kShortestStep = 1e-3;
+
+Array<Sample> filter_streams(const py::object& source, const Array<float>& bank,
+                             const Array<double>& starts, double step, size_t count, double omega,
+                             const Array<double>& tone_omegas,
+                             const Array<Sample>& tone_amplitudes) {
+    const Streams streams(source);
+    const size_t antennas = streams.rows.size();
+    require(bank.ndim() == 3 && bank.shape(2) == 2 && bank.shape(1) > 0 &&
+                bank.shape(1) % kTapMultiple == 0,
+            "the bank must be (phases, a multiple of 8 taps, 2)");
+    require(size_t(starts.size()) == antennas, "each antenna needs a start");
+    require(size_t(tone_amplitudes.size()) == antennas * tone_omegas.size(),
+            "each tone needs an amplitude for each antenna");
+    require(step >= kShortestStep && step <= kWidestSpread && step * count < kFarthestPlace / 2,
+            "the step is out of range");
+    for (size_t antenna = 0; antenna < antennas; ++antenna) {
+        const double start = starts.data()[antenna];
+        require(
+            std::abs(start) < kFarthestPlace && std::abs(start - *starts.data()) < kWidestSpread,
+            "a start is out of range");
+    }
+    const Filtering job{streams.rows.data(),
+                        antennas,
+                        streams.length,
+                        tone_omegas.data(),
+                        tone_amplitudes.data(),
+                        size_t(tone_omegas.size()),
+                        omega,
+                        bank.data(),
+                        bits_of(bank.shape(0)),
+                        size_t(bank.shape(1)),
+                        starts.data(),
+                        step,
+                        count};
+    Array<Sample> output({antennas, count});
+    Sample* out = output.mutable_data();
+    {
+        const Unlocked unlocked(antennas * count * job.taps / kTapMultiple);
+        filter_at(job, out);
+    }
+    return output;
+}
+
+size_t copy_streams(const py::object& source, float limit, py::array_t<Sample> target) {
+    const Streams streams(source);
+    require(target.ndim() == 2 && size_t(target.shape(0)) == streams.rows.size() &&
+                size_t(target.shape(1)) == streams.length &&
+                (streams.length < 2 || target.strides(1) == sizeof(Sample)),
+            "the target must have the streams' shape, with contiguous rows");
+    char* first = reinterpret_cast<char*>(target.mutable_data());
+    const py::ssize_t stride = target.strides(0);
+    const Unlocked unlocked(streams.rows.size() * streams.length);
+    size_t replaced = 0;
+    for (size_t row = 0; row < streams.rows.size(); ++row) {
+        auto* place = reinterpret_cast<Sample*>(first + py::ssize_t(row) * stride);
+        replaced += copy_bounded(streams.rows[row], streams.length, limit, place);
+    }
+    return replaced;
+}
+
+py::list list_preambles(const py::object& source, const Array<float>& floors,
+                        const Array<uint8_t>& steps, float limiting, float threshold) {
+    const Streams streams(source);
+    require(size_t(floors.size()) == streams.rows.size(), "each antenna needs a noise floor");
+    require(steps.size() > 0, "the preamble is empty");
+    std::vector<Peak> peaks;
+    {
+        const Unlocked unlocked((streams.rows.size() + 4) * streams.length);
+        peaks = find_preambles(streams.rows.data(), floors.data(), streams.rows.size(),
+                               streams.length, steps.data(), steps.size(), limiting, threshold);
+    }
+    py::list found;
+    for (const Peak& peak : peaks)
+        found.append(py::make_tuple(peak.place, peak.omega, peak.inverted));
+    return found;
+}
+
+Array<double> sum_training(const py::object& source, const Array<Sample>& known,
+                           const Array<Sample>& slopes) {
+    const Streams streams(source);
+    require(
+        known.size() > 1 && slopes.size() == known.size() && streams.length >= size_t(known.size()),
+        "each known symbol needs a slope and a received symbol");
+    Array<double> sums({size_t{4}, streams.rows.size()});
+    training_sums(streams.rows.data(), streams.rows.size(), known.data(), slopes.data(),
+                  known.size(), sums.mutable_data());
+    return sums;
+}
+
+}  // namespace
+
+void bind_link(py::module_& module) {
+    module.def("filter_at", &filter_streams);
+    module.def("copy_bounded", &copy_streams, py::arg(), py::arg(), py::arg().noconvert());
+    module.def("find_preambles", &list_preambles);
+    module.def("training_sums", &sum_training);
+}
+
+}  // namespace gr::mlnc

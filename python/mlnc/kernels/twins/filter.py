@@ -1,0 +1,57 @@
+"""Filtering at arbitrary instants."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..arguments import Streams
+
+_TAPS_AT_ONCE = 1 << 17
+
+
+def filter_at(
+    streams: Streams,
+    bank: np.ndarray,
+    starts: np.ndarray,
+    step: float,
+    count: int,
+    omega: float,
+    tone_omegas: np.ndarray,
+    tone_amplitudes: np.ndarray,
+) -> np.ndarray:
+    """Filter (antennas, n), which is zero outside those samples, into (antennas, count).
+
+    First the tones, `tone_amplitudes` (tones, antennas) times exp(j·tone_omegas·n), are subtracted,
+    and sample n is turned by exp(−j·omega·n). Output i has its first tap at `starts[antenna]` +
+    i·`step` samples. That place's fraction picks the nearest row of `bank` (phases, taps, 2),
+    which holds each tap twice. Angles are in radians a sample.
+    """
+    samples = np.asarray(streams, np.complex64)
+    phases, taps, _ = bank.shape
+    output = np.empty((len(samples), count), np.complex64)
+    piece = max(1, _TAPS_AT_ONCE // taps)
+    for done in range(0, count, piece):
+        offsets = step * np.arange(done, min(count, done + piece))
+        places = np.floor((np.reshape(starts, (-1, 1)) + offsets) * phases + 0.5).astype(int)
+        places, rows = np.divmod(places, phases)
+        first = places.min()
+        run = np.zeros((len(samples), places.max() + taps - first), np.complex64)
+        inside = np.arange(max(first, 0), min(first + run.shape[1], samples.shape[1]))
+        if len(inside):
+            clean = samples[:, inside[0] : inside[-1] + 1]
+            for tone, amplitudes in zip(tone_omegas, tone_amplitudes, strict=True):
+                clean = clean - np.outer(amplitudes, np.exp(1j * tone * inside) if tone else 1)
+            turn = np.exp(-1j * omega * inside) if omega else 1
+            run[:, inside[0] - first : inside[-1] + 1 - first] = clean * turn
+        for antenna, windows in enumerate(sliding_window_view(run, taps, axis=1)):
+            parts = windows[places[antenna] - first].view(np.float32).reshape(-1, taps, 2)
+            sums = bank[rows[antenna], None, :, 0] @ parts
+            output[antenna, done : done + piece] = sums.view(np.complex64).ravel()
+    return output
+
+
+def copy_bounded(streams: Streams, limit: float, target: np.ndarray) -> int:
+    """Copy into `target`, with zero for samples with a part not below `limit`; count those."""
+    target[...] = streams
+    wild = ~((np.abs(target.real) < limit) & (np.abs(target.imag) < limit))
+    target[wild] = 0
+    return int(wild.sum())

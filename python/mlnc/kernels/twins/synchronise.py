@@ -1,0 +1,55 @@
+"""Finding preambles, and measuring known symbols, from products of neighbouring symbols."""
+
+import numpy as np
+
+
+def find_preambles(
+    filtered: np.ndarray, floors: np.ndarray, steps: np.ndarray, limiting: float, threshold: float
+) -> list[tuple[float, float, bool]]:
+    """Search (antennas, n), at two samples a symbol, for phase `steps` in quarter turns.
+
+    Each antenna's lag-one-symbol products are divided by its noise floor plus `limiting` times its
+    power, so that none can drown the others. Their sum is correlated with the steps. The score is
+    the squared correlation coefficient, for an upright or an inverted spectrum. For each of its
+    local maxima above `threshold`: the place in half symbols, the carrier offset in radians a
+    symbol, and whether the spectrum is inverted.
+    """
+    if filtered.shape[1] < 2 * len(steps) + 3:
+        return []
+    powers = filtered.real**2 + filtered.imag**2
+    # Averaged over one whole symbol, the power does not depend on the timing.
+    local = floors[:, None] + limiting / 4 * (powers[:, :-2] + 2 * powers[:, 1:-1] + powers[:, 2:])
+    products = np.sum(filtered[:, 2:] * filtered[:, :-2].conj() / local, axis=0, dtype=complex)
+    pattern = np.zeros(2 * len(steps) - 1, complex)
+    pattern[::2] = 1j ** steps.astype(int)
+    correlations = np.array([np.correlate(products, each) for each in (pattern, pattern.conj())])
+    power = np.correlate(np.abs(products) ** 2, np.abs(pattern))
+    scores = np.abs(correlations).max(axis=0) ** 2 / (len(steps) * power + 1e-30)
+    inner = scores[1:-1]
+    peaks = []
+    for at in 1 + np.flatnonzero(
+        (inner > threshold) & (inner >= scores[:-2]) & (inner > scores[2:])
+    ):
+        inverted = int(np.abs(correlations[:, at]).argmax())
+        # The correlation follows the pulse squared, and the pulse is near a parabola.
+        before, here, after = np.sqrt(np.abs(correlations[inverted, at - 1 : at + 2]))
+        shift = np.clip((after - before) / max(2 * (2 * here - before - after), 1e-30), -1, 1)
+        peaks.append(
+            (float(at + shift), float(np.angle(correlations[inverted, at])), inverted == 1)
+        )
+    return peaks
+
+
+def training_sums(symbols: np.ndarray, known: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """Means (4, antennas) over neighbouring pairs of r = y·conj(known), from (antennas, ≥ n).
+
+    `known` (n,) has modulus 1, and `slopes` is its waveform's derivative, per symbol. The rows are
+    the real and imaginary parts of r[k]·conj(r[k−1]), the power, and a sum that grows with the
+    signal's power times how late the symbols were sampled.
+    """
+    plain = symbols[:, : len(known)] * known.conj().astype(complex)
+    products = plain[:, 1:] * plain[:, :-1].conj()
+    powers = np.abs(plain) ** 2 / 2
+    bends = np.diff(slopes * known.conj())
+    lateness = np.diff(powers) * bends.real + products.imag * bends.imag
+    return np.mean([products.real, products.imag, powers[:, 1:] + powers[:, :-1], lateness], axis=2)

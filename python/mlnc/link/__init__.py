@@ -1,0 +1,1 @@
+"""The packet link: frame format, transmitter and receiver, with no scheduler."""

@@ -1,0 +1,76 @@
+"""The preamble and the header, which are sent as phase steps. docs/frame.md specifies them."""
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from ..constellation.bitstream import scrambling_bits
+from ..constellation.value import Constellation
+from . import golay
+
+VERSION = 1
+CODES = ("none", "conv")
+MAX_PAYLOAD_BYTES = 4096
+SEQUENCE_NUMBERS = 1 << 16
+
+# Quarter turns, searched for low sidelobes against itself and its conjugate.
+PREAMBLE_STEPS = np.array([int(digit) for digit in "1032230031023310131111130223202"], np.uint8)
+PREAMBLE_SYMBOLS = len(PREAMBLE_STEPS) + 1
+# Preamble and header together: once the header is read, the receiver knows them all.
+TRAINING_SYMBOLS = PREAMBLE_SYMBOLS + 60
+QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
+
+_WORD_SHIFTS = (48, 36, 24, 12, 0)
+_SCRAMBLING = scrambling_bits(0, 120)
+_UNSCRAMBLING_SIGNS = 2 * _SCRAMBLING.astype(np.float32) - 1
+_STEP_OF_PAIR = np.array([0, 3, 1, 2], np.uint8)
+_LEAD_STEPS = np.concatenate([np.zeros(1, np.uint8), PREAMBLE_STEPS])
+
+
+class Header(NamedTuple):
+    # Payload bytes, without the CRC.
+    length: int
+    sequence: int
+    # A place in CODES.
+    code: int
+    # The first 16 bits of the constellation's fingerprint.
+    constellation_id: int
+    version: int = VERSION
+
+    def packed(self) -> bytes:
+        fields = self.version << 14 | self.code << 12 | self.length - 1
+        return (fields << 32 | self.sequence << 16 | self.constellation_id).to_bytes(6, "big")
+
+
+def constellation_id(constellation: Constellation) -> int:
+    return int(constellation.fingerprint[:4], 16)
+
+
+def training_symbols(header: Header) -> np.ndarray:
+    """The preamble and the header, (92,) complex64 of modulus 1, starting at 1."""
+    packed = header.packed()
+    value = int.from_bytes(packed, "big") << 12 | zlib.crc32(packed) & 4095
+    words = golay.CODEWORDS.take([value >> shift & 4095 for shift in _WORD_SHIFTS], axis=0)
+    bits = words.T.ravel() ^ _SCRAMBLING
+    steps = _STEP_OF_PAIR.take(2 * bits[::2] + bits[1::2])
+    return QUARTER_TURNS.take(np.concatenate([_LEAD_STEPS, steps]).cumsum(dtype=np.uint8) & 3)
+
+
+def read_header(steps: np.ndarray) -> Header | None:
+    """Decode the 60 received steps, y[k]·conj(y[k−1]) as complex64; None if the check fails."""
+    # Turned by an eighth, each of a step's two bits is the sign of one part.
+    soft = (steps * np.complex64(1 + 1j)).view(np.float32) * _UNSCRAMBLING_SIGNS
+    value = 0
+    for word in golay.decode(soft.reshape(24, 5).T):
+        value = value << 12 | word
+    fields, check = divmod(value, 4096)
+    if zlib.crc32(fields.to_bytes(6, "big")) & 4095 != check:
+        return None
+    return Header(
+        (fields >> 32 & 4095) + 1,
+        fields >> 16 & 65535,
+        fields >> 44 & 3,
+        fields & 65535,
+        fields >> 46,
+    )

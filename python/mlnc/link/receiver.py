@@ -1,0 +1,205 @@
+"""Samples to frames."""
+
+import collections
+import logging
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import checks, kernels
+from ..constellation.value import Constellation
+from ..detection.search import Search
+from ..kernels.arguments import Streams
+from . import interference, payload
+from .acquisition import Acquisition, Candidate
+from .frames import Counters, Frame
+from .header import CODES, PREAMBLE_SYMBOLS, TRAINING_SYMBOLS, VERSION
+from .history import History
+from .interference import WINDOW_SYMBOLS, Interference
+from .reception import Decisions, Reception, header_end
+from .transmitter import by_id
+
+MIN_SPS, MAX_SPS = 1.6, 256.0
+MAX_ANTENNAS = 256
+
+# Keeps the history in cache, and bounds it whatever a call brings.
+_SAMPLES_AT_ONCE = 1 << 17
+_MOST_WARNINGS = 16
+
+_log = logging.getLogger("gnuradio.mlnc")
+
+
+class Receiver:
+    """Finds and decodes frames. What it gives does not depend on how the stream is cut into calls.
+
+    Args:
+        constellation: one, or a list from which each header picks.
+        antennas: M, 1 to 256.
+        sps: samples a symbol, 1.6 to 256; it need not be whole.
+        fading: the detector's model within a frame: "steady", or "rayleigh".
+        viterbi: `mlnc.viterbi`, gr-fec's decoder, which coded frames need.
+        backend: "auto", "native" or "numpy".
+
+    Attributes:
+        counters: a dict of counts; docs/link.md lists them.
+    """
+
+    def __init__(
+        self,
+        constellation: Constellation | Sequence[Constellation],
+        antennas: int,
+        sps: float = 4,
+        *,
+        fading: str = "steady",
+        viterbi: payload.Viterbi | None = None,
+        backend: str = "auto",
+    ) -> None:
+        self._searches = {
+            number: Search(each, fading, backend) for number, each in by_id(constellation).items()
+        }
+        self.antennas = checks.antennas(antennas, MAX_ANTENNAS)
+        self.sps = checks.number("sps", sps, MIN_SPS, MAX_SPS)
+        self._viterbi = viterbi
+        self._history = History(self.antennas, kernels.select(backend))
+        self._acquisition = Acquisition(self._history, self.sps)
+        self._candidates: collections.deque[Candidate] = collections.deque()
+        self._pending: Reception | None = None
+        self._last_fit: tuple[Interference, int] | None = None
+        self._warnings: set[str] = set()
+        self.counters = Counters()
+
+    @property
+    def position(self) -> int:
+        """Samples taken so far, on each antenna."""
+        return self._history.end
+
+    def process(self, samples: Streams) -> list[Frame]:
+        """Take (antennas, n) complex samples, and return the frames that they complete."""
+        if len(samples) != self.antennas or np.ndim(samples[0]) != 1:
+            raise ValueError(f"samples must have the shape ({self.antennas} antennas, n)")
+        frames: list[Frame] = []
+        step = max(4096, _SAMPLES_AT_ONCE // self.antennas)
+        for first in range(0, len(samples[0]), step):
+            piece = [stream[first : first + step] for stream in samples]
+            self.counters["bad_samples"] += self._history.append(piece)
+            self._candidates += self._acquisition.scan()
+            frames += self._advance(self._history.end)
+            needed = self._acquisition.needed_from
+            for oldest in (self._pending, self._candidates[0] if self._candidates else None):
+                if oldest:
+                    needed = min(needed, oldest.place - (WINDOW_SYMBOLS + 16) * self.sps)
+            self._history.forget(needed)
+        return frames
+
+    def overflow(self) -> list[Frame]:
+        """Say that samples were lost here. Returns the frame that this cut short, if any."""
+        self.counters["overflows"] += 1
+        return self.finish()
+
+    def finish(self) -> list[Frame]:
+        """Say that the stream has ended. Returns the frame that this cut short, if any."""
+        frames = []
+        last = self._pending
+        if last and last.place + (last.length - 1) * self.sps < self._history.end:
+            frames.append(self._decode(last))
+        elif last:
+            frames.append(self._close(last, "cut"))
+        self.counters["frames_detected"] += len(self._candidates)
+        self._candidates.clear()
+        self._history.forget(self._history.end)
+        self._acquisition.restart(self._history.end)
+        self._last_fit = None
+        return frames
+
+    def _advance(self, available: int) -> list[Frame]:
+        """Read the headers and payloads that have arrived, in the order in which they ended."""
+        frames = []
+        while True:
+            header = header_end(self._candidates[0], self.sps) if self._candidates else math.inf
+            if self._pending and self._pending.end <= min(header, available):
+                frames.append(self._decode(self._pending))
+            elif header <= available:
+                frames += self._open(self._candidates.popleft())
+            else:
+                return frames
+
+    def _open(self, candidate: Candidate) -> list[Frame]:
+        pending = self._pending
+        if pending and candidate.place < pending.place + PREAMBLE_SYMBOLS * self.sps:
+            # An echo of the frame in hand.
+            return []
+        self.counters["frames_detected"] += 1
+        reception = Reception(self._history, self.sps, candidate)
+        if not reception.read_header():
+            return []
+        self.counters["headers_ok"] += 1
+        # A new frame inside another means that samples were lost, or that it is the stronger.
+        frames = [self._close(pending, "cut")] if pending else []
+        header = reception.header
+        if header.version != VERSION or header.code >= len(CODES):
+            self._warn("a frame has a newer format; upgrade gr-mlnc")
+            frames.append(self._close(reception, "unknown_format"))
+        elif header.code and not self._viterbi:
+            self._warn("a frame is coded; make the Receiver with viterbi=mlnc.viterbi")
+            frames.append(self._close(reception, "unknown_format"))
+        elif header.constellation_id not in self._searches:
+            known = ", ".join(f"{number:04x}…" for number in self._searches)
+            self._warn(
+                f"a frame uses the unknown constellation {header.constellation_id:04x}…, and this "
+                f"receiver has {known}; give it the transmitter's constellation file"
+            )
+            frames.append(self._close(reception, "unknown_constellation"))
+        else:
+            reception.expect(self._searches[header.constellation_id])
+            self._pending = reception
+        return frames
+
+    def _decode(self, reception: Reception) -> Frame:
+        for decisions in reception.attempts(
+            self._viterbi, lambda: self._interference_at(reception)
+        ):
+            if payload.is_intact(decisions.data, reception.header):
+                return self._close(reception, "ok", decisions)
+        return self._close(reception, "bad", decisions)
+
+    def _interference_at(self, reception: Reception) -> Interference:
+        """A fit that covers the frame, or a recent one that has nothing in it that could drift."""
+        end, window = min(reception.end, self._history.end), round(WINDOW_SYMBOLS * self.sps)
+        if self._last_fit:
+            known, fitted_to = self._last_fit
+            if not known.has_tones and end - fitted_to < (fitted_to - known.origin) // 2:
+                return known
+        samples = self._history.between(min(reception.start, end - window), end)
+        self._last_fit = interference.fit(samples, end, self.sps), end
+        return self._last_fit[0]
+
+    def _close(
+        self, reception: Reception, outcome: str, decisions: Decisions | None = None
+    ) -> Frame:
+        if decisions is None:
+            reception.measure(TRAINING_SYMBOLS)
+        signal, noise = reception.powers
+        search = self._searches.get(reception.header.constellation_id)
+        offset = reception.omega * self.sps / (2 * math.pi)
+        frame = Frame(
+            outcome,
+            decisions.data[: -payload.CRC_BYTES] if decisions and outcome == "ok" else None,
+            reception.header,
+            search.constellation if search else None,
+            float(reception.centres.sum()) / self.antennas,
+            (reception.length - 1) * self.sps,
+            self.sps,
+            signal / noise,
+            -offset if reception.inverted else offset,
+            reception.inverted,
+            decisions,
+        )
+        self.counters.count(frame)
+        self._pending = None
+        return frame
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
+            self._warnings.add(message)
+            _log.warning("gr-mlnc: %s", message)
