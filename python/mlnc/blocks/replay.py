@@ -1,0 +1,52 @@
+"""The block that plays a recording."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+
+from ..files import AnyPath
+from ..link.clock import Clock
+from ..recordings.reader import Recording
+from . import radio_tags
+from .base import Block, antenna_ports, buffer_items
+
+
+class replay(Block):
+    """Plays any recording that `mlnc rx` reads, once, with the tags that a USRP would give.
+
+    Args:
+        paths: a file, or a list of them.
+        antennas: the number of outputs, which must be the recording's; None takes it from there.
+        sample_format: of raw files, where their suffix does not name it.
+    """
+
+    def __init__(
+        self,
+        paths: AnyPath | Sequence[AnyPath],
+        antennas: int | None = None,
+        sample_format: str | None = None,
+    ) -> None:
+        recording = Recording(paths, sample_format, antennas)
+        super().__init__("mlnc_replay", [], antenna_ports(recording.antennas, False))
+        self.ask_for_output_buffer(buffer_items(recording.antennas))
+        self._recording, self._pieces = recording, recording.pieces()
+        self._lost = 0
+
+    def take(self, inputs: Sequence[np.ndarray]) -> int:
+        samples, lost = next(self._pieces, (None, 0))
+        if samples is None:
+            self.ended = True
+            return 0
+        place, rate = self.queued_items, self._recording.sample_rate
+        self._lost += lost
+        time = Clock(rate).time_of(place + self._lost)
+        if time and (lost or place == 0):
+            for key, value in (
+                (radio_tags.RX_TIME, radio_tags.from_time(time)),
+                (radio_tags.RX_RATE, pmt.from_double(rate)),
+                (radio_tags.RX_FREQ, pmt.from_double(self._recording.frequency or 0)),
+            ):
+                self.queue_tag(place, pmt.intern(key), value, pmt.PMT_F)
+        self.queue(list(samples))
+        return 0

@@ -1,0 +1,1 @@
+"""Reading and writing IQ samples: SigMF, NumPy and raw files."""

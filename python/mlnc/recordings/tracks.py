@@ -1,0 +1,115 @@
+"""Where a file's samples lie, and reading them in order."""
+
+import collections
+import hashlib
+import logging
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from .formats import SampleFormat
+from .settings import Settings
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+# Decades between small and large values. Real signals span a few, and misread bytes dozens.
+_IMPLAUSIBLE_DECADES = 14
+
+
+def warn(message: str) -> None:
+    logging.getLogger("gnuradio.mlnc").warning("Warning: %s", message)
+
+
+class Run(NamedTuple):
+    """Bytes that hold samples. A pipe's run has no size."""
+
+    offset: int
+    size: int | None
+
+
+@dataclass
+class Track:
+    """One or more interleaved channels, in runs of one file."""
+
+    name: str
+    open: Opener
+    sample_format: SampleFormat
+    channels: int
+    runs: list[Run]
+    sample_rate: float | None = None
+    frequency: float | None = None
+    # For each sample before which some were lost: how many.
+    gaps: dict[int, int] = field(default_factory=dict)
+    settings: Settings | None = None
+    sha512: str | None = None
+
+    def __post_init__(self) -> None:
+        self.item_size = self.channels * self.sample_format.size
+        sizes = [run.size or 0 for run in self.runs]
+        self.length = sum(size // self.item_size for size in sizes)
+        if spare := sum(size % self.item_size for size in sizes):
+            self.warn_of_spare(spare)
+
+    def warn_of_spare(self, count: int) -> None:
+        warn(
+            f"{self.name} ends {count} bytes into a sample, so it is cut off, or is not "
+            f"{self.channels} × {self.sample_format.name}; those bytes are left out"
+        )
+
+
+class TrackReader:
+    def __init__(self, track: Track, stream: IO[bytes]) -> None:
+        self._track, self._stream = track, stream
+        self._runs = collections.deque(track.runs)
+        self._left: float = 0
+        self._digest = hashlib.sha512() if track.sha512 else None
+        self._unchecked = track.sample_format.is_float
+
+    def read(self, count: int) -> np.ndarray:
+        """The next samples (channels, count); fewer only at the end."""
+        track, parts = self._track, []
+        wanted = count * track.item_size
+        while wanted > 0 and (self._left or self._next_run()):
+            asked = int(min(wanted, self._left))
+            raw = self._stream.read(asked)
+            self._left = self._left - asked if len(raw) == asked else 0
+            if self._digest:
+                self._digest.update(raw)
+            spare = len(raw) % track.item_size
+            if spare and track.runs[0].size is None:
+                track.warn_of_spare(spare)
+            parts.append(raw[: len(raw) - spare])
+            wanted -= len(parts[-1])
+        samples = track.sample_format.decode(b"".join(parts))
+        if self._unchecked:
+            self._check_range(samples)
+        return samples.reshape(-1, track.channels).T
+
+    def _next_run(self) -> bool:
+        while self._runs:
+            offset, size = self._runs.popleft()
+            if size is not None:
+                self._stream.seek(offset)
+            self._left = np.inf if size is None else size
+            if self._left:
+                return True
+        if self._digest and self._digest.hexdigest() != self._track.sha512:
+            warn(f"{self._track.name} does not match its checksum: it was cut off or changed")
+        self._digest = None
+        return False
+
+    def _check_range(self, samples: np.ndarray) -> None:
+        values = np.abs(samples[:4096].view(np.float32))
+        values = np.fmin(values[values != 0], 3e38)
+        if len(values) < 64:
+            return
+        self._unchecked = False
+        low, high = np.log10(np.quantile(values.astype(float), [0.2, 0.8]))
+        if high - low > _IMPLAUSIBLE_DECADES or not -30 < high < 30:
+            warn(
+                f"{self._track.name} does not look like {self._track.sample_format.name}: its "
+                "values are absurd or NaN; check its sample format and byte order (--format)"
+            )
