@@ -12,12 +12,15 @@ from .files import atomic_writer
 _log = logging.getLogger("gnuradio.mlnc")
 
 
+def folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gr-mlnc"
+
+
 def cached_points(
     name: str, shape: tuple[int, int], optimise: Callable[[], np.ndarray]
 ) -> np.ndarray:
     """Return the complex array cached as `name`, or run `optimise` and keep what it returns."""
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gr-mlnc"
-    path = folder / f"{name}.npz"
+    path = folder() / f"{name}.npz"
     try:
         # The archive's CRC turns any damage into an error, of one of many types.
         with path.open("rb") as stream:
@@ -30,7 +33,7 @@ def cached_points(
         _log.warning("%s is damaged (%s), so it is computed again", path, error)
     points = optimise()
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_writer(path) as output:
             np.savez(output, points=points)
     except OSError as error:

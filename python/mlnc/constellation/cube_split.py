@@ -30,12 +30,8 @@ def separation(block_len: int, bits: int) -> float:
 
 def cell_points(block_len: int, cell: int, bits: int) -> np.ndarray:
     """The 2**bits directions whose largest symbol is number `cell`, in label order."""
-    axes = []
-    for width in spread(bits, 2 * block_len - 2):
-        # Mirroring one half makes the symmetry exact, which `separation` relies on.
-        values = ndtri((np.arange(2**width) + 0.5) / 2**width)
-        axes.append(((values - values[::-1]) / 2)[np.argsort(gray(np.arange(2**width)))])
-    w = complex_grid(axes)
+    widths = spread(bits, 2 * block_len - 2)
+    w = complex_grid([gray_axis(ndtri((np.arange(2**width) + 0.5) / 2**width)) for width in widths])
     radius = np.abs(w)
     t = w * np.sqrt(np.tanh(radius**2 / 4)) / np.where(radius > 0, radius, 1)
     return geometry.unit(np.insert(t, cell, 1, axis=1))
@@ -69,6 +65,11 @@ def greedy_labels(received: np.ndarray, bits: int) -> np.ndarray:
 def spread(bits: int, coordinates: int) -> list[int]:
     """Share `bits` evenly; the first coordinates take what is left over."""
     return [(bits + coordinates - 1 - place) // coordinates for place in range(coordinates)]
+
+
+def gray_axis(values: np.ndarray) -> np.ndarray:
+    """Rising values in label order, mirrored about 0 exactly, which `separation` relies on."""
+    return ((values - values[::-1]) / 2)[np.argsort(gray(np.arange(len(values))))]
 
 
 def complex_grid(axes: list[np.ndarray]) -> np.ndarray:

@@ -53,10 +53,10 @@ class Constellation:
 
     @classmethod
     def load(cls, path: AnyPath) -> "Constellation":
-        """Read a file written by `save`."""
-        from . import storage
+        """Read a file written by `save`, or a preset such as "bench-6"."""
+        from . import presets
 
-        return storage.load(path)
+        return presets.load(path)
 
     def save(self, path: AnyPath) -> None:
         """Write a JSON file, atomically."""

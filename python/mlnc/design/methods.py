@@ -1,14 +1,30 @@
 """`design_constellation`: checks a request and hands it to its method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from .. import checks
-from ..constellation.directions import FAMILIES, direction_set
-from ..constellation.value import Constellation, Note, of_levels
-from . import allocation
+from ..constellation.directions import FAMILIES, SPLIT_PSK, direction_set, is_at_hand
+from ..constellation.value import Constellation, Note, of_levels, of_points
+from . import allocation, borran, joint
 from .levels import noise_var_at
+from .objective import Conditions
+from .pilot_qam import pilot_qam
 
-METHODS = ("kl",)
+METHODS = ("kl", "joint", "one-level", "energy", "pilot-qam", "borran", "split-psk")
+
+_ANY_BLOCK_LEN = range(1, checks.MAX_BLOCK_LEN + 1)
+_BLOCK_LENS = {
+    "one-level": _ANY_BLOCK_LEN[1:],
+    "energy": range(1, 2),
+    "pilot-qam": _ANY_BLOCK_LEN[1:],
+    "borran": _ANY_BLOCK_LEN[1:],
+    "split-psk": range(2, 3),
+}
+MOST_BITS = {"joint": joint.MAX_BITS, "borran": borran.MAX_BITS}
+# Labels hardly depend on the antennas, so a design that is not told them takes a large array.
+_LABEL_ANTENNAS = 64
 
 
 @dataclass(frozen=True)
@@ -23,6 +39,9 @@ class Request:
     level_bits: int | None
     antennas: int | None
     fading: str
+    gain_error_db: float
+    carrier_offset: float
+    seed: int
 
     def __str__(self) -> str:
         return f"K={self.block_len}, {self.bits} bits"
@@ -38,6 +57,9 @@ class Request:
         level_bits: int | None = None,
         antennas: int | None = None,
         fading: str = "rayleigh",
+        gain_error_db: float = 0.0,
+        carrier_offset: float = 0.0,
+        seed: int = 0,
     ) -> "Request":
         request = cls(
             checks.integer("block_len", block_len, 1, checks.MAX_BLOCK_LEN),
@@ -48,10 +70,41 @@ class Request:
             None if level_bits is None else checks.integer("level_bits", level_bits, 0, bits),
             None if antennas is None else checks.antennas(antennas),
             checks.choice("fading", fading, checks.FADINGS),
+            checks.number("gain_error_db", gain_error_db, 0, 3),
+            checks.number("carrier_offset", carrier_offset, 0, 0.05),
+            checks.seed(seed),
         )
-        if request.block_len == 1 and level_bits not in (None, bits):
-            raise ValueError("block_len 1 has one direction, so level_bits must equal bits")
+        request._check_together()
         return request
+
+    @property
+    def noise_var(self) -> float:
+        return noise_var_at(self.snr_db, self.block_len)
+
+    @property
+    def conditions(self) -> Conditions:
+        antennas, steady = self.antennas or _LABEL_ANTENNAS, self.fading == "steady"
+        return Conditions(self.snr_db, antennas, steady, self.gain_error_db, self.carrier_offset)
+
+    def _check_together(self) -> None:
+        method, allowed = self.method, _BLOCK_LENS.get(self.method, _ANY_BLOCK_LEN)
+        if self.block_len not in allowed:
+            needed = f"{allowed[0]}{' or more' * (len(allowed) > 1)}"
+            raise ValueError(
+                f"the method {method!r} needs block_len {needed}, not {self.block_len}"
+            )
+        if self.bits > MOST_BITS.get(method, self.bits):
+            raise ValueError(
+                f"the method {method!r} takes at most {MOST_BITS[method]} bits; use 'kl'"
+            )
+        if self.block_len == 1 and self.level_bits not in (None, self.bits):
+            raise ValueError("block_len 1 has one direction, so level_bits must equal bits")
+        if self.level_bits is not None and method not in ("kl", "energy", "split-psk"):
+            raise ValueError(f"the method {method!r} chooses its own levels; leave out level_bits")
+        if method == "joint" and self.antennas is None:
+            raise ValueError("the method 'joint' needs antennas, the number that the receiver has")
+        if method != "joint" and (self.gain_error_db or self.carrier_offset):
+            raise ValueError("gain_error_db and carrier_offset need the method 'joint'")
 
 
 def design_constellation(
@@ -63,6 +116,10 @@ def design_constellation(
     level_bits: int | None = None,
     antennas: int | None = None,
     fading: str = "rayleigh",
+    *,
+    gain_error_db: float = 0.0,
+    carrier_offset: float = 0.0,
+    seed: int = 0,
 ) -> Constellation:
     """Design a constellation of 2**bits blocks.
 
@@ -71,28 +128,63 @@ def design_constellation(
         bits: bits in a block, 1 to 18.
         snr_db: the SNR to design for, 1/(K·σ²) at each antenna, −30 to 60 dB.
         method: "kl" is the paper's: levels × directions with the largest least KL distance.
-        directions: "packing" (the best) or "cube-split" (any size, with a greedy decoder).
+            "joint" places up to 2**12 points freely, for the least predicted error rate. The
+            baselines are "one-level", "energy" (K=1), "pilot-qam", "borran" (up to 6 bits) and
+            "split-psk" (K=2).
+        directions: "packing" (the best), "cube-split" or "grass-lattice" (any size).
         level_bits: bits carried by the level; None picks the best number.
-        antennas: receive antennas. The paper's design does not depend on them.
+        antennas: receive antennas. "joint" needs them, and "pilot-qam" uses them if given.
         fading: "rayleigh" or "steady", the model that detectors will use by default.
+        gain_error_db: for "joint", by how much the receiver's gain may be wrong.
+        carrier_offset: for "joint", the residual offset to tolerate, in symbol rates.
+        seed: for "joint".
     """
-    return _paper_design(
-        Request.checked(block_len, bits, snr_db, method, directions, level_bits, antennas, fading)
-    )
+    arguments = block_len, bits, snr_db, method, directions, level_bits, antennas, fading
+    request = Request.checked(*arguments, gain_error_db, carrier_offset, seed)
+    notes: dict[str, Note] = {"method": request.method, "snr_db": request.snr_db}
+    match request.method:
+        case "joint":
+            return _joint_design(request, notes)
+        case "pilot-qam":
+            points, notes["pilot_share"] = pilot_qam(
+                request.block_len, request.bits, request.snr_db, request.antennas, fading
+            )
+            return of_points(points, fading, notes)
+        case "borran":
+            points, notes["min_kl_distance"] = borran.borran_points(
+                request.block_len, request.bits, request.noise_var
+            )
+            points = joint.labelled(points, request.conditions, np.random.default_rng(0))
+            return of_points(points, fading, notes)
+        case "one-level":
+            request = replace(request, level_bits=0)
+        case "split-psk":
+            request = replace(request, directions=SPLIT_PSK)
+    return _paper_design(request, notes)
 
 
-def _paper_design(request: Request) -> Constellation:
+def _paper_design(request: Request, notes: dict[str, Note]) -> Constellation:
     block_len, bits, family = request.block_len, request.bits, request.directions
-    noise_var = noise_var_at(request.snr_db, block_len)
     if request.level_bits is None:
-        chosen = allocation.best(block_len, bits, noise_var, family)
+        chosen = allocation.best(block_len, bits, request.noise_var, family)
     else:
-        chosen = allocation.allocate(block_len, bits, request.level_bits, noise_var, family)
-    notes: dict[str, Note] = {
-        "method": request.method,
-        "snr_db": request.snr_db,
-        "directions": family,
-        "min_kl_distance": chosen.levels.min_kl_distance,
-    }
+        chosen = allocation.allocate(block_len, bits, request.level_bits, request.noise_var, family)
+    notes = notes | {"directions": family, "min_kl_distance": chosen.levels.min_kl_distance}
     directions = direction_set(family, block_len, bits - chosen.level_bits)
     return of_levels(chosen.levels.amplitudes, directions, request.fading, notes)
+
+
+def _joint_design(request: Request, notes: dict[str, Note]) -> Constellation:
+    block_len, bits = request.block_len, request.bits
+    paper = _paper_design(request, {})
+    structured = [
+        _paper_design(replace(request, snr_db=0, directions="packing", level_bits=count), {}).points
+        for count in range(1, min(bits, 4) * (block_len > 1))
+        if is_at_hand("packing", block_len, bits - count)
+    ]
+    points = joint.joint_points(paper, structured, request.conditions, request.seed)
+    notes |= {"antennas": request.antennas, "seed": request.seed}
+    notes |= {"gain_error_db": request.gain_error_db, "carrier_offset": request.carrier_offset}
+    if block_len == 1:
+        return of_levels(np.sort(np.abs(points[:, 0])), np.ones((1, 1)), request.fading, notes)
+    return of_points(points, request.fading, notes)
