@@ -10,8 +10,10 @@ from ..constellation import geometry
 from ..constellation.value import Constellation
 from ..detection.snapshot import flattened
 from ..files import AnyPath, atomic_writer
+from .results import Row, curves
 
 _FORMATS = ("png", "pdf", "svg")
+_RATE_NAMES = {"ser": "symbol error rate", "ber": "bit error rate", "bler": "block error rate"}
 _MOST_POINTS_DRAWN = 4096
 
 
@@ -77,3 +79,49 @@ def _draw_directions(axes: Any, points: np.ndarray, style: dict[str, Any]) -> No
         axes.scatter(symbols.real, symbols.imag, **style)
         axes.set(xlabel="last symbol, in phase with the first", ylabel="in quadrature")
         axes.set_aspect("equal", adjustable="datalim")
+
+
+def rates_figure(rows: Sequence[Row], rate: str) -> Any:
+    """`rate` against SNR; or against the antennas, where only they vary."""
+    figure = new_figure(8, 5.5)
+    draw_rates(figure.subplots(), rows, rate)
+    return figure
+
+
+def draw_rates(
+    axes: Any, rows: Sequence[Row], rate: str, styles: dict[str, Any] | None = None
+) -> None:
+    """Bars are 95% intervals, triangles bounds where no error was seen, and dots theory."""
+    several = len({row["antennas"] for row in rows}) > 1
+    across = "antennas" if several and len({row["snr_db"] for row in rows}) == 1 else "snr_db"
+    lines: dict[str, list[Row]] = {}
+    for (scheme, antennas), curve in curves(rows).items():
+        name = f"{scheme}, M={antennas}" if several and across == "snr_db" else scheme
+        lines.setdefault(name, []).extend(row for row in curve if row[rate] is not None)
+    handles, has_theory = [], False
+    for place, (name, line) in enumerate(lines.items()):
+        style = {"color": f"C{place % 10}", "marker": "osD^Xp*h<>"[place % 10]} | (
+            styles or {}
+        ).get(name, {})
+        seen = sorted((row for row in line if row[rate]), key=lambda row: row[across])
+        x, y, low, high = (
+            np.array([row[key] for row in seen])
+            for key in (across, rate, f"{rate}_low", f"{rate}_high")
+        )
+        handles.append(
+            axes.errorbar(x, y, np.abs([y - low, high - y]), markersize=4, linewidth=1.2, **style)
+        )
+        for row in [row for row in line if not row[rate]]:
+            axes.plot(row[across], row[f"{rate}_high"], "v", color=style["color"], fillstyle="none")
+        theory = [(row[across], row.get("exact_ser", row.get("union_bound"))) for row in line]
+        if rate == "ser" and (theory := sorted(pair for pair in theory if pair[1])):
+            axes.plot(*zip(*theory, strict=True), ":", color=style["color"], linewidth=1)
+            has_theory = True
+    ends = [row[f"{rate}_high"] for row in rows if row[rate] is not None]
+    axes.set(yscale="log", ylim=(min(ends, default=1) / 10, 1.2), ylabel=_RATE_NAMES[rate])
+    axes.set_xlabel("SNR at each antenna, dB" if across == "snr_db" else "antennas")
+    if across == "antennas":
+        axes.set_xscale("log", base=2)
+    axes.grid(alpha=0.3)
+    names = [name.replace("$", r"\$").replace("_", "\u200b_", 1) for name in lines]
+    axes.legend(handles, names, fontsize=8, title="dotted: theory" * has_theory, title_fontsize=8)

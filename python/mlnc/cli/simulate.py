@@ -1,0 +1,207 @@
+"""`mlnc simulate`."""
+
+import functools
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import checks
+from ..constellation.directions import FAMILIES
+from ..constellation.value import Constellation
+from ..design.methods import METHODS, design_constellation
+from ..files import check_outputs
+from ..link.header import CODES
+from ..simulation import plots, results
+from ..simulation.campaign import MAX_POINTS, Scheme, simulate
+from ..simulation.fading import measured_vectors
+from ..simulation.trials import CoherentQam, Link
+from .common import CONSTELLATION_HELP, FADING, FILE, print_table, say, worker_options
+
+
+def _numbers(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[float]:
+    """Numbers with commas between, and ranges FIRST:LAST:STEP that include their ends."""
+    numbers: list[float] = []
+    for text in (part for each in texts for part in each.split(",")):
+        try:
+            first, *rest = map(float, text.split(":"))
+            last, step = [*rest, 1][:2] if 1 <= len(rest) <= 2 else (first, 1)
+            count = math.floor((last - first) / step + 1e-9) + 1
+        except (ValueError, ZeroDivisionError, OverflowError):
+            count = 0
+        if not 1 <= count <= MAX_POINTS or text.count(":") > 2:
+            raise click.BadParameter(
+                f"{text!r} is not a number, or a range FIRST:LAST:STEP such as -4:8:2"
+            )
+        numbers += [round(first + step * place, 9) for place in range(count)]
+    return list(dict.fromkeys(numbers))
+
+
+def _impairments(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[str, float]:
+    try:
+        pairs = [text.split("=") for each in texts for text in each.split(",")]
+        return {name.strip().replace("-", "_"): float(value) for name, value in pairs}
+    except ValueError:
+        raise click.BadParameter("give NAME=NUMBER, such as doppler=1e-3") from None
+
+
+@click.command("simulate")
+@click.option(
+    "--constellation", "stored", multiple=True, help=f"{CONSTELLATION_HELP} May be repeated."
+)
+@click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    type=click.Choice(METHODS),
+    help="Design for each SNR. May be repeated.  [default: kl]",
+)
+@click.option("--block-len", default=2, help="K of the designs.")
+@click.option("--bits", default=6, help="Bits a block of the designs.")
+@click.option("--directions", type=click.Choice(FAMILIES), default="packing")
+@click.option("--design-snr-db", type=float, help="Design once, for this SNR.")
+@click.option(
+    "--coherent",
+    multiple=True,
+    type=click.Choice(["perfect", "estimated"]),
+    help="Add coherent QAM at the same rate. May be repeated.",
+)
+@click.option("--pilots", default=8, help="Pilots a packet for --coherent estimated.")
+@click.option(
+    "--antennas",
+    multiple=True,
+    callback=_numbers,
+    metavar="4,64",
+    help="[default: 256, or all that --channels has]",
+)
+@click.option(
+    "--snr-db", multiple=True, callback=_numbers, default=["-4:2:1"], metavar="0,3|-4:8:2"
+)
+@click.option("--fading", type=FADING, help="[default: the constellation's, or rayleigh]")
+@click.option(
+    "--channels", type=FILE, help="Draw from channel vectors (snapshots, antennas) in .npy."
+)
+@click.option(
+    "--impair",
+    multiple=True,
+    callback=_impairments,
+    metavar="NAME=X",
+    help="doppler or phase_noise; with --link, any of the channel block's.",
+)
+@click.option("--link", is_flag=True, help="Go through the real transmitter and receiver.")
+@click.option("--fec", type=click.Choice(CODES), default="none", help="The link's code.")
+@click.option("--sps", default=4, help="The link's samples a symbol.")
+@click.option("--packet-size", default=32, help="Bytes in a block, for the block error rate.")
+@click.option("--min-errors", default=100, help="End a point at this many errors.")
+@click.option(
+    "--max-symbols", type=float, help="Or after this many.  [default: 1e7; 1e6 with --link]"
+)
+@click.option("--checkpoint", type=FILE, help="Keep the counts here.  [default: in the cache]")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
+@click.option(
+    "--output", "outputs", multiple=True, type=FILE, help="Save .csv or .json. May be repeated."
+)
+@click.option("--plot", type=FILE, help="Save a picture: .png, .pdf or .svg.")
+@worker_options
+def command(as_json: bool, outputs: tuple[Path, ...], plot: Path | None, **options: Any) -> None:
+    """Measure symbol, bit and block error rates. Run it again to resume after an interruption."""
+    check_outputs(
+        [*outputs, plot, options["checkpoint"]],
+        [*map(Path, options["stored"]), options["channels"]],
+    )
+    for path in outputs:
+        results.check_name(path)
+    if plot:
+        plots.format_of(plot)
+    schemes, link = _schemes(options), _link(options)
+    if not options["antennas"]:
+        options["antennas"] = (
+            measured_vectors(options["channels"]).shape[1] if options["channels"] else 256
+        )
+    if options["max_symbols"] is None:
+        options["max_symbols"] = 1e6 if link else 1e7
+    impairments = options.pop("impair")
+    if clash := impairments.keys() & {*options, "link", "schemes", "with_theory"}:
+        raise ValueError(f"{clash.pop()} is no impairment")
+    rows = simulate(schemes, link=link, **options, **impairments)
+    if as_json:
+        click.echo(results.as_json(rows), nl=False)
+    else:
+        _print(rows)
+    for path in outputs:
+        results.save(rows, path)
+        say(f"Saved {path}")
+    if plot:
+        plots.save(plots.rates_figure(rows, "bler" if link else "ser"), plot)
+        say(f"Saved {plot}")
+
+
+def _schemes(options: dict[str, Any]) -> dict[str, Scheme]:
+    """Takes the options that describe the schemes out of `options`."""
+    loaded = {name: Constellation.load(name) for name in options.pop("stored")}
+    schemes: dict[str, Scheme] = dict(loaded)
+    block_len, bits, fixed = (options.pop(name) for name in ("block_len", "bits", "design_snr_db"))
+    coherent, pilots = options.pop("coherent"), options.pop("pilots")
+    shape = {"directions": options.pop("directions"), "fading": options["fading"] or "rayleigh"}
+
+    @functools.cache
+    def design(method: str, snr_db: float, antennas: int) -> Constellation:
+        snr_db = min(max(snr_db, checks.MIN_SNR_DB), checks.MAX_SNR_DB) if fixed is None else fixed
+        return design_constellation(block_len, bits, snr_db, method, antennas=antennas, **shape)
+
+    for method in options.pop("methods") or ["kl"] * (not loaded and not coherent):
+        schemes[method] = functools.partial(design, method)
+    for first in list(loaded.values())[:1]:
+        block_len, bits = first.block_len, first.bits
+    for kind in coherent:
+        if block_len < 1 or bits % block_len:
+            raise ValueError(f"coherent QAM needs whole bits a symbol, not {bits}/{block_len}")
+        schemes[f"coherent, {kind}"] = CoherentQam(
+            bits // block_len, pilots * (kind == "estimated")
+        )
+    return schemes
+
+
+def _link(options: dict[str, Any]) -> Link | None:
+    wanted, fec, sps = (options.pop(name) for name in ("link", "fec", "sps"))
+    if fec == "none":
+        return Link(fec, sps) if wanted else None
+    if not wanted:
+        raise ValueError("--fec needs --link")
+    from ..blocks.viterbi import viterbi
+
+    return Link(fec, sps, viterbi)
+
+
+def _print(rows: list[results.Row]) -> None:
+    def shown(row: results.Row, rate: str, with_interval: bool) -> str:
+        value, low, high = (row[rate + end] for end in ("", "_low", "_high"))
+        if not value:
+            return "-" if value is None else f"< {high:.1e}"
+        return f"{value:.2e}" + f" ({low:.1e} to {high:.1e})" * with_interval
+
+    is_link = "fec" in rows[0]
+    for (scheme, antennas), curve in results.curves(rows).items():
+        channel = "measured" if curve[0]["measured"] else curve[0]["fading"]
+        theory = [name for name in ("union_bound", "exact_ser") if name in curve[0]][-1:]
+        counted = ["blocks", "block_errors"] if is_link else ["symbols", "errors"]
+        print_table(
+            f"{scheme}: M={antennas}, {channel} channel",
+            [
+                "SNR, dB",
+                *(name.replace("_", " ") for name in [*counted, "SER", "BER", "BLER", *theory]),
+            ],
+            (
+                [
+                    f"{row['snr_db']:g}",
+                    *(f"{row[name]:,}" for name in counted),
+                    shown(row, "ser", not is_link),
+                    shown(row, "ber", False),
+                    shown(row, "bler", is_link),
+                    *(f"{row[name]:.2e}" for name in theory),
+                ]
+                for row in curve
+            ),
+        )
+    say(f"Intervals and upper bounds (<) are at 95%. A block is {rows[0]['packet_size']} bytes.")

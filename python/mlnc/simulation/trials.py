@@ -1,0 +1,278 @@
+"""The experiments of a campaign. Each is small enough to send to a worker, and counts errors."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from .. import checks
+from ..constellation import cube_split, geometry
+from ..constellation.labels import gray
+from ..constellation.value import Constellation
+from ..design.gram_draws import GramDraws
+from ..design.levels import noise_var_at
+from ..design.pilot_qam import qam
+from ..detection.search import Search
+from ..link.header import CODES
+from ..link.known_packets import ErrorCounts, known_payload
+from ..link.payload import Viterbi
+from ..link.receiver import Receiver
+from ..link.transmitter import Transmitter
+from .channel import Channel
+from .counts import Counts
+from .fading import DopplerFading, complex_normal, phasors
+
+_SYMBOLS_AT_ONCE, _SAMPLES_AT_ONCE = 1 << 13, 1 << 18
+
+
+class Trial(Protocol):
+    # Whether each symbol has a channel of its own.
+    independent_symbols: ClassVar[bool]
+
+    @property
+    def symbols_a_block(self) -> int: ...
+
+    @property
+    def block_cost(self) -> float:
+        """Roughly, nanoseconds a block. It sizes the pieces of work, the same on every machine."""
+
+    def run(self, rng: np.random.Generator, blocks: int) -> Counts: ...
+
+
+@dataclass(frozen=True)
+class Setting:
+    antennas: int
+    snr_db: float
+    fading: str
+    packet_size: int
+    # Measured vectors (snapshots, antennas) with mean power 1, in place of the fading model.
+    channels: np.ndarray | None
+    # Fields of `Impairments`.
+    impairments: dict[str, Any]
+
+    def labels_a_packet(self, bits: int) -> int:
+        return -(-8 * self.packet_size // bits)
+
+    def frames(self, rng: np.random.Generator, count: int, length: int) -> np.ndarray:
+        """h (count, length, antennas) for frames that each start with a channel of their own."""
+        shape, doppler = (count, 1, self.antennas), self.impairments.get("doppler")
+        if self.channels is not None:
+            h = self.channels[rng.integers(len(self.channels), size=count), None]
+        elif doppler:
+            paths = DopplerFading(count * self.antennas, doppler, rng).take(length)
+            h = paths.reshape(length, count, -1).transpose(1, 0, 2)
+        else:
+            h = complex_normal(rng, *shape)
+        if self.fading == "steady" and self.channels is None:
+            h = h * np.sqrt(self.antennas / geometry.energies(h))[..., None]
+        if walk := self.impairments.get("phase_noise"):
+            steps = rng.standard_normal((count, length, self.antennas), np.float32)
+            h = h * phasors(steps.cumsum(axis=1) * (walk / (2 * math.pi)))
+        return h
+
+
+def _in_batches(blocks: int, most: int) -> list[int]:
+    most = max(1, most)
+    return [min(most, blocks - first) for first in range(0, blocks, most)]
+
+
+@dataclass(frozen=True)
+class GramTrial:
+    """The paper's model: a new channel for each label, and a detector told the mean gain."""
+
+    constellation: Constellation
+    setting: Setting
+    independent_symbols: ClassVar[bool] = True
+
+    @property
+    def symbols_a_block(self) -> int:
+        return self.setting.labels_a_packet(self.constellation.bits)
+
+    @property
+    def block_cost(self) -> float:
+        c = self.constellation
+        searched = len(c.points) * 4 if c.directions is None else len(c.directions)
+        return self.symbols_a_block * c.block_len**2 * (25 + searched / 40)
+
+    def run(self, rng: np.random.Generator, blocks: int) -> Counts:
+        c, setting, antennas = self.constellation, self.setting, self.setting.antennas
+        gain = 1 / noise_var_at(setting.snr_db, c.block_len)
+        draws, search = GramDraws(c.points * math.sqrt(gain), antennas), Search(c, setting.fading)
+        measured = None if setting.channels is None else geometry.energies(setting.channels)
+        powers: Any = antennas if search.steady else None
+        counts = Counts()
+        for count in _in_batches(blocks, _SYMBOLS_AT_ONCE // self.symbols_a_block):
+            sent = rng.integers(len(c.points), size=(count, self.symbols_a_block), dtype=np.int32)
+            if measured is not None:
+                powers = rng.choice(measured, sent.size)
+            decided = search.decide(
+                draws.draw(rng, sent.ravel(), powers), search.state(antennas, 1.0, gain)
+            )[0]
+            counts = counts.plus(Counts.of_labels(sent, decided.reshape(sent.shape), c.bits))
+        return counts
+
+
+@dataclass(frozen=True)
+class MovingTrial(GramTrial):
+    """The same detector on a channel that moves from symbol to symbol, so Y is drawn whole."""
+
+    independent_symbols: ClassVar[bool] = False
+
+    @property
+    def block_cost(self) -> float:
+        samples = self.symbols_a_block * self.constellation.block_len * self.setting.antennas
+        return super().block_cost + 60 * samples
+
+    def run(self, rng: np.random.Generator, blocks: int) -> Counts:
+        c, setting = self.constellation, self.setting
+        gain, search = 1 / noise_var_at(setting.snr_db, c.block_len), Search(c, setting.fading)
+        points = (c.points * math.sqrt(gain)).astype(np.complex64)
+        length, counts = self.symbols_a_block * c.block_len, Counts()
+        for count in _in_batches(blocks, _SAMPLES_AT_ONCE // (length * setting.antennas)):
+            sent = rng.integers(len(points), size=(count, self.symbols_a_block), dtype=np.int32)
+            y = complex_normal(rng, count, length, setting.antennas)
+            y += setting.frames(rng, count, length) * points[sent].reshape(count, length, 1)
+            terms = search.gram(y.reshape(-1, setting.antennas).T)
+            decided = search.decide(terms, search.state(setting.antennas, 1.0, gain))[0]
+            counts = counts.plus(Counts.of_labels(sent, decided.reshape(sent.shape), c.bits))
+        return counts
+
+
+@dataclass(frozen=True)
+class CoherentQam:
+    """A yardstick: QAM with maximum-ratio combining, and a channel of its own for each packet.
+
+    Attributes:
+        bits: in a symbol.
+        pilots: symbols before each packet, from which the channel is estimated once; 0 for a
+            receiver that knows the channel at every symbol. Their energy is not charged.
+    """
+
+    bits: int
+    pilots: int = 0
+
+    def __post_init__(self) -> None:
+        checks.integer("bits", self.bits, 1, 16)
+        checks.integer("pilots", self.pilots, 0, 4096)
+
+
+@dataclass(frozen=True)
+class CoherentTrial:
+    scheme: CoherentQam
+    setting: Setting
+    independent_symbols: ClassVar[bool] = False
+
+    @property
+    def symbols_a_block(self) -> int:
+        return self.setting.labels_a_packet(self.scheme.bits)
+
+    @property
+    def block_cost(self) -> float:
+        return (self.symbols_a_block + self.scheme.pilots) * (100 + 30 * self.setting.antennas)
+
+    def run(self, rng: np.random.Generator, blocks: int) -> Counts:
+        setting, pilots, bits = self.setting, self.scheme.pilots, self.scheme.bits
+        points, noise = qam(bits)[:, 0], 10 ** (-setting.snr_db / 20)
+        length, counts = pilots + self.symbols_a_block, Counts()
+        for count in _in_batches(blocks, _SAMPLES_AT_ONCE // (length * setting.antennas)):
+            sent = rng.integers(len(points), size=(count, self.symbols_a_block), dtype=np.int32)
+            h = np.broadcast_to(
+                setting.frames(rng, count, length), (count, length, setting.antennas)
+            )
+            known = h
+            if pilots:
+                error = complex_normal(rng, count, 1, setting.antennas) * noise / math.sqrt(pilots)
+                known = h[:, :pilots].mean(axis=1, keepdims=True) + error
+            norms = geometry.energies(known)
+            # Combining leaves one gain and one noise a symbol, so no more need be drawn.
+            combined = np.sum(h[:, pilots:] * known.conj(), axis=2) * points[sent]
+            combined += complex_normal(rng, *sent.shape) * (noise * np.sqrt(norms))
+            # An estimate's own noise inflates its norm, which the receiver allows for.
+            norms = np.maximum(
+                norms - (setting.antennas * noise**2 / pilots if pilots else 0), norms / 100
+            )
+            counts = counts.plus(
+                Counts.of_labels(sent, _nearest_qam(combined / norms, points), bits)
+            )
+        return counts
+
+
+def _nearest_qam(received: np.ndarray, points: np.ndarray) -> np.ndarray:
+    widths = cube_split.spread(len(points).bit_length() - 1, 2)
+    spacing, labels = 2 * points.real.max() / (2 ** widths[0] - 1), 0
+    for part, width in zip((received.real, received.imag), widths, strict=True):
+        steps = np.floor(part / spacing + 2**width / 2).clip(0, 2**width - 1)
+        labels = labels << width | gray(steps.astype(np.int32))
+    return np.asarray(labels)
+
+
+@dataclass(frozen=True)
+class Link:
+    """Send the packets through the real transmitter and receiver. A coded link needs `viterbi`."""
+
+    fec: str = "none"
+    sps: int = 4
+    viterbi: Viterbi | None = None
+
+    def __post_init__(self) -> None:
+        checks.integer("sps", self.sps, 2, 16)
+        if checks.choice("fec", self.fec, CODES) != "none" and self.viterbi is None:
+            raise ValueError(
+                "a coded link needs its decoder: Link(fec='conv', viterbi=mlnc.viterbi)"
+            )
+
+
+@dataclass(frozen=True)
+class LinkTrial(GramTrial):
+    """Back-to-back packets, each with a channel of its own. A lost header counts no symbols."""
+
+    link: Link
+    independent_symbols: ClassVar[bool] = False
+
+    @property
+    def block_cost(self) -> float:
+        symbols = 110 + self.symbols_a_block * self.constellation.block_len
+        return super().block_cost + 3e5 + 15 * symbols * self.link.sps * self.setting.antennas
+
+    def run(self, rng: np.random.Generator, blocks: int) -> Counts:
+        c, setting, link = self.constellation, self.setting, self.link
+        transmitter = Transmitter(c, link.sps, link.fec)
+        transmitter.sequence = int(rng.integers(1 << 16))
+        receiver = Receiver(c, setting.antennas, link.sps, viterbi=link.viterbi)
+        channel = self.channel(int(rng.integers(1 << 62)), transmitter.power)
+        counts = Counts()
+        for remaining in range(blocks, -1, -1):
+            channel.next_fade()
+            if remaining:
+                burst = transmitter.burst(known_payload(transmitter.sequence, setting.packet_size))
+                frames = receiver.process(channel.process(burst))
+            else:
+                frames = (
+                    receiver.process(channel.process(np.zeros(80 * link.sps))) + receiver.finish()
+                )
+            for frame in frames:
+                (seen := ErrorCounts()).count(frame)
+                wrong = seen["symbol_errors"], seen["bit_errors"]
+                found = seen["symbols"], wrong[0], seen["bits"], wrong[1]
+                counts = counts.plus(Counts(0, 0, *found, wrong[0] ** 2, wrong[1] ** 2))
+        return counts._replace(blocks=blocks, block_errors=blocks - receiver.counters["packets_ok"])
+
+    def channel(self, seed: int, power: float) -> Channel:
+        setting, measured = self.setting, self.setting.channels
+        if measured is not None:
+            measured = np.random.default_rng(seed).permutation(measured)
+        options: dict[str, Any] = {
+            "channels": measured,
+            "sps": self.link.sps,
+            "signal_power": power,
+        }
+        return Channel(
+            setting.antennas,
+            setting.snr_db,
+            1,
+            setting.fading,
+            seed,
+            **options,
+            **setting.impairments,
+        )

@@ -1,0 +1,97 @@
+"""Where a campaign's pieces run: here, on this machine's cores, or on a Dask cluster."""
+
+import contextlib
+import logging
+import math
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from .. import checks
+
+_CONNECT_SECONDS = 10
+
+
+@contextlib.contextmanager
+def pool(
+    workers: int | None, scheduler: str | None
+) -> Iterator[tuple[Executor, Callable[[], int]]]:
+    """An executor, and a function that gives the number of pieces to keep in hand."""
+    if scheduler is not None:
+        with _cluster(scheduler) as found:
+            yield found
+        return
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    count = checks.integer("workers", (cores or 1) if workers is None else workers, 1, 1024)
+    if count == 1:
+        yield _Inline(), lambda: 1
+        return
+    # Forked workers need no `if __name__` guard in the user's script.
+    executor = ProcessPoolExecutor(
+        count, multiprocessing.get_context("fork"), _serve, (os.getpid(),)
+    )
+    try:
+        # They fork at the first job, which must come before any progress bar's thread.
+        executor.submit(int).result()
+        yield executor, lambda: count + 1
+    except BrokenProcessPool:
+        raise OSError(
+            "a worker was killed, perhaps for lack of memory; run again to resume"
+        ) from None
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+class _Inline(Executor):
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **_: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def follow() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=follow, daemon=True).start()
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("a cluster needs Dask: pip install distributed") from None
+    if not address.strip():
+        raise ValueError("the scheduler's address is empty; it looks like tcp://host:8786")
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+    with client:
+        threads, asked = 0, -math.inf
+
+        def in_hand() -> int:
+            nonlocal threads, asked
+            if time.monotonic() - asked > 2:
+                before, threads, first = threads, sum(client.nthreads().values()), asked < 0
+                asked = time.monotonic()
+                if not threads and (before or first):
+                    logging.getLogger("gnuradio.mlnc").warning(
+                        "Waiting for a worker at %s", address
+                    )
+            return 2 * max(threads, 1)
+
+        yield client.get_executor(pure=False), in_hand
