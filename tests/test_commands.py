@@ -16,7 +16,7 @@ def test_design_prints_saves_and_plots(tmp_path):
     assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
 
 
-LOOPS = pytest.mark.parametrize("loop", [[]])
+LOOPS = pytest.mark.parametrize("loop", [[], ["--symbols"]])
 
 
 @LOOPS
@@ -57,6 +57,20 @@ def test_loopback_owns_up_to_errors(loop):
         ("loopback --constellation mine", "not valid JSON"),
         ("loopback --channels mine", ".npy"),
         ("loopback --antennas 0", "antennas"),
+        ("tx --constellation bench-4 --input mine", "one destination"),
+        ("tx --constellation bench-4 --input mine --output mine", "overwritten"),
+        ("tx --constellation bench-4 --test --output x --packet-size 4097", "1 to 4096"),
+        ("tx --constellation bench-9 --test --output x", "bench-10"),
+        ("rx --constellation bench-4", "one source"),
+        ("rx --constellation bench-4 absent", "absent: No such file"),
+        ("rx --constellation bench-4 mine --output mine", "overwritten"),
+        ("rx mine", "--constellation"),
+        ("design --method joint", "antennas"),
+        ("design --error-rate 1e-3", "--antennas"),
+        ("simulate --snr-db 5:1", "range"),
+        ("simulate --output x.txt", ".csv"),
+        ("simulate --impair skew=1", "link mode"),
+        ("simulate --checkpoint mine", "not valid JSON"),
         ("companion absent", "loopback_qt"),
     ],
 )

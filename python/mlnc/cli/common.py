@@ -1,12 +1,11 @@
 """Options and output that several commands share."""
 
 import contextlib
-import os
-import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+import functools
+import signal
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 import click
 from rich import box
@@ -14,10 +13,26 @@ from rich.console import Console
 from rich.table import Table
 
 from .. import checks
-from ..files import atomic_writer
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 FADING = click.Choice(checks.FADINGS)
+CONSTELLATION_HELP = "A constellation file, or a preset such as bench-6."
+
+Item = TypeVar("Item")
+
+
+def with_options(*options: Callable[..., Any]) -> Callable[..., Any]:
+    """One decorator for options that several commands share."""
+    return lambda command: functools.reduce(lambda inner, add: add(inner), options[::-1], command)
+
+
+worker_options = with_options(
+    click.option("--seed", default=0),
+    click.option("--workers", type=int, help="Processes.  [default: one a core]"),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Use a Dask cluster, such as tcp://host:8786."
+    ),
+)
 
 
 def say(message: str) -> None:
@@ -35,32 +50,48 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
     console.print(table)
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:
-    """Refuse, before any long work, an output that cannot be written or would destroy a file."""
-    taken = [path.resolve() for path in inputs if path and path.is_file()]
-    for path in outputs:
-        if path is None or str(path) == "-" or (path.exists() and not path.is_file()):
-            continue
-        if path.resolve() in taken:
-            raise ValueError(
-                f"{path} is named twice, and would be overwritten; choose another name"
-            )
-        if not (path.resolve().parent.is_dir() and os.access(path.resolve().parent, os.W_OK)):
-            raise ValueError(f"cannot write {path}: its folder is missing or read-only")
-        taken.append(path.resolve())
+def aligned(lines: dict[str, str]) -> str:
+    return "\n".join(f"{name + ':':15} {value}" for name, value in lines.items())
+
+
+class Guard:
+    """Turns Ctrl-C and SIGTERM into a flag, so that no file is left half written."""
+
+    def __init__(self) -> None:
+        self.interrupted = self._waiting = False
+
+    def until_interrupted(self, items: Iterable[Item]) -> Iterator[Item]:
+        """The items, until a signal. One may cut into the wait for an item, as on a silent pipe."""
+        source = iter(items)
+        try:
+            while not self.interrupted:
+                self._waiting = True
+                item = next(source)
+                self._waiting = False
+                yield item
+        except (StopIteration, KeyboardInterrupt):
+            pass
+        finally:
+            self._waiting = False
+
+    def on_signal(self, *_: object) -> None:
+        self.interrupted = True
+        if self._waiting:
+            self._waiting = False
+            raise KeyboardInterrupt
 
 
 @contextlib.contextmanager
-def data_output(path: Path | None) -> Iterator[BinaryIO]:
-    """An atomically written file, or standard output for "-". With no path, data is discarded."""
-    if str(path) == "-":
-        with os.fdopen(os.dup(sys.stdout.fileno()), "wb") as stream:
-            yield stream
-    else:
-        with atomic_writer(path or os.devnull) as stream:
-            yield stream
+def interruption() -> Iterator[Guard]:
+    guard = Guard()
+    numbers = signal.SIGINT, signal.SIGTERM
+    previous = [signal.signal(number, guard.on_signal) for number in numbers]
+    try:
+        yield guard
+    finally:
+        for number, handler in zip(numbers, previous, strict=True):
+            signal.signal(number, handler)
 
 
-def data_input(path: Path) -> AbstractContextManager[BinaryIO]:
-    """A file, or standard input for "-"."""
-    return contextlib.nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb")
+def packets_of(stream: BinaryIO, size: int) -> Iterator[bytes]:
+    return iter(lambda: stream.read(size), b"")

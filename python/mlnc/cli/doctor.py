@@ -1,6 +1,6 @@
 """`mlnc doctor`."""
 
-import importlib
+import importlib.util
 import shlex
 import shutil
 import subprocess
@@ -55,6 +55,9 @@ def _interpreter() -> Iterator[Finding]:
             importlib.import_module(name)
         except ImportError as error:
             yield Finding("FAIL", f"{name}: {error}", f"sudo apt install python3-{name}")
+    if importlib.util.find_spec("sigmf") is None:
+        fix = f"{shlex.quote(sys.executable)} -m pip install sigmf"
+        yield Finding("warn", "SigMF recordings need the sigmf package", fix)
 
 
 def _gnu_radio() -> Iterator[Finding]:

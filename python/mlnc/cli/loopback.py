@@ -14,8 +14,10 @@ import numpy as np
 from .. import checks, kernels
 from ..constellation.value import Constellation
 from ..design.methods import design_constellation
+from ..files import check_outputs, data_input, data_output
+from ..link.header import CODES, MAX_PAYLOAD_BYTES
 from ..simulation.fading import measured_vectors
-from .common import FADING, FILE, check_outputs, data_input, data_output
+from .common import CONSTELLATION_HELP, FADING, FILE, aligned
 
 _RANDOM_BYTES = 30_000
 
@@ -23,7 +25,7 @@ _RANDOM_BYTES = 30_000
 @click.command("loopback")
 @click.option("--input", "source", type=FILE, help="File to carry.  [default: random bytes]")
 @click.option("--output", type=FILE, help="Where to write what arrives.")
-@click.option("--constellation", "stored", help="Constellation file.  [default: design one]")
+@click.option("--constellation", "stored", help=f"{CONSTELLATION_HELP}  [default: design one]")
 @click.option("--block-len", default=2, help="K of the constellation to design.")
 @click.option("--bits", default=6, help="Bits a block of the constellation to design.")
 @click.option("--antennas", type=int, help="[default: 64, or all that --channels has]")
@@ -32,6 +34,12 @@ _RANDOM_BYTES = 30_000
 @click.option(
     "--channels", type=FILE, help="Replay channel vectors (snapshots, antennas) from .npy."
 )
+@click.option(
+    "--packet-size", type=click.IntRange(1, MAX_PAYLOAD_BYTES), default=256, help="Payload bytes."
+)
+@click.option("--fec", type=click.Choice(CODES), default="none")
+@click.option("--sps", type=click.IntRange(2, 16), default=4, help="Samples a symbol.")
+@click.option("--symbols", is_flag=True, help="Run the paper's bare symbol loop, with no packets.")
 @click.option("--seed", default=0)
 def command(
     source: Path | None,
@@ -39,11 +47,13 @@ def command(
     stored: str | None,
     block_len: int,
     bits: int,
+    symbols: bool,
     **air: Any,
 ) -> None:
     """Carry data through a simulated channel in GNU Radio, and report what arrived."""
-    from . import loopback_symbols
+    from . import loopback_packets, loopback_symbols
 
+    link = {name: air.pop(name) for name in ("packet_size", "fec", "sps")}
     check_outputs([output], [source, air["channels"], Path(stored) if stored else None])
     if stored:
         constellation = Constellation.load(stored)
@@ -68,16 +78,17 @@ def command(
         size = sent.stat().st_size
         received.touch()
         started = time.perf_counter()
-        if size:
+        if size and symbols:
             report |= loopback_symbols.carry(constellation, sent, received, air)
+        elif size:
+            report |= loopback_packets.carry(constellation, sent, received, air, **link)
         identical = filecmp.cmp(sent, received, shallow=False)
         report["Data"] = f"{size:,} bytes in {time.perf_counter() - started:.1f} s, " + (
             "identical" if identical else "NOT identical; try more SNR or antennas, or fewer bits"
         )
         with data_output(output) as stream, received.open("rb") as arrived:
             shutil.copyfileobj(arrived, stream)
-    for name, value in report.items():
-        click.echo(f"{name + ':':15} {value}", err=str(output) == "-")
+    click.echo(aligned(report), err=str(output) == "-")
     sys.exit(0 if identical else 1)
 
 

@@ -12,8 +12,8 @@ from ..blocks.demodulator import demodulator
 from ..blocks.error_rate import error_rate
 from ..blocks.modulator import modulator
 from ..constellation.value import Constellation
-from ..progress import progress
-from .running import run
+from .running import run_with_progress
+from .tally import share
 
 
 def carry(
@@ -30,25 +30,13 @@ def carry(
     top.connect(source, modulator(constellation, scramble=True), air, receiver, sink)
     top.connect(source, (counter, 0))
     top.connect(receiver, (counter, 1))
-    with progress("Carrying the data", size) as advance:
-        done = 0
-
-        def tick() -> None:
-            nonlocal done
-            before, done = done, counter.counts()["bits"] // 8
-            advance(done - before)
-
-        if run(top, tick):
-            raise KeyboardInterrupt
+    run_with_progress(top, [receiver], size, lambda: counter.counts()["bits"] // 8)
     sink.close()
     # With over 8 bits a block, the padding of the last block can fill bytes.
     os.truncate(received, min(size, received.stat().st_size))
     counts = counter.counts()
     report = {
-        f"{kind.capitalize()} errors": (
-            f"{counts[f'{kind}_errors']:,} of {counts[f'{kind}s']:,} "
-            f"({counts[f'{kind}_errors'] / max(1, counts[f'{kind}s']):.2e})"
-        )
+        f"{kind.capitalize()} errors": share(counts[f"{kind}_errors"], counts[f"{kind}s"])
         for kind in ("symbol", "bit")
     }
     gain, noise_var = receiver.gain(), receiver.noise_var()

@@ -9,7 +9,7 @@ import click
 
 from .. import __version__
 
-COMMANDS = ("loopback", "design", "companion", "doctor")
+COMMANDS = ("loopback", "design", "tx", "rx", "simulate", "paper", "companion", "doctor")
 UNUSABLE = 2
 INTERRUPTED = 130
 

@@ -1,0 +1,125 @@
+"""What `mlnc rx` and `mlnc loopback` make of received frames: data, statistics and advice."""
+
+import math
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..link.frames import Frame
+from ..link.known_packets import ErrorCounts
+
+STATS_FORMAT = {"format": "gr-mlnc-stats", "version": 1}
+_FAULTS = (
+    "packets_bad",
+    "frames_cut",
+    "unknown_constellation",
+    "unknown_format",
+    "bad_samples",
+    "inverted_frames",
+    "foreign_packets",
+    "sequence_restarts",
+)
+
+
+class Tally:
+    """Writes each good payload, and keeps the sums that the receiver's counters lack."""
+
+    def __init__(self, output: BinaryIO, test: bool = False) -> None:
+        self._output, self._errors = output, ErrorCounts() if test else None
+        self._frames = self._bytes = self._inverted = 0
+        self._snr: np.ndarray | float = 0.0
+        self._offset = 0.0
+        # Failures that no gap between two delivered packets accounts for.
+        self._lost_before_first: int | None = None
+        self._failed_since_good = 0
+        self._first_sequence: int | None = None
+        self._latest: Frame | None = None
+
+    def add(self, frame: Frame) -> None:
+        self._snr = self._snr + frame.antenna_snr
+        self._offset += frame.carrier_offset
+        self._inverted += frame.inverted
+        self._frames += 1
+        self._latest = frame
+        if self._errors is not None:
+            self._errors.count(frame)
+        if frame.payload is None:
+            self._failed_since_good += 1
+            return
+        if self._first_sequence is None:
+            self._first_sequence, self._lost_before_first = frame.sequence, self._failed_since_good
+        self._failed_since_good = 0
+        self._bytes += len(frame.payload)
+        self._output.write(frame.payload)
+
+    def stats(self, counters: dict[str, int], symbol_rate: float | None = None) -> dict[str, Any]:
+        """Totals, and means over all frames. docs/link.md lists the fields."""
+        lost = (
+            counters["packets_missing"] + (self._lost_before_first or 0) + self._failed_since_good
+        )
+        stats: dict[str, Any] = STATS_FORMAT | counters
+        stats |= {
+            "packets_lost": lost,
+            "packet_error_rate": _rate(lost, lost + counters["packets_ok"]),
+            "first_sequence": self._first_sequence,
+            "bytes": self._bytes,
+            "inverted_frames": self._inverted,
+        }
+        stats |= _measurements(self._snr, self._offset, self._frames, symbol_rate)
+        last = self._latest
+        stats["latest"] = last and _measurements(
+            last.antenna_snr, last.carrier_offset, 1, symbol_rate
+        )
+        if (errors := self._errors) is not None:
+            stats |= errors
+            stats["symbol_error_rate"] = _rate(errors["symbol_errors"], errors["symbols"])
+            stats["bit_error_rate"] = _rate(errors["bit_errors"], errors["bits"])
+        return stats
+
+
+def _measurements(
+    snr_sum: np.ndarray | float, offset_sum: float, frames: int, symbol_rate: float | None
+) -> dict[str, Any]:
+    if not frames:
+        return dict.fromkeys(["snr_db", "antenna_snr_db", "carrier_offset", "carrier_offset_hz"])
+    snr, offset = np.maximum(np.asarray(snr_sum) / frames, 1e-3), offset_sum / frames
+    return {
+        "snr_db": round(10 * math.log10(snr.mean()), 2),
+        "antenna_snr_db": (10 * np.log10(snr)).round(2).tolist(),
+        "carrier_offset": round(offset, 6),
+        "carrier_offset_hz": round(offset * symbol_rate, 1) if symbol_rate else None,
+    }
+
+
+def _rate(errors: int, total: int) -> float | None:
+    return errors / total if total else None
+
+
+def summary(stats: dict[str, Any]) -> dict[str, str]:
+    """The statistics as lines for people."""
+    lines = {
+        "Frames": "{frames_detected:,} detected, {headers_ok:,} headers good, "
+        "{packets_ok:,} packets good".format(**stats)
+    }
+    if stats["packet_error_rate"] is not None:
+        total = stats["packets_lost"] + stats["packets_ok"]
+        lines["Packets lost"] = share(stats["packets_lost"], total)
+    for kind in ("symbol", "bit"):
+        if stats.get(f"{kind}s"):
+            lines[f"{kind.capitalize()} errors"] = share(stats[f"{kind}_errors"], stats[f"{kind}s"])
+    if stats["snr_db"] is not None:
+        each = stats["antenna_snr_db"]
+        spread = " ".join(f"{snr:.1f}" for snr in each)
+        spread = spread if len(each) <= 8 else f"{min(each):.1f} to {max(each):.1f}"
+        lines["SNR"] = f"{stats['snr_db']:.1f} dB (antennas: {spread})"
+        hertz = stats["carrier_offset_hz"]
+        lines["Carrier offset"] = f"{stats['carrier_offset']:+.2%} of the symbol rate" + (
+            "" if hertz is None else f" ({hertz:+,.0f} Hz)"
+        )
+    seen = [f"{stats[name]:,} {name.replace('_', ' ')}" for name in _FAULTS if stats.get(name)]
+    lines["Overflows"] = f"{stats['overflows']:,}"
+    return lines | ({"Also": ", ".join(seen)} if seen else {})
+
+
+def share(errors: int, total: int) -> str:
+    return f"{errors:,} of {total:,} ({errors / max(1, total):.2e})"
