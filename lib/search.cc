@@ -69,9 +69,14 @@ public:
         for (size_t first = 0; first < job_.blocks; first += kTile) {
             const size_t count = load(first);
             HWY_ALIGN Real label[kTile], projection[kTile];
+            if (job_.cells) look_up_directions(count, label, projection);
             for (size_t at = 0; at < count; at += hn::Lanes(d)) {
-                job_.split ? decide_split(at, label, projection)
-                           : decide_free(at, label, projection);
+                if (!job_.split) {
+                    decide_free(at, label, projection);
+                    continue;
+                }
+                if (!job_.cells) decide_direction(at, label, projection);
+                if (job_.level_bits) decide_level(at, label, projection);
             }
             const Real noise_var = job_.noise_var;
             for (size_t at = 0; at < count; ++at) {
@@ -150,7 +155,7 @@ private:
     }
 
     // Labels are counted in floating point, which is exact up to kMaxBits.
-    HWY_INLINE void decide_split(size_t at, Real* labels, Real* projections) const {
+    HWY_INLINE void decide_direction(size_t at, Real* labels, Real* projections) const {
         V projection = lowest(), direction = hn::Zero(d), index = direction;
         for (size_t row = 0; row < direction_count(); ++row) {
             const V candidate = project(row, at);
@@ -158,14 +163,78 @@ private:
             projection = hn::Max(projection, candidate);
             index = hn::Add(index, all<Real>(1));
         }
+        hn::StoreU(direction, d, labels + at);
+        hn::StoreU(projection, d, projections + at);
+    }
+
+    // The same through the grid. Only the finding of each block's cell is vector work.
+    void look_up_directions(size_t count, Real* labels, Real* projections) const {
+        const Real side = job_.side;
+        for (size_t at = 0; at < count; at += hn::Lanes(d)) {
+            const V x = value(2, at), y = value(3, at);
+            const V z = hn::Mul(hn::Sub(value(0, at), value(1, at)), all<Real>(0.5));
+            const V size = hn::Add(hn::Add(hn::Abs(x), hn::Abs(y)), hn::Abs(z));
+            const V scale = hn::Div(all(side / 2), hn::Max(size, all<Real>(1e-30)));
+            const auto step = [&](V place) HWY_ATTR {
+                place = hn::MulAdd(place, scale, all(side / 2));
+                return hn::Floor(
+                    hn::Min(hn::IfThenElseZero(hn::Gt(place, hn::Zero(d)), place), all(side - 1)));
+            };
+            const V south = hn::IfThenElseZero(hn::Lt(z, hn::Zero(d)), all(side));
+            hn::StoreU(
+                hn::MulAdd(hn::Add(south, step(hn::Add(x, y))), all(side), step(hn::Sub(x, y))), d,
+                labels + at);
+        }
+        int32_t found[kTile];
+        uint16_t shared[kTile];
+        size_t shared_count = 0;
+        for (size_t at = 0; at < count; ++at) {
+            found[at] = job_.cells[int32_t(labels[at])];
+            shared[shared_count] = at;
+            shared_count += found[at] < 0;
+        }
+        while (shared_count--) {
+            const size_t at = shared[shared_count];
+            found[at] = best_candidate(-1 - found[at], at);
+        }
+        for (size_t at = 0; at < count; ++at) {
+            labels[at] = found[at];
+            projections[at] = project_one(found[at], at);
+        }
+        for (size_t at = count; at % hn::Lanes(d); ++at) projections[at] = 0;
+    }
+
+    HWY_INLINE Real project_one(size_t direction, size_t at) const {
+        const Real *weights = &directions_[4 * (direction & (direction_count() - 1))],
+                   *block = &tile_[at];
+        return weights[0] * block[0] + weights[1] * block[kTile] + weights[2] * block[2 * kTile] +
+               weights[3] * block[3 * kTile];
+    }
+
+    int32_t best_candidate(size_t row, size_t at) const {
+        const int32_t* listed =
+            row < job_.candidate_rows ? job_.candidates + row * job_.candidate_count : nullptr;
+        const bool all_of_them = !listed || listed[0] < 0;
+        int32_t best = 0;
+        Real highest = std::numeric_limits<Real>::lowest();
+        for (size_t k = 0; k < (all_of_them ? direction_count() : job_.candidate_count); ++k) {
+            const int32_t direction = all_of_them ? k : listed[k];
+            const Real projection = project_one(direction, at);
+            best = projection > highest ? direction : best;
+            highest = std::max(highest, projection);
+        }
+        return best;
+    }
+
+    HWY_INLINE void decide_level(size_t at, Real* labels, const Real* projections) const {
+        const V direction = hn::LoadU(d, labels + at), projection = hn::LoadU(d, projections + at);
         V best = lowest(), level = hn::Zero(d);
-        for (size_t row = 0; job_.level_bits && row < level_count(); ++row) {
+        for (size_t row = 0; row < level_count(); ++row) {
             const V candidate = score(row, projection, at);
             level = hn::IfThenElse(hn::Gt(candidate, best), all<Real>(row), level);
             best = hn::Max(best, candidate);
         }
         hn::StoreU(hn::MulAdd(level, all<Real>(direction_count()), direction), d, labels + at);
-        hn::StoreU(projection, d, projections + at);
     }
 
     HWY_INLINE void decide_free(size_t at, Real* labels, Real* projections) const {

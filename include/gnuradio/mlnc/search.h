@@ -25,6 +25,14 @@ struct Search {
     unsigned level_bits;
     bool split;
 
+    // For a split set with K=2, or null: (2, side, side) cells over the Bloch sphere, each with its
+    // only direction, or −1 − its row in `candidates`. See detection/bloch_grid.py.
+    const int32_t* cells;
+    size_t side;
+    // (candidate_rows, candidate_count). A row that starts with −1 stands for every direction.
+    const int32_t* candidates;
+    size_t candidate_rows, candidate_count;
+
     bool steady;
     size_t antennas;
     double noise_var;

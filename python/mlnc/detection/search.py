@@ -1,11 +1,14 @@
 """A constellation, made ready for the search kernels."""
 
+import functools
+
 import numpy as np
 
 from .. import checks, kernels
 from ..constellation import cube_split, geometry
 from ..constellation.value import Constellation, checked, in_gray_order
-from ..kernels.arguments import ChannelState, Codebook, Streams
+from ..kernels.arguments import ChannelState, Codebook, Grid, Streams
+from . import bloch_grid
 
 SEARCHES = ("ml", "greedy")
 
@@ -13,6 +16,8 @@ SEARCHES = ("ml", "greedy")
 _FLOAT32_SCORE = 5e4
 # With more points than this, neighbours can be too close for float32 at any SNR.
 _FLOAT32_BITS_A_DIMENSION = 5
+# A shorter job would not repay the table's making.
+_BLOCKS_BEFORE_GRID = 1 << 17
 
 
 class Search:
@@ -39,6 +44,12 @@ class Search:
         split = constellation.amplitudes is not None
         self.codebook = Codebook(geometry.outer_terms(directions, 2), energies, split)
         self._direction_bits = len(directions).bit_length() - 1
+        gains_by_grid = (
+            split and constellation.block_len == 2 and len(directions) in bloch_grid.SIZES
+        )
+        self._until_grid = _BLOCKS_BEFORE_GRID * (
+            gains_by_grid and kernels.name_of(self.kernels) == "native"
+        )
         dimensions = 2 * constellation.block_len - 1
         self._dense = constellation.bits > _FLOAT32_BITS_A_DIMENSION * dimensions
         self._greedy = checks.choice("search", search, SEARCHES) == "greedy"
@@ -61,6 +72,10 @@ class Search:
         """Each block's label, and vᴴGv for its direction."""
         if self._greedy:
             return self._decide_greedily(terms, channel)
+        if self._until_grid > 0:
+            self._until_grid -= terms.shape[1]
+            if self._until_grid <= 0:
+                self.codebook = self.codebook._replace(grid=_grid_of(self.constellation))
         return self.kernels.decide(terms, self.codebook, channel)
 
     def soft_bits(self, terms: np.ndarray, channel: ChannelState) -> np.ndarray:
@@ -78,6 +93,18 @@ class Search:
         levels_alone = Codebook(np.ones((1, 1)), self.codebook.energies, True)
         levels, projections = self.kernels.decide(projections[None], levels_alone, channel)
         return (levels << self._direction_bits | directions) * usable, projections
+
+
+def _grid_of(constellation: Constellation) -> Grid:
+    assert constellation.directions is not None
+    return _cached_grid(constellation.directions.tobytes())
+
+
+@functools.lru_cache(maxsize=16)
+def _cached_grid(directions: bytes) -> Grid:
+    return bloch_grid.bloch_grid(
+        geometry.outer_terms(np.frombuffer(directions, complex).reshape(-1, 2), 2)
+    )
 
 
 def _is_cube_split(directions: np.ndarray) -> bool:

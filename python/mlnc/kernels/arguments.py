@@ -9,6 +9,13 @@ import numpy as np
 Streams = np.ndarray | Sequence[np.ndarray]
 
 
+class Grid(NamedTuple):
+    # (2, side, side) int32: a cell's only direction, or −1 − its row in `candidates`.
+    cells: np.ndarray
+    # (rows, n) int32 directions, rising. A row that starts with −1 stands for all of them.
+    candidates: np.ndarray
+
+
 class Codebook(NamedTuple):
     # (directions, K²) float64. A row's dot product with a block's Gram terms is vᴴGv.
     weights: np.ndarray
@@ -16,6 +23,8 @@ class Codebook(NamedTuple):
     # Otherwise ‖s‖² by label, which is also the direction's row.
     energies: np.ndarray
     split: bool
+    # For a split set with K=2. It only speeds the C++ search up, and the NumPy twin ignores it.
+    grid: Grid | None = None
 
 
 class ChannelState(NamedTuple):

@@ -54,6 +54,7 @@ struct BoundSearch : Search {
         require(split || energy_array.size() == weights.shape(0), "each point needs an energy");
         level_bits = split ? bits_of(energy_array.size()) : 0;
         require(direction_bits + level_bits <= kMaxBits, "the codebook is too large");
+        use_grid(codebook.attr("grid"));
         steady = channel.attr("steady").cast<bool>();
         antennas = channel.attr("antennas").cast<size_t>();
         noise_var = channel.attr("noise_var").cast<double>();
@@ -63,9 +64,27 @@ struct BoundSearch : Search {
         precise = channel.attr("precise").cast<bool>();
     }
 
+    void use_grid(const py::object& grid) {
+        cells = nullptr;
+        if (grid.is_none()) return;
+        cell_array = Array<int32_t>(grid.attr("cells"));
+        candidate_array = Array<int32_t>(grid.attr("candidates"));
+        require(split && terms == 4 && cell_array.ndim() == 3 && cell_array.shape(0) == 2 &&
+                    cell_array.shape(1) > 0 && cell_array.shape(1) <= 2048 &&
+                    cell_array.shape(1) == cell_array.shape(2) && candidate_array.ndim() == 2 &&
+                    candidate_array.shape(1) > 0,
+                "the grid does not fit the codebook");
+        cells = cell_array.data();
+        side = cell_array.shape(1);
+        candidates = candidate_array.data();
+        candidate_rows = candidate_array.shape(0);
+        candidate_count = candidate_array.shape(1);
+    }
+
     size_t operations() const { return blocks * (weights.size() + energy_array.size()) / 8; }
 
     Array<double> weights, energy_array, gain_array;
+    Array<int32_t> cell_array, candidate_array;
 };
 
 py::tuple decide_blocks(const Array<float>& terms, const py::object& codebook,

@@ -139,7 +139,7 @@ class Acquisition:
         power = np.vdot(products, products).real
         # The floors are also wrong once the level has fallen by orders of magnitude.
         is_faint = power < 1e-8 and symbols.any()
-        return abs(products.sum()) ** 2 > _TOO_COHERENT * power or is_faint
+        return bool(abs(products.sum()) ** 2 > _TOO_COHERENT * power or is_faint)
 
 
 def summed_products(symbols: np.ndarray, known: Interference) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constellation import geometry
+from ..constellation.labels import labels_from_bits
 from ..detection.search import Search
 from ..kernels.arguments import ChannelState
 from . import payload, pulse, tracking, training
@@ -217,9 +218,11 @@ class Reception:
     ) -> Decisions:
         search, header = self.search, self.header
         channel = search.state(combining.antennas, combining.noise_var, gain)
-        labels = search.decide(terms, channel)[0]
         if header.code and viterbi:
-            data = payload.from_soft_bits(search.soft_bits(terms, channel), header, viterbi)
+            soft = search.soft_bits(terms, channel)
+            labels = labels_from_bits(soft > 0, search.constellation.bits)
+            data = payload.from_soft_bits(soft, header, viterbi)
         else:
+            labels = search.decide(terms, channel)[0]
             data = payload.from_labels(labels, header, search.constellation.bits)
         return Decisions(data, labels, terms, channel)
