@@ -15,6 +15,19 @@ from scipy.special import ive
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"
 
+# Symbol error rates at K=2 from a separate simulator with exhaustive ML: the fading, antennas, bits
+# and SNR, then one level, the paper's design and its level bits, and a joint design.
+REFERENCE_RATES = [
+    ("rayleigh", 256, 6, -2, 6.7e-2, 2.5e-2, 1, 6.9e-3),
+    ("rayleigh", 256, 6, 0, 7.1e-3, 1.7e-3, 1, 1.3e-4),
+    ("rayleigh", 256, 8, 2, 9.7e-2, 2.3e-2, 1, 2.7e-3),
+    ("rayleigh", 256, 8, 4, 1.9e-2, 2.3e-3, 1, 7.3e-5),
+    ("rayleigh", 64, 6, 6, 1.9e-3, 1.9e-3, 0, 7.5e-5),
+    ("steady", 4, 4, 10, 1.0e-2, 1.0e-2, 0, 7.4e-4),
+    ("steady", 4, 6, 14, 5.0e-2, 5.0e-2, 0, 1.2e-3),
+    ("steady", 4, 8, 18, 1.5e-1, 1.5e-1, 0, 1.3e-3),
+]
+
 
 def table(name):
     lines = (DATA / name).read_text().splitlines()

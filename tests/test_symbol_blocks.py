@@ -190,4 +190,4 @@ def test_a_fault_in_work_ends_the_flowgraph(monkeypatch, caplog):
     top = gr.top_block()
     top.connect(blocks.null_source(8), mlnc.channel(1, 0), blocks.null_sink(8))
     run(top, 10)
-    assert "mlnc_channel failed" in caplog.text
+    assert "mlnc_channel ends its stream" in caplog.text
