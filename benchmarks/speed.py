@@ -1,0 +1,234 @@
+"""Each speed beside its baseline, measured in turns. Rates are in MS/s."""
+
+import functools
+import threading
+import time
+
+import numpy as np
+import pmt
+from gnuradio import blocks, digital, gr, mlnc
+from gnuradio.mlnc.constellation.geometry import outer_terms
+from gnuradio.mlnc.design.levels import noise_var_at
+from gnuradio.mlnc.simulation.fading import complex_normal
+from tables import Rows, main
+from timing import (
+    call_rate,
+    flow_rate,
+    in_turns,
+    received_blocks,
+    received_packets,
+    running_rate,
+    seconds,
+)
+
+PAPER = mlnc.design_constellation(2, 6, 20)
+# Antennas, and the paper's design for them.
+ARRAYS = {4: PAPER, 64: mlnc.design_constellation(2, 8, 6), 256: mlnc.design_constellation(2, 8, 2)}
+# 128 MiB, which no cache holds.
+SAMPLES = 1 << 24
+
+
+def noise_of(c: mlnc.Constellation) -> float:
+    return noise_var_at(c.design["snr_db"], c.block_len)
+
+
+def numpy_detect(c: mlnc.Constellation, y: np.ndarray) -> np.ndarray:
+    """The baseline: einsum Gram terms and one float32 matrix product, in cache-sized pieces."""
+    signal = np.sum(np.abs(c.points) ** 2, axis=1) / noise_of(c)
+    weights = outer_terms(c.points, 2).T / (noise_of(c) ** 2 * (1 + signal))
+    weights = np.vstack([weights, -len(y) * np.log1p(signal)]).astype(np.float32)
+    step, labels = 2 * min(2048, 262144 // len(c.points)), []
+    for first in range(0, y.shape[1], step):
+        piece = y[:, first : first + step]
+        terms, parts = np.ones((piece.shape[1] // 2, 5), np.float32), piece.view(np.float32)
+        powers = np.einsum("mn,mn->n", parts, parts)
+        terms[:, :2] = (powers[::2] + powers[1::2]).reshape(-1, 2)
+        cross = np.einsum("mb,mb->b", piece[:, ::2], piece[:, 1::2].conj())
+        terms[:, 2], terms[:, 3] = cross.real, cross.imag
+        labels.append((terms @ weights).argmax(axis=1))
+    return np.concatenate(labels)
+
+
+def read_only(y: np.ndarray) -> float:
+    parts = y.view(np.float32).ravel()
+    return float(parts @ parts)
+
+
+def demodulate(c: mlnc.Constellation, antennas: int, top: gr.top_block) -> gr.basic_block:
+    block = mlnc.demodulator(c, antennas)
+    top.connect(block, blocks.null_sink(1))
+    return block
+
+
+def detector() -> Rows:
+    """Antenna samples a second, K=2, one thread. The block estimates gain and noise too."""
+    yield "M", "bits", "Detector", "NumPy", "ratio", "reading", "time ratio", "block", "its share"
+    for antennas, c in ARRAYS.items():
+        y, bare = (
+            received_blocks(c, antennas, SAMPLES // antennas // 2),
+            mlnc.Detector(c, noise_of(c)),
+        )
+        if np.mean(bare.detect(y) != numpy_detect(c, y)) > 1e-4:
+            raise AssertionError("the baseline decides differently")
+        make = functools.partial(demodulate, c, antennas)
+        ours, theirs, reading, block = in_turns(
+            call_rate(functools.partial(bare.detect, y), y.size),
+            call_rate(functools.partial(numpy_detect, c, y), y.size),
+            call_rate(functools.partial(read_only, y), y.size),
+            functools.partial(flow_rate, y[:, :16384], 32 * SAMPLES // y[:, :16384].size, make),
+        )
+        block *= antennas
+        yield (
+            *(antennas, c.bits, f"{ours:.0f}", f"{theirs:.0f}", f"{ours / theirs:.1f}×"),
+            *(f"{reading:.0f}", f"{reading / ours:.2f}×", f"{block:.0f}", f"{block / ours:.2f}"),
+        )
+
+
+def ofdm_signal() -> np.ndarray:
+    """Back-to-back 256-byte packets from GNU Radio's OFDM transmitter, at 25 dB."""
+    top, sink, rng = gr.top_block(), blocks.vector_sink_c(), np.random.default_rng(0)
+    source = blocks.vector_source_b(list(rng.bytes(256 * 100)))
+    tagger = blocks.stream_to_tagged_stream(1, 1, 256, "packet_length")
+    top.connect(source, tagger, digital.ofdm_tx(), sink)
+    top.run()
+    sent = np.array(sink.data(), np.complex64)
+    return (sent + complex_normal(rng, len(sent)) * sent.std() * 10 ** (-25 / 20))[None]
+
+
+def ofdm_rate(samples: np.ndarray) -> float:
+    top, sink = gr.top_block(), blocks.null_sink(1)
+    source = blocks.vector_source_c(samples[0], True)
+    top.connect(source, digital.ofdm_rx(), sink)
+    # Counting what comes out keeps a receiver that drops packets from seeming fast.
+    return running_rate(top, lambda: sink.nitems_read(0), 256 * 1500) * samples.size / (256 * 100)
+
+
+def receiver_rate(c: mlnc.Constellation, samples: np.ndarray, passes: int, busy: bool) -> float:
+    block = mlnc.packet_rx(c, len(samples))
+
+    def make(top: gr.top_block) -> gr.basic_block:
+        # Of GNU Radio's message sinks, this one keeps nothing.
+        top.msg_connect(block, "pdus", blocks.message_strobe(pmt.PMT_NIL, 10**6), "set_msg")
+        return block
+
+    speed, counters = flow_rate(samples, passes, make), block.counters()
+    if counters["packets_ok"] < 0.99 * counters["headers_ok"] or busy != bool(
+        counters["headers_ok"]
+    ):
+        raise AssertionError(f"packets were lost: {counters}")
+    return speed
+
+
+def transmitter_rate(c: mlnc.Constellation, fec: str) -> float:
+    top, block, sink = gr.top_block(), mlnc.packet_tx(c, 4, fec), blocks.null_sink(8)
+    pdu = pmt.cons(pmt.make_dict(), pmt.init_u8vector(256, list(range(256))))
+    for _ in range(6000):
+        block.gateway._post(pmt.intern("pdus"), pdu)
+    block.gateway._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+    top.connect(block, sink)
+    taken = seconds(top.run)
+    return sink.nitems_read(0) / taken / 1e6
+
+
+def packets() -> Rows:
+    """Samples a second on each of 4 antennas; 256-byte packets, 4 samples a symbol."""
+    yield "signal", "packet_rx", "ofdm_rx", "ratio", "packet_tx", "ratio to packet_rx"
+    baseline = functools.partial(ofdm_rate, ofdm_signal())
+    for name, c in (("the paper's 6 bits", PAPER), ("bench-6", mlnc.Constellation.load("bench-6"))):
+        for fec in ("none", "conv"):
+            ours, theirs, sending = in_turns(
+                functools.partial(receiver_rate, c, received_packets(c, 4, 40, 256, fec), 80, True),
+                baseline,
+                functools.partial(transmitter_rate, c, fec),
+            )
+            yield (
+                f"{name}, {'uncoded' if fec == 'none' else 'coded'}",
+                *(f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.1f}×"),
+                *(f"{sending:.0f}", f"{sending / ours:.1f}×"),
+            )
+    noise = complex_normal(np.random.default_rng(0), 4, 1 << 17)
+    ours, theirs = in_turns(functools.partial(receiver_rate, PAPER, noise, 300, False), baseline)
+    yield "idle", f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.1f}×", "", ""
+
+
+class PacedSource(gr.sync_block):
+    """Hands out 1 MS/s as a radio does, a piece when it is complete, and notes when each left."""
+
+    PIECE = 500
+
+    def __init__(self, samples: np.ndarray) -> None:
+        super().__init__("paced_source", [], [np.complex64] * len(samples))
+        self.set_output_multiple(self.PIECE)
+        self._samples, self.times = samples, []
+
+    def work(self, _inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        done = self.PIECE * len(self.times)
+        if done + self.PIECE > self._samples.shape[1]:
+            return -1
+        if done:
+            time.sleep(max(0, self.times[0] + done / 1e6 - time.perf_counter()))
+        for output, row in zip(outputs, self._samples, strict=True):
+            output[: self.PIECE] = row[done : done + self.PIECE]
+        self.times.append(time.perf_counter())
+        return self.PIECE
+
+
+class Stopwatch(gr.basic_block):
+    def __init__(self) -> None:
+        super().__init__("stopwatch", [], [])
+        self.arrivals: list[tuple[float, object]] = []
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self._note)
+
+    def _note(self, pdu: object) -> None:
+        self.arrivals.append((time.perf_counter(), pdu))
+
+
+def latency() -> Rows:
+    """From the piece with a 32-byte packet's last sample to its PDU in the next block, in ms."""
+    yield "code", "packets", "median", "99th percentile"
+    for fec in ("none", "conv"):
+        samples = received_packets(PAPER, 4, 4000, 32, fec)
+        burst = len(mlnc.Transmitter(PAPER, 4, fec).burst(bytes(32)))
+        top, source, watch = gr.top_block(), PacedSource(samples), Stopwatch()
+        block = mlnc.packet_rx(PAPER, 4)
+        for port in range(4):
+            top.connect((source, port), (block, port))
+        top.msg_connect(block, "pdus", watch, "in")
+        threading.Timer(samples.shape[1] / 1e6 + 1, top.stop).start()
+        top.run()
+        delays = []
+        for arrived, pdu in watch.arrivals[:-1]:
+            # A pulse's last symbols and the padding follow; the receiver reads 4 of those 8.
+            last = (pmt.to_python(pmt.car(pdu))["sequence"] + 1) * burst - 4 * 4
+            delays.append(1e3 * (arrived - source.times[last // PacedSource.PIECE]))
+        yield fec, len(delays), *(f"{each:.2f}" for each in np.percentile(delays, [50, 99]))
+
+
+def scaling() -> Rows:
+    """Nanoseconds an antenna sample, at the usual size and at ten times each of its sides."""
+    yield "work", "usual size", "usual", "10× the antennas", "10× the length"
+    c = ARRAYS[64]
+    arrays = [received_blocks(c, m, n) for m, n in ((64, 50_000), (640, 50_000), (64, 500_000))]
+    detect = mlnc.Detector(c, noise_of(c)).detect
+    rates = in_turns(*(call_rate(functools.partial(detect, y), y.size) for y in arrays))
+    yield "Detector", "M=64, 50,000 blocks", *(f"{1e3 / each:.2f}" for each in rates)
+    arrays = [received_packets(PAPER, m, n, 256) for m, n in ((4, 200), (40, 200), (4, 2000))]
+    rates = in_turns(
+        *(call_rate(lambda y=y: mlnc.Receiver(PAPER, len(y)).process(y), y.size) for y in arrays)
+    )
+    yield "Receiver", "M=4, 200 packets", *(f"{1e3 / each:.2f}" for each in rates)
+
+
+def simulation() -> Rows:
+    """Millions of blocks a second in `simulate`, on one core, at K=2 and 8 bits."""
+    yield "constellation", "M=4", "M=256"
+    options = {"min_errors": 10**9, "max_symbols": 4_000_000, "workers": 1, "with_theory": False}
+    presets = {name: mlnc.Constellation.load(name) for name in ("array-8", "bench-8")}
+    for name, c in ({"the paper's": ARRAYS[256]} | presets).items():
+        calls = [functools.partial(mlnc.simulate, c, m, 15, **options) for m in (4, 256)]
+        yield name, *(f"{each:.1f}" for each in in_turns(*(call_rate(f, 4_000_000) for f in calls)))
+
+
+if __name__ == "__main__":
+    main(__doc__, detector, packets, latency, scaling, simulation)
