@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 import pmt
-from gnuradio import blocks, digital, gr, mlnc
+from gnuradio import blocks, digital, gr, mlnc, pdu
 from gnuradio.mlnc.constellation.geometry import outer_terms
 from gnuradio.mlnc.design.levels import noise_var_at
 from gnuradio.mlnc.simulation.fading import complex_normal
@@ -107,8 +107,8 @@ def receiver_rate(c: mlnc.Constellation, samples: np.ndarray, passes: int, busy:
     block = mlnc.packet_rx(c, len(samples))
 
     def make(top: gr.top_block) -> gr.basic_block:
-        # Of GNU Radio's message sinks, this one keeps nothing.
-        top.msg_connect(block, "pdus", blocks.message_strobe(pmt.PMT_NIL, 10**6), "set_msg")
+        # A filter that passes nothing, as GNU Radio's sinks would keep or print the PDUs.
+        top.msg_connect(block, "pdus", pdu.pdu_filter(pmt.PMT_T, pmt.PMT_T), "pdus")
         return block
 
     speed, counters = flow_rate(samples, passes, make), block.counters()
@@ -121,9 +121,9 @@ def receiver_rate(c: mlnc.Constellation, samples: np.ndarray, passes: int, busy:
 
 def transmitter_rate(c: mlnc.Constellation, fec: str) -> float:
     top, block, sink = gr.top_block(), mlnc.packet_tx(c, 4, fec), blocks.null_sink(8)
-    pdu = pmt.cons(pmt.make_dict(), pmt.init_u8vector(256, list(range(256))))
+    packet = pmt.cons(pmt.make_dict(), pmt.init_u8vector(256, list(range(256))))
     for _ in range(6000):
-        block.gateway._post(pmt.intern("pdus"), pdu)
+        block.gateway._post(pmt.intern("pdus"), packet)
     block.gateway._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
     top.connect(block, sink)
     taken = seconds(top.run)
@@ -180,8 +180,8 @@ class Stopwatch(gr.basic_block):
         self.message_port_register_in(pmt.intern("in"))
         self.set_msg_handler(pmt.intern("in"), self._note)
 
-    def _note(self, pdu: object) -> None:
-        self.arrivals.append((time.perf_counter(), pdu))
+    def _note(self, packet: object) -> None:
+        self.arrivals.append((time.perf_counter(), packet))
 
 
 def latency() -> Rows:
@@ -198,9 +198,9 @@ def latency() -> Rows:
         threading.Timer(samples.shape[1] / 1e6 + 1, top.stop).start()
         top.run()
         delays = []
-        for arrived, pdu in watch.arrivals[:-1]:
+        for arrived, packet in watch.arrivals[:-1]:
             # A pulse's last symbols and the padding follow; the receiver reads 4 of those 8.
-            last = (pmt.to_python(pmt.car(pdu))["sequence"] + 1) * burst - 4 * 4
+            last = (pmt.to_python(pmt.car(packet))["sequence"] + 1) * burst - 4 * 4
             delays.append(1e3 * (arrived - source.times[last // PacedSource.PIECE]))
         yield fec, len(delays), *(f"{each:.2f}" for each in np.percentile(delays, [50, 99]))
 

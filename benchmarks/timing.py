@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import blocks, gr, mlnc
 from gnuradio.mlnc.simulation.channel import Channel
 
-ROUNDS = 7
+ROUNDS = 5
 
 
 def seconds(call: Callable[[], object]) -> float:

@@ -22,44 +22,65 @@ HWY_INLINE void add_to(float* sum, Vector value) {
     hn::StoreU(hn::Add(hn::LoadU(Floats(), sum), value), Floats(), sum);
 }
 
-// Adds the K=2 terms of blocks [first, last), a whole number of vectors, for a few antennas.
-void add_pairs(const Sample* const* streams, size_t antennas, size_t first, size_t last,
-               size_t blocks, float* terms) {
+#if HWY_TARGET != HWY_SCALAR
+// For K=2, each four lanes hold a block [a, b]. Gives kCount antennas' [|a|², Re, |b|², Im] of
+// a·conj(b) in the same lanes, so that the samples need no sorting into real and imaginary parts.
+template <size_t kCount>
+void add_pairs(const Sample* const* streams, size_t first, size_t count, float* sums) {
     const Floats d;
-    for (size_t block = first; block < last; block += hn::Lanes(d)) {
-        Vector early = hn::Zero(d), late = early, real = early, imag = early;
-        for (size_t antenna = 0; antenna < antennas; ++antenna) {
-            Vector a_re, a_im, b_re, b_im;
-            hn::LoadInterleaved4(d, floats(streams[antenna] + 2 * block), a_re, a_im, b_re, b_im);
-            early = hn::Add(early, hn::MulAdd(a_re, a_re, hn::Mul(a_im, a_im)));
-            late = hn::Add(late, hn::MulAdd(b_re, b_re, hn::Mul(b_im, b_im)));
-            real = hn::Add(real, hn::MulAdd(a_re, b_re, hn::Mul(a_im, b_im)));
-            imag = hn::Add(imag, hn::NegMulAdd(a_re, b_im, hn::Mul(a_im, b_re)));
+    const hn::Repartition<uint8_t, Floats> bytes;
+    // [b.re, b.im, a.im, a.re]
+    HWY_ALIGN constexpr uint8_t kOrder[16] = {8, 9, 10, 11, 12, 13, 14, 15, 4, 5, 6, 7, 0, 1, 2, 3};
+    HWY_ALIGN constexpr float kSigns[4] = {1, 1, 1, -1};
+    const auto order = hn::LoadDup128(bytes, kOrder);
+    const Vector signs = hn::LoadDup128(d, kSigns);
+    const float* rows[kCount];
+    for (size_t k = 0; k < kCount; ++k) rows[k] = floats(streams[k] + 2 * first);
+    for (size_t at = 0; at < 4 * count; at += hn::Lanes(d)) {
+        Vector squares = hn::Zero(d), cross = squares;
+        for (const float* row : rows) {
+            const Vector parts = hn::LoadU(d, row + at);
+            const auto partners = hn::TableLookupBytes(hn::BitCast(bytes, parts), order);
+            squares = hn::MulAdd(parts, parts, squares);
+            cross = hn::MulAdd(parts, hn::BitCast(d, partners), cross);
         }
-        add_to(terms + block, early);
-        add_to(terms + blocks + block, late);
-        add_to(terms + 2 * blocks + block, real);
-        add_to(terms + 3 * blocks + block, imag);
+        const Vector swapped = hn::Shuffle2301(hn::OddEven(squares, cross));
+        add_to(sums + at, hn::MulAdd(hn::OddEven(cross, squares), signs, swapped));
     }
 }
 
 // K=2, the common case, for as many blocks as fill whole vectors. Returns their number.
 size_t gram_of_pairs(const Sample* const* streams, size_t antennas, size_t blocks, float* terms) {
     // The prefetcher follows only a few streams at once, and only over long runs.
-    constexpr size_t kAntennasAtOnce = 4, kBlocksAtOnce = 4096;
-    const size_t whole = blocks - blocks % hn::Lanes(Floats());
-    for (size_t first = 0; first < whole; first += kBlocksAtOnce) {
-        const size_t last = std::min(whole, first + kBlocksAtOnce);
-        for (size_t term = 0; term < 4; ++term) {
-            std::fill(terms + term * blocks + first, terms + term * blocks + last, 0.0f);
+    constexpr size_t kAntennasAtOnce = 4;
+    const Floats d;
+    const size_t whole = blocks - blocks % hn::Lanes(d);
+    const size_t tile = std::min<size_t>(whole, antennas > kAntennasAtOnce ? 4096 : 256);
+    std::vector<float> sums(4 * tile);
+    for (size_t first = 0; first < whole; first += tile) {
+        const size_t count = std::min(tile, whole - first);
+        size_t antenna = 0;
+        for (; antenna + kAntennasAtOnce <= antennas; antenna += kAntennasAtOnce) {
+            add_pairs<kAntennasAtOnce>(streams + antenna, first, count, sums.data());
         }
-        for (size_t antenna = 0; antenna < antennas; antenna += kAntennasAtOnce) {
-            add_pairs(streams + antenna, std::min(kAntennasAtOnce, antennas - antenna), first, last,
-                      blocks, terms);
+        for (; antenna < antennas; ++antenna) {
+            add_pairs<1>(streams + antenna, first, count, sums.data());
         }
+        for (size_t at = 0; at < count; at += hn::Lanes(d)) {
+            Vector early, real, late, imag;
+            hn::LoadInterleaved4(d, &sums[4 * at], early, real, late, imag);
+            hn::StoreU(early, d, terms + first + at);
+            hn::StoreU(late, d, terms + blocks + first + at);
+            hn::StoreU(real, d, terms + 2 * blocks + first + at);
+            hn::StoreU(imag, d, terms + 3 * blocks + first + at);
+        }
+        std::fill(sums.begin(), sums.end(), 0.0f);
     }
     return whole;
 }
+#else
+size_t gram_of_pairs(const Sample* const*, size_t, size_t, float*) { return 0; }
+#endif
 
 void split_parts(const Sample* samples, size_t count, float* real, float* imag) {
     const Floats d;

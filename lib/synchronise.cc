@@ -144,46 +144,25 @@ void preamble_kernel(const Sample* const* streams, const float* floors, size_t a
     }
 }
 
-void training_kernel(const Sample* const* streams, size_t antennas, const Sample* known,
-                     const Sample* slopes, size_t count, double* sums) {
-    const Floats d;
-    const size_t pairs = count - 1, row = count + hn::Lanes(d);
-    std::vector<float> table(4 * row);
-    float *step_re = table.data(), *step_im = step_re + row;
-    float *bend_re = step_im + row, *bend_im = bend_re + row;
-    for (size_t k = 0; k < pairs; ++k) {
-        const Sample step = known[k + 1] * std::conj(known[k]);
-        const Sample bend =
-            slopes[k + 1] * std::conj(known[k + 1]) - slopes[k] * std::conj(known[k]);
-        step_re[k] = step.real(), step_im[k] = step.imag();
-        bend_re[k] = bend.real(), bend_im[k] = bend.imag();
-    }
-    std::vector<Sample> symbols(row + 1);
+void steps_kernel(const Sample* const* streams, const float* floors, size_t antennas, size_t length,
+                  float limiting, Sample* steps) {
+    float* sums = reinterpret_cast<float*>(steps);
+    std::fill(steps, steps + length - 1, Sample());
     for (size_t antenna = 0; antenna < antennas; ++antenna) {
-        std::copy(streams[antenna], streams[antenna] + count, symbols.begin());
-        Vector real = hn::Zero(d), imag = real, power = real, lateness = real;
-        for (size_t at = 0; at < pairs; at += hn::Lanes(d)) {
-            Vector a_re, a_im, b_re, b_im;
-            hn::LoadInterleaved2(d, reinterpret_cast<const float*>(&symbols[at]), b_re, b_im);
-            hn::LoadInterleaved2(d, reinterpret_cast<const float*>(&symbols[at + 1]), a_re, a_im);
-            const Vector z_re = hn::MulAdd(a_re, b_re, hn::Mul(a_im, b_im));
-            const Vector z_im = hn::NegMulAdd(a_re, b_im, hn::Mul(a_im, b_re));
-            const Vector s_re = hn::LoadU(d, step_re + at), s_im = hn::LoadU(d, step_im + at);
-            const Vector turned = hn::NegMulAdd(z_re, s_im, hn::Mul(z_im, s_re));
-            const Vector half = hn::Set(d, 0.5f);
-            const Vector late = hn::Mul(half, hn::MulAdd(a_re, a_re, hn::Mul(a_im, a_im)));
-            const Vector early = hn::Mul(half, hn::MulAdd(b_re, b_re, hn::Mul(b_im, b_im)));
-            real = hn::Add(real, hn::MulAdd(z_re, s_re, hn::Mul(z_im, s_im)));
-            imag = hn::Add(imag, turned);
-            power =
-                hn::Add(power, hn::IfThenElseZero(hn::FirstN(d, pairs - at), hn::Add(late, early)));
-            lateness = hn::MulAdd(hn::Sub(late, early), hn::LoadU(d, bend_re + at), lateness);
-            lateness = hn::MulAdd(turned, hn::LoadU(d, bend_im + at), lateness);
+        const float* parts = reinterpret_cast<const float*>(streams[antenna]);
+        const Floats d;
+        Vector squares = hn::Zero(d);
+        size_t at = 0;
+        for (; at + hn::Lanes(d) <= 2 * length; at += hn::Lanes(d)) {
+            squares = hn::MulAdd(hn::LoadU(d, parts + at), hn::LoadU(d, parts + at), squares);
         }
-        sums[antenna] = hn::GetLane(hn::SumOfLanes(d, real)) / pairs;
-        sums[antennas + antenna] = hn::GetLane(hn::SumOfLanes(d, imag)) / pairs;
-        sums[2 * antennas + antenna] = hn::GetLane(hn::SumOfLanes(d, power)) / pairs;
-        sums[3 * antennas + antenna] = hn::GetLane(hn::SumOfLanes(d, lateness)) / pairs;
+        float power = hn::GetLane(hn::SumOfLanes(d, squares));
+        for (; at < 2 * length; ++at) power += parts[at] * parts[at];
+        const float weight = 1 / (floors[antenna] + power * (limiting / length));
+        for (at = 0; at < 2 * length - 2; at += 2) {
+            sums[at] += weight * (parts[at + 2] * parts[at] + parts[at + 3] * parts[at + 1]);
+            sums[at + 1] += weight * (parts[at + 3] * parts[at] - parts[at + 2] * parts[at + 1]);
+        }
     }
 }
 
@@ -194,7 +173,7 @@ HWY_AFTER_NAMESPACE();
 namespace gr::mlnc {
 
 HWY_EXPORT(preamble_kernel);
-HWY_EXPORT(training_kernel);
+HWY_EXPORT(steps_kernel);
 
 std::vector<Peak> find_preambles(const Sample* const* streams, const float* floors, size_t antennas,
                                  size_t length, const uint8_t* steps, size_t step_count,
@@ -205,9 +184,9 @@ std::vector<Peak> find_preambles(const Sample* const* streams, const float* floo
     return peaks;
 }
 
-void training_sums(const Sample* const* streams, size_t antennas, const Sample* known,
-                   const Sample* slopes, size_t count, double* sums) {
-    HWY_DYNAMIC_DISPATCH(training_kernel)(streams, antennas, known, slopes, count, sums);
+void summed_steps(const Sample* const* streams, const float* floors, size_t antennas, size_t length,
+                  float limiting, Sample* steps) {
+    HWY_DYNAMIC_DISPATCH(steps_kernel)(streams, floors, antennas, length, limiting, steps);
 }
 
 }  // namespace gr::mlnc

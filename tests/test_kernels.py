@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import mlnc
+from gnuradio.mlnc.detection.bloch_grid import bloch_grid
 from gnuradio.mlnc.detection.search import Search
 from gnuradio.mlnc.kernels import twins
 from gnuradio.mlnc.link import pulse
@@ -128,10 +129,56 @@ def test_synchronisation(antennas, native, rng):
         for target in each_target(native):
             got = np.array(native.find_preambles(*arguments), float)
             np.testing.assert_allclose(got, np.array(expected, float), atol=1e-3, err_msg=target)
-    for count in (2, 17, 92):
-        known = unaligned(np.exp(2j * np.pi * rng.random(count)).astype(np.complex64))
-        arguments = y, known, unaligned(gaussian(rng, count))
+    for length in (1, 2, 17, 92):
+        floors = np.append(rng.random(antennas - 1), np.inf if antennas > 1 else 1)
+        arguments = unaligned(gaussian(rng, antennas, length)), floors.astype(np.float32), 0.3
         for _ in each_target(native):
             np.testing.assert_allclose(
-                native.training_sums(*arguments), twins.training_sums(*arguments), atol=1e-5
+                native.summed_steps(*arguments), twins.summed_steps(*arguments), atol=1e-4
             )
+
+
+@pytest.mark.parametrize("antennas", [1, 3, 17])
+@pytest.mark.parametrize("count", [2, 17, 92])
+def test_training(antennas, count, native, rng):
+    known = unaligned(np.exp(2j * np.pi * rng.random(count)).astype(np.complex64))
+    y = unaligned(gaussian(rng, antennas, count + 3))
+    y[:, :count] += 3 * gaussian(rng, antennas, 1) * known
+    y[1:2] = 0
+    for name, *more in [("training_offsets", pulse.SLOPE_TAPS), ("training_weights",)]:
+        expected = getattr(twins, name)(y, known, *more)
+        for target in each_target(native):
+            for ours, theirs in zip(getattr(native, name)(y, known, *more), expected, strict=True):
+                np.testing.assert_allclose(ours, theirs, 1e-3, 1e-5, err_msg=target)
+
+
+@pytest.mark.parametrize("bits", [1, 3, 8, 13, 18])
+@pytest.mark.parametrize("count", [0, 1, 7, 533])
+def test_what_follows_a_decision(bits, count, native, rng):
+    labels = unaligned(rng.integers(2**bits, size=count, dtype=np.int32))
+    text = "".join(f"{label:0{bits}b}" for label in labels)
+    expected = [int(text[at : at + 8], 2) for at in range(0, len(text) - 7, 8)]
+    assert native.pack_labels(labels, bits).tolist() == expected
+    assert twins.pack_labels(labels, bits).tolist() == expected
+    terms, projections = (unaligned(rng.random(s, np.float32)) for s in ((9, count), count))
+    arguments = terms, labels, projections, 1 + rng.random(2**bits, np.float32), 0.3
+    np.testing.assert_allclose(
+        native.block_ratios(*arguments), twins.block_ratios(*arguments), atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("family", ["packing", "cube-split"])
+@pytest.mark.parametrize(("bits", "snr_db"), [(5, 0), (9, 10), (13, 60)])
+def test_the_grid_changes_no_decision(family, bits, snr_db, native, rng):
+    search = Search(mlnc.design_constellation(2, bits, 0, directions=family, level_bits=1))
+    gridded = search.codebook._replace(grid=bloch_grid(search.codebook.weights))
+    # One antenna's noise lies evenly on the sphere. The rest are its poles, equator and seams.
+    y = gaussian(rng, 1, 40_002)
+    y[0, :18] = [1, 0, 0, 1, 1, 1, 1, -1, 1, 1j, 1, -1j, 0, 0, 1e-20, 0, np.nan, 1]
+    terms, state = unaligned(twins.gram_streams(y, 2)), search.state(1, 10 ** (-snr_db / 10), 1.0)
+    labels, projections = native.decide(terms, search.codebook, state)
+    for target in each_target(native):
+        got_labels, got_projections = native.decide(terms, gridded, state)
+        np.testing.assert_allclose(got_projections, projections, 1e-6, 1e-30, err_msg=target)
+        # Only a tie in float32 may go the other way.
+        assert np.sum(got_labels[9:] != labels[9:]) <= 2**bits // 200, target

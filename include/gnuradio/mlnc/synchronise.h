@@ -1,4 +1,4 @@
-// Finding preambles, and measuring known symbols, from products of neighbouring symbols.
+// Finding preambles, and reading phase steps, from products of neighbouring symbols.
 #pragma once
 
 #include <gnuradio/mlnc/gram.h>
@@ -22,8 +22,9 @@ std::vector<Peak> find_preambles(const Sample* const* streams, const float* floo
                                  size_t length, const uint8_t* steps, size_t step_count,
                                  float limiting, float threshold);
 
-// Writes (4, antennas); kernels/twins/synchronise.py defines the rows.
-void training_sums(const Sample* const* streams, size_t antennas, const Sample* known,
-                   const Sample* slopes, size_t count, double* sums);
+// Each stream holds `length` symbols, at least one. Writes the length − 1 products of neighbours,
+// weighed much as in the search and summed over the antennas.
+void summed_steps(const Sample* const* streams, const float* floors, size_t antennas, size_t length,
+                  float limiting, Sample* steps);
 
 }  // namespace gr::mlnc

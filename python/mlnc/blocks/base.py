@@ -1,7 +1,6 @@
-"""What our blocks share: staying alive, failing loudly, and handing out buffered output."""
+"""What our blocks share: their ports, failing loudly, and handing out buffered output."""
 
 import collections
-import inspect
 import logging
 import math
 import threading
@@ -14,30 +13,12 @@ from gnuradio import gr
 
 from .. import checks
 from ..kernels.arguments import Streams
+from .gateway import QuickBlock
 
 MAX_STREAMS = 256
 WORK_DONE = -1
 
 log = logging.getLogger("gnuradio.mlnc")
-
-
-class KeptAlive:
-    """Makes the flowgraph that connects this block hold a reference to it.
-
-    GNU Radio holds only the C++ half of a Python block, and crashes once the other is collected,
-    as in `top.connect(source, mlnc.modulator(c), sink)`. Connecting calls `to_basic_block`, so
-    the flowgraph is a few frames up the stack.
-    """
-
-    def to_basic_block(self) -> Any:
-        frame = inspect.currentframe()
-        for _ in range(4):
-            frame = frame and frame.f_back
-            owner = frame and frame.f_locals.get("self")
-            if isinstance(owner, gr.hier_block2 | gr.top_block) and owner is not self:
-                vars(owner).setdefault("_mlnc_blocks", set()).add(self)
-                break
-        return (vars(self).get("gateway") or vars(self)["_impl"]).to_basic_block()
 
 
 def antenna_ports(antennas: int, as_vector: bool) -> list[Any]:
@@ -86,7 +67,7 @@ def tag_key(name: str, value: object) -> str:
     raise ValueError(f"{name} must be a tag's key as text, or None, not {checks.shown(value)}")
 
 
-class Block(KeptAlive, gr.basic_block):
+class Block(QuickBlock):
     """A block whose `take` consumes input and queues any amount of output, with its tags.
 
     Input is taken only once the queue is empty, so memory stays flat. No amount of input is ever
@@ -148,7 +129,7 @@ class Block(KeptAlive, gr.basic_block):
         self.gateway.set_min_output_buffer(items)
 
     def _ask_for_large_buffers(self) -> None:
-        # A call into Python costs 0.2 ms and more, so calls must be long. The scheduler gives a
+        # Each call into Python has a fixed cost, so calls must be long. The scheduler gives a
         # block input buffers of 2/relative_rate items, and never waits for them to fill.
         if self._buffer_items:
             self.gateway.set_relative_rate(1, self._buffer_items // 2)

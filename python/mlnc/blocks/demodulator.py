@@ -118,7 +118,7 @@ class demodulator(Block):
         return count
 
     def _align(self) -> None:
-        self._packer = Packer(self._search.constellation.bits)
+        self._packer = Packer(self._search.constellation.bits, self._search.kernels.pack_labels)
         self._partial_block = np.empty((self._antennas, 0), np.complex64)
         self._symbols_since_alignment = 0
         self._aligned_at = self.queued_items

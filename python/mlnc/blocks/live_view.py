@@ -9,7 +9,7 @@ from gnuradio import gr
 from .. import checks
 from ..constellation.value import Constellation, as_list
 from . import monitor
-from .base import KeptAlive
+from .gateway import KeptAlive
 
 
 class live_view(KeptAlive, gr.basic_block):

@@ -7,7 +7,8 @@ from gnuradio import blocks, gr
 
 from ..constellation.bitstream import Unpacker, scrambling_bytes
 from ..constellation.value import Constellation, checked
-from .base import Block, KeptAlive, tag_key
+from .base import Block, tag_key
+from .gateway import KeptAlive
 
 
 def same_shape(old: Constellation, new: Constellation) -> Constellation:

@@ -8,7 +8,8 @@ from gnuradio import gr
 
 from ..constellation.value import Constellation
 from ..link.adaptation import Ladder
-from .base import KeptAlive, Refusals, report_of
+from .base import Refusals, report_of
+from .gateway import KeptAlive
 from .packet_rx import REPORTS
 from .packet_tx import SELECT
 from .radio_tags import as_number

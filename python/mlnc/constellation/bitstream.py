@@ -1,10 +1,11 @@
 """Bytes to labels and back, most significant bit first, and the scrambler."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
-from .labels import label_bits, labels_from_bits
+from .labels import labels_from_bits
 
 
 class Unpacker:
@@ -35,17 +36,18 @@ class Unpacker:
 
 
 class Packer:
-    """Joins a stream of labels into bytes."""
+    """Joins a stream of labels into bytes, with the kernel `pack_labels`."""
 
-    def __init__(self, bits: int) -> None:
-        self._bits = bits
-        self._left = np.empty(0, np.uint8)
+    def __init__(self, bits: int, pack: Callable[[np.ndarray, int], np.ndarray]) -> None:
+        self._bits, self._pack = bits, pack
+        # Eight labels end on a byte, so those since the last such end are packed again.
+        self._left = np.empty(0, np.int32)
 
     def process(self, labels: np.ndarray) -> np.ndarray:
-        stream = np.concatenate([self._left, label_bits(labels, self._bits).ravel()])
-        whole = len(stream) - len(stream) % 8
-        self._left = stream[whole:]
-        return np.packbits(stream[:whole])
+        given = len(self._left) * self._bits // 8
+        labels = np.concatenate([self._left, labels])
+        self._left = labels[len(labels) // 8 * 8 :]
+        return self._pack(labels, self._bits)[given:]
 
 
 def scrambling_bits(first: int, count: int) -> np.ndarray:

@@ -6,6 +6,8 @@ from scipy import sparse
 from ..progress import Advance, ignore
 from . import geometry
 
+_PLACE_VALUES = 1 << np.arange(31, -1, -1)
+
 
 def gray(index: np.ndarray) -> np.ndarray:
     return index ^ (index >> 1)
@@ -19,7 +21,7 @@ def label_bits(labels: np.ndarray, bits: int) -> np.ndarray:
 
 def labels_from_bits(stream: np.ndarray, bits: int) -> np.ndarray:
     """Bits (n·bits,), most significant first, as labels (n,)."""
-    return stream.reshape(-1, bits) @ (1 << np.arange(bits - 1, -1, -1))
+    return stream.reshape(-1, bits) @ _PLACE_VALUES[32 - bits :]
 
 
 def neighbour_confusion(directions: np.ndarray) -> sparse.csr_matrix:

@@ -142,10 +142,6 @@ class Tracker:
         """Each block's power and noise over what its label and the estimate predict: (2, n)."""
         assert self.estimate
         gain, noise_var = (self._antennas * value for value in self.estimate)
-        expected = self.search.label_energies.take(labels) * gain + self._block_len * noise_var
-        ratios = np.empty((2, len(labels)), np.float32)
-        with np.errstate(all="ignore"):
-            totals = terms[: self._block_len].sum(axis=0)
-            np.divide(totals, expected, out=ratios[0])
-            np.divide(totals - projections, max(1, self._block_len - 1) * noise_var, out=ratios[1])
-        return ratios
+        expected = self.search.label_energies * np.float32(gain) + self._block_len * noise_var
+        spare = max(1, self._block_len - 1) * noise_var
+        return self.search.kernels.block_ratios(terms, labels, projections, expected, spare)

@@ -1,4 +1,4 @@
-"""What the search kernels are told, in either back end."""
+"""What the kernels are told and what they give, in either back end."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -35,3 +35,17 @@ class ChannelState(NamedTuple):
     gain: float | np.ndarray
     # Scores are too large for float32 to tell them apart.
     precise: bool
+
+
+class Combining(NamedTuple):
+    """How to weigh the antennas, and the equal antennas that the weighted ones amount to."""
+
+    # (antennas, 1) real factors.
+    scales: np.ndarray
+    antennas: int
+    noise_var: float
+    # Signal power in one symbol.
+    power: float
+    # (antennas,) what each real antenna has in one symbol, before it is weighed.
+    antenna_snr: np.ndarray
+    antenna_noise: np.ndarray

@@ -1,4 +1,7 @@
+#include <gnuradio/mlnc/labels.h>
 #include <gnuradio/mlnc/search.h>
+
+#include <cmath>
 
 #include "binding.h"
 
@@ -113,6 +116,26 @@ Array<float> soften_blocks(const Array<float>& terms, const py::object& codebook
     return llrs;
 }
 
+Array<uint8_t> pack_blocks(const Array<int32_t>& labels, unsigned bits) {
+    require(bits <= kMaxBits, "the labels have too many bits");
+    Array<uint8_t> bytes(labels.size() * bits / 8);
+    pack_labels(labels.data(), labels.size(), bits, bytes.mutable_data());
+    return bytes;
+}
+
+Array<float> compare_blocks(const Array<float>& terms, const Array<int32_t>& labels,
+                            const Array<float>& projections, const Array<float>& expected,
+                            float noise) {
+    require(terms.ndim() == 2 && labels.size() == terms.shape(1) &&
+                projections.size() == terms.shape(1),
+            "each block needs a label and a projection");
+    Array<float> ratios({py::ssize_t{2}, labels.size()});
+    block_ratios(terms.data(), size_t(std::sqrt(terms.shape(0))), labels.size(), labels.data(),
+                 projections.data(), expected.data(), bits_of(expected.size()), noise,
+                 ratios.mutable_data());
+    return ratios;
+}
+
 }  // namespace
 
 void bind_detection(py::module_& module) {
@@ -120,6 +143,8 @@ void bind_detection(py::module_& module) {
     module.def("gram_vectors", &gram_vectors);
     module.def("decide", &decide_blocks);
     module.def("soft_bits", &soften_blocks);
+    module.def("pack_labels", &pack_blocks);
+    module.def("block_ratios", &compare_blocks);
 }
 
 }  // namespace gr::mlnc

@@ -1,5 +1,6 @@
 #include <gnuradio/mlnc/filter.h>
 #include <gnuradio/mlnc/synchronise.h>
+#include <gnuradio/mlnc/training.h>
 
 #include <cmath>
 
@@ -87,16 +88,38 @@ py::list list_preambles(const py::object& source, const Array<float>& floors,
     return found;
 }
 
-Array<double> sum_training(const py::object& source, const Array<Sample>& known,
-                           const Array<Sample>& slopes) {
+Array<Sample> sum_steps(const py::object& source, const Array<float>& floors, float limiting) {
     const Streams streams(source);
-    require(
-        known.size() > 1 && slopes.size() == known.size() && streams.length >= size_t(known.size()),
-        "each known symbol needs a slope and a received symbol");
-    Array<double> sums({size_t{4}, streams.rows.size()});
-    training_sums(streams.rows.data(), streams.rows.size(), known.data(), slopes.data(),
-                  known.size(), sums.mutable_data());
-    return sums;
+    require(size_t(floors.size()) == streams.rows.size() && streams.length > 0,
+            "each antenna needs a noise floor and a symbol");
+    Array<Sample> steps(streams.length - 1);
+    summed_steps(streams.rows.data(), floors.data(), streams.rows.size(), streams.length, limiting,
+                 steps.mutable_data());
+    return steps;
+}
+
+Training training_of(const Streams& streams, const Array<Sample>& known) {
+    require(known.size() > 1 && streams.length >= size_t(known.size()),
+            "each known symbol needs a received symbol");
+    return {streams.rows.data(), streams.rows.size(), known.data(), size_t(known.size())};
+}
+
+py::tuple find_offsets(const py::object& source, const Array<Sample>& known,
+                       const Array<float>& slope_taps) {
+    const Streams streams(source);
+    Array<double> lateness(streams.rows.size());
+    const double turn = training_offsets(training_of(streams, known), slope_taps.data(),
+                                         slope_taps.size(), lateness.mutable_data());
+    return py::make_tuple(lateness, turn);
+}
+
+py::tuple find_weights(const py::object& source, const Array<Sample>& known) {
+    const Streams streams(source);
+    Array<double> snr(streams.rows.size()), noise(streams.rows.size());
+    Array<float> scales({streams.rows.size(), size_t{1}});
+    const Equivalent found = training_weights(training_of(streams, known), snr.mutable_data(),
+                                              noise.mutable_data(), scales.mutable_data());
+    return py::make_tuple(scales, found.antennas, found.noise_var, found.power, snr, noise);
 }
 
 }  // namespace
@@ -105,7 +128,9 @@ void bind_link(py::module_& module) {
     module.def("filter_at", &filter_streams);
     module.def("copy_bounded", &copy_streams, py::arg(), py::arg(), py::arg().noconvert());
     module.def("find_preambles", &list_preambles);
-    module.def("training_sums", &sum_training);
+    module.def("summed_steps", &sum_steps);
+    module.def("training_offsets", &find_offsets);
+    module.def("training_weights", &find_weights);
 }
 
 }  // namespace gr::mlnc

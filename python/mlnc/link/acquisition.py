@@ -135,16 +135,10 @@ class Acquisition:
     def _is_disturbed(self, known: Interference) -> bool:
         """A tone or DC offset that is not cancelled turns every symbol by the same angle."""
         symbols = self._filtered(self._next - 2 * _WATCHED_SYMBOLS, self._sps, _WATCHED_SYMBOLS)
-        products = summed_products(symbols, known).astype(complex)
+        products = self._history.kernels.summed_steps(symbols, known.floors, LIMITING).astype(
+            complex
+        )
         power = np.vdot(products, products).real
         # The floors are also wrong once the level has fallen by orders of magnitude.
         is_faint = power < 1e-8 and symbols.any()
         return bool(abs(products.sum()) ** 2 > _TOO_COHERENT * power or is_faint)
-
-
-def summed_products(symbols: np.ndarray, known: Interference) -> np.ndarray:
-    """y[k]·conj(y[k−1]) of (antennas, n), weighed as in the search and summed: (n − 1,)."""
-    parts = symbols.view(np.float32)
-    powers = np.einsum("mn,mn->m", parts, parts)
-    weights = 1 / (known.floors + powers * (LIMITING / symbols.shape[1]))
-    return np.einsum("m,mn->n", weights, symbols[:, 1:] * symbols[:, :-1].conj())

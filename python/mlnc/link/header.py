@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constellation.bitstream import scrambling_bits
+from ..constellation.labels import labels_from_bits
 from ..constellation.value import Constellation
 from . import golay
 
@@ -24,8 +25,13 @@ QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
 _WORD_SHIFTS = (48, 36, 24, 12, 0)
 _SCRAMBLING = scrambling_bits(0, 120)
 _UNSCRAMBLING_SIGNS = 2 * _SCRAMBLING.astype(np.float32) - 1
-_STEP_OF_PAIR = np.array([0, 3, 1, 2], np.uint8)
-_LEAD_STEPS = np.concatenate([np.zeros(1, np.uint8), PREAMBLE_STEPS])
+# For each byte of coded bits, its four steps.
+_STEPS_OF_BYTE = np.array([0, 3, 1, 2], np.uint8)[np.arange(256)[:, None] >> [6, 4, 2, 0] & 3]
+_LEAD_STEPS = bytes([0, *PREAMBLE_STEPS])
+_SYMBOL_OF_SUM = np.tile(QUARTER_TURNS, 64)
+# Whole numbers interleave faster than arrays: each codeword with its bits five places apart.
+_SPREAD_WORDS = [int(f"{word:b}", 32) for word in labels_from_bits(golay.CODEWORDS, 24).tolist()]
+_SCRAMBLING_NUMBER = int.from_bytes(np.packbits(_SCRAMBLING).tobytes(), "big")
 
 
 class Header(NamedTuple):
@@ -51,10 +57,12 @@ def training_symbols(header: Header) -> np.ndarray:
     """The preamble and the header, (92,) complex64 of modulus 1, starting at 1."""
     packed = header.packed()
     value = int.from_bytes(packed, "big") << 12 | zlib.crc32(packed) & 4095
-    words = golay.CODEWORDS.take([value >> shift & 4095 for shift in _WORD_SHIFTS], axis=0)
-    bits = words.T.ravel() ^ _SCRAMBLING
-    steps = _STEP_OF_PAIR.take(2 * bits[::2] + bits[1::2])
-    return QUARTER_TURNS.take(np.concatenate([_LEAD_STEPS, steps]).cumsum(dtype=np.uint8) & 3)
+    coded = 0
+    for shift in _WORD_SHIFTS:
+        coded = coded << 1 | _SPREAD_WORDS[value >> shift & 4095]
+    sent = np.frombuffer((coded ^ _SCRAMBLING_NUMBER).to_bytes(15, "big"), np.uint8)
+    steps = _LEAD_STEPS + _STEPS_OF_BYTE.take(sent, axis=0).tobytes()
+    return _SYMBOL_OF_SUM.take(np.add.accumulate(np.frombuffer(steps, np.uint8), dtype=np.uint8))
 
 
 def read_header(steps: np.ndarray) -> Header | None:

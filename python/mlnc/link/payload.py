@@ -57,7 +57,7 @@ def quarter_turns(header: Header, count: int) -> np.ndarray:
 
 def from_labels(labels: np.ndarray, header: Header, bits: int) -> bytes:
     """An uncoded payload with its CRC, from hard decisions."""
-    return _unscrambled(label_bits(labels, bits), header)
+    return _unscrambled(_bits_by_label(bits).take(labels, axis=0), header)
 
 
 def from_soft_bits(soft: np.ndarray, header: Header, viterbi: Viterbi) -> bytes:
@@ -98,6 +98,11 @@ def _encoded(stream: np.ndarray) -> np.ndarray:
         packed = np.frombuffer(product.to_bytes(count // 8 + 1, "little"), np.uint8)
         coded[:, column] = np.unpackbits(packed, count=count, bitorder="little")
     return coded.ravel()
+
+
+@functools.cache
+def _bits_by_label(bits: int) -> np.ndarray:
+    return np.ascontiguousarray(label_bits(np.arange(2**bits), bits))
 
 
 @functools.lru_cache(maxsize=64)

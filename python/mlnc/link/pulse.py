@@ -56,7 +56,7 @@ def shaping_filter() -> Bank:
 
 def slopes(symbols: np.ndarray) -> np.ndarray:
     """The derivative, per symbol, of the matched filter's output at each of these symbols."""
-    return np.convolve(symbols, _SLOPE_TAPS, "same")
+    return np.convolve(symbols, SLOPE_TAPS, "same")
 
 
 def _slope_taps() -> np.ndarray:
@@ -64,9 +64,7 @@ def _slope_taps() -> np.ndarray:
     side = (
         (-1.0) ** lags / lags * np.cos(np.pi * ROLL_OFF * lags) / (1 - (2 * ROLL_OFF * lags) ** 2)
     )
-    return np.concatenate([-side[::-1], [0], side]).astype(np.complex64)
+    return np.concatenate([-side[::-1], [0], side]).astype(np.float32)
 
 
-_SLOPE_TAPS = _slope_taps()
-# The mean square change of slopes·conj(symbols) from one random symbol to the next.
-SLOPE_CHANGE = 2 * float(np.sum(np.abs(_SLOPE_TAPS) ** 2))
+SLOPE_TAPS = _slope_taps()

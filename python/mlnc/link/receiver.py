@@ -179,7 +179,6 @@ class Receiver:
     ) -> Frame:
         if decisions is None:
             reception.measure(TRAINING_SYMBOLS)
-        signal, noise = reception.powers
         search = self._searches.get(reception.header.constellation_id)
         offset = reception.omega * self.sps / (2 * math.pi)
         frame = Frame(
@@ -187,10 +186,10 @@ class Receiver:
             decisions.data[: -payload.CRC_BYTES] if decisions and outcome == "ok" else None,
             reception.header,
             search.constellation if search else None,
-            float(reception.centres.sum()) / self.antennas,
+            sum(reception.centres.tolist()) / self.antennas,
             (reception.length - 1) * self.sps,
             self.sps,
-            signal / noise,
+            reception.combining.antenna_snr,
             -offset if reception.inverted else offset,
             reception.inverted,
             decisions,

@@ -9,9 +9,9 @@ import numpy as np
 from ..constellation import geometry
 from ..constellation.labels import labels_from_bits
 from ..detection.search import Search
-from ..kernels.arguments import ChannelState
-from . import payload, pulse, tracking, training
-from .acquisition import Candidate, summed_products
+from ..kernels.arguments import ChannelState, Combining
+from . import payload, pulse, tracking
+from .acquisition import LIMITING, Candidate
 from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS, Header, read_header, training_symbols
 from .history import History
 from .interference import Interference
@@ -47,11 +47,11 @@ class Reception:
         centres: (antennas,) the first symbol's place.
         omega: the carrier offset in radians a sample.
         drift: how much longer than `sps` samples a symbol is, as a fraction.
-        powers: each antenna's signal and noise, once a header has been read.
+        combining: what the preamble and the header tell of the antennas, once measured.
     """
 
     header: Header
-    powers: training.Powers
+    combining: Combining
 
     def __init__(self, history: History, sps: float, candidate: Candidate) -> None:
         self._history, self._sps, self._bank = history, sps, pulse.matched_filter(sps)
@@ -59,17 +59,17 @@ class Reception:
         self.place, self.omega, self.inverted = candidate[:3]
         self.start = math.floor(candidate.place - (pulse.HALF_SPAN + 1) * sps)
         self.end = header_end(candidate, sps)
-        self.centres = np.full(history.antennas, candidate.place)
+        self.centres = np.array([candidate.place] * history.antennas)
         self.drift, self.length = 0.0, TRAINING_SYMBOLS
 
     def read_header(self) -> bool:
         """Decode the header, then use it and the preamble to refine the timing and the carrier."""
         symbols = self._symbols(TRAINING_SYMBOLS)
-        header = read_header(summed_products(symbols, self._interference)[PREAMBLE_SYMBOLS - 1 :])
+        steps = self._history.kernels.summed_steps(symbols, self._interference.floors, LIMITING)
+        header = read_header(steps[PREAMBLE_SYMBOLS - 1 :])
         if header is None:
             return False
         self.header, self._known = header, training_symbols(header)
-        self._slopes = pulse.slopes(self._known)
         self._align(symbols)
         return True
 
@@ -83,9 +83,9 @@ class Reception:
         self.end = math.ceil(self.place + (last + _TAIL_SYMBOLS) * self._sps)
 
     def measure(self, count: int) -> np.ndarray:
-        """Set `powers`, and return the frame's first symbols (antennas, count)."""
+        """Set `combining`, and return the frame's first symbols (antennas, count)."""
         symbols = self._symbols(count)
-        self.powers = training.powers(self._sums(symbols))
+        self.combining = Combining(*self._history.kernels.training_weights(symbols, self._known))
         return symbols
 
     def attempts(
@@ -95,7 +95,7 @@ class Reception:
         block_len = self.search.constellation.block_len
         # First as if nothing had changed since the header.
         symbols = self.measure(self.length)
-        combining = training.combining(self.powers)
+        combining = self.combining
         terms = self._terms(symbols, combining)
         yield self._decide(terms, combining, combining.power * block_len, viterbi)
 
@@ -103,7 +103,7 @@ class Reception:
         self._interference = refit()
         self._align(self._symbols(TRAINING_SYMBOLS))
         symbols = self.measure(self.length)
-        combining = training.combining(self.powers)
+        combining = self.combining
         if self.length > _SHORT_FRAME_SYMBOLS:
             thirds = self._symbols(3 * self.length, 1 / 3) * combining.scales
             self.drift = tracking.drift_from_power(geometry.energies(thirds.T))
@@ -130,7 +130,7 @@ class Reception:
     def _refine(
         self,
         terms: np.ndarray,
-        combining: training.Combining,
+        combining: Combining,
         gains: np.ndarray,
         span: int,
         viterbi: payload.Viterbi | None,
@@ -155,19 +155,19 @@ class Reception:
         )
         return symbols.conj() if self.inverted else symbols
 
-    def _sums(self, symbols: np.ndarray) -> np.ndarray:
-        return self._history.kernels.training_sums(symbols, self._known, self._slopes)
-
     def _align(self, symbols: np.ndarray) -> None:
-        lateness, turn = training.offsets(self._sums(symbols))
+        lateness, turn = self._history.kernels.training_offsets(
+            symbols, self._known, pulse.SLOPE_TAPS
+        )
         self.centres = self.centres - lateness * self._sps
         self.omega += (-turn if self.inverted else turn) / self._sps
 
-    def _terms(self, symbols: np.ndarray, combining: training.Combining) -> np.ndarray:
-        return self.search.gram(symbols[:, TRAINING_SYMBOLS:] * combining.scales)
+    def _terms(self, symbols: np.ndarray, combining: Combining) -> np.ndarray:
+        parts = symbols.view(np.float32)[:, 2 * TRAINING_SYMBOLS :]
+        return self.search.gram((parts * combining.scales).view(np.complex64))
 
     def _track(
-        self, terms: np.ndarray, combining: training.Combining, gains: np.ndarray, span: int
+        self, terms: np.ndarray, combining: Combining, gains: np.ndarray, span: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Decide, and correct the drift. Return better gains, and the blocks (n, K) decided."""
         search, antennas, noise_var = self.search, combining.antennas, combining.noise_var
@@ -193,16 +193,16 @@ class Reception:
         self,
         symbols: np.ndarray,
         blocks: np.ndarray,
-        combining: training.Combining,
+        combining: Combining,
         gains: np.ndarray,
-    ) -> tuple[training.Combining, np.ndarray]:
+    ) -> tuple[Combining, np.ndarray]:
         """Turn down antennas that the payload shows to be noisier, as a saturated one is."""
         received = symbols[:, TRAINING_SYMBOLS:].reshape(len(symbols), *blocks.shape)
         along = np.einsum("mnk,nk->mn", received, geometry.unit(blocks).conj().astype(np.complex64))
         along = geometry.energies(along * combining.scales) / len(blocks)
         total = geometry.energies(symbols[:, TRAINING_SYMBOLS:] * combining.scales) / len(blocks)
         noise = (total - along) / (blocks.shape[1] - 1)
-        expected = combining.scales[:, 0].astype(float) ** 2 * self.powers.noise + 1e-30
+        expected = combining.scales[:, 0].astype(float) ** 2 * combining.antenna_noise + 1e-30
         # Decisions explain some of the noise away, so it is only ever raised, and only if clearly.
         excess = np.where(noise > 1.5 * expected, noise / expected, 1)
         signal = np.maximum(along - noise, 1e-9)
@@ -212,7 +212,7 @@ class Reception:
     def _decide(
         self,
         terms: np.ndarray,
-        combining: training.Combining,
+        combining: Combining,
         gain: float | np.ndarray,
         viterbi: payload.Viterbi | None,
     ) -> Decisions:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..constellation import geometry
 from ..detection.search import Search
+from ..kernels.arguments import Combining
 from .header import TRAINING_SYMBOLS
-from .training import Combining
 
 MOST_DRIFT = 120e-6
 # Timing and gain were measured at the middle of the training symbols.

@@ -2,16 +2,22 @@
 
 from .filter import copy_bounded, filter_at
 from .gram import gram_streams, gram_vectors
+from .labels import block_ratios, pack_labels
 from .search import decide, soft_bits
-from .synchronise import find_preambles, training_sums
+from .synchronise import find_preambles, summed_steps
+from .training import training_offsets, training_weights
 
 __all__ = [
+    "block_ratios",
     "copy_bounded",
     "decide",
     "filter_at",
     "find_preambles",
     "gram_streams",
     "gram_vectors",
+    "pack_labels",
     "soft_bits",
-    "training_sums",
+    "summed_steps",
+    "training_offsets",
+    "training_weights",
 ]

@@ -1,4 +1,4 @@
-"""Finding preambles, and measuring known symbols, from products of neighbouring symbols."""
+"""Finding preambles, and reading phase steps, from products of neighbouring symbols."""
 
 import numpy as np
 
@@ -40,16 +40,9 @@ def find_preambles(
     return peaks
 
 
-def training_sums(symbols: np.ndarray, known: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """Means (4, antennas) over neighbouring pairs of r = y·conj(known), from (antennas, ≥ n).
-
-    `known` (n,) has modulus 1, and `slopes` is its waveform's derivative, per symbol. The rows are
-    the real and imaginary parts of r[k]·conj(r[k−1]), the power, and a sum that grows with the
-    signal's power times how late the symbols were sampled.
-    """
-    plain = symbols[:, : len(known)] * known.conj().astype(complex)
-    products = plain[:, 1:] * plain[:, :-1].conj()
-    powers = np.abs(plain) ** 2 / 2
-    bends = np.diff(slopes * known.conj())
-    lateness = np.diff(powers) * bends.real + products.imag * bends.imag
-    return np.mean([products.real, products.imag, powers[:, 1:] + powers[:, :-1], lateness], axis=2)
+def summed_steps(symbols: np.ndarray, floors: np.ndarray, limiting: float) -> np.ndarray:
+    """y[k]·conj(y[k−1]) of (antennas, n), weighed much as in the search and summed: (n − 1,)."""
+    parts = symbols.view(np.float32)
+    powers = np.einsum("mn,mn->m", parts, parts)
+    weights = 1 / (floors + powers * (limiting / symbols.shape[1]))
+    return np.einsum("m,mn->n", weights, symbols[:, 1:] * symbols[:, :-1].conj())
