@@ -75,7 +75,7 @@ def detector() -> Rows:
             call_rate(functools.partial(bare.detect, y), y.size),
             call_rate(functools.partial(numpy_detect, c, y), y.size),
             call_rate(functools.partial(read_only, y), y.size),
-            functools.partial(flow_rate, y[:, :16384], 32 * SAMPLES // y[:, :16384].size, make),
+            functools.partial(flow_rate, y, 32 * y.shape[1], make, stale=True),
         )
         block *= antennas
         yield (
@@ -111,7 +111,7 @@ def receiver_rate(c: mlnc.Constellation, samples: np.ndarray, passes: int, busy:
         top.msg_connect(block, "pdus", pdu.pdu_filter(pmt.PMT_T, pmt.PMT_T), "pdus")
         return block
 
-    speed, counters = flow_rate(samples, passes, make), block.counters()
+    speed, counters = flow_rate(samples, passes * samples.shape[1], make), block.counters()
     if counters["packets_ok"] < 0.99 * counters["headers_ok"] or busy != bool(
         counters["headers_ok"]
     ):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr, mlnc
+from gnuradio.mlnc.blocks.base import Block
 from gnuradio.mlnc.simulation.channel import Channel
 
 ROUNDS = 5
@@ -29,24 +30,45 @@ def call_rate(call: Callable[[], object], count: int) -> Callable[[], float]:
     return lambda: count / seconds(call) / 1e6
 
 
-def flow_rate(samples: np.ndarray, passes: int, make: Callable[[gr.top_block], Any]) -> float:
+class StaleSource(Block):
+    """Fills its buffers once, then hands them out as they are: a radio that costs nothing.
+
+    `samples` (outputs, n) goes round and round. The scheduler's buffers are multiples of 512 long,
+    so a block keeps its boundaries.
+    """
+
+    def __init__(self, samples: np.ndarray) -> None:
+        super().__init__("stale_source", [], [np.complex64] * len(samples))
+        self._samples = samples
+
+    def general_work(self, _inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        first, count = self.gateway.nitems_written(0), len(outputs[0])
+        if first < 1 << 20:
+            for output, row in zip(outputs, self._samples, strict=True):
+                output[:] = row.take(np.arange(first, first + count), mode="wrap")
+        return count
+
+
+def flow_rate(
+    samples: np.ndarray, count: int, make: Callable[[gr.top_block], Any], stale: bool = False
+) -> float:
     """Millions of samples a second on each input, as `samples` (inputs, n) goes round and round.
 
-    `make` returns the block under test, with its outputs connected. The sources hand out their
-    buffers as they are, since making the samples is the radio's work.
+    `make` returns the block under test, with its outputs connected.
     """
     top = gr.top_block()
-    block = make(top)
+    block, source = make(top), StaleSource(samples)
     for port, row in enumerate(samples):
-        top.connect(blocks.vector_source_c(row, True), (block, port))
-    return running_rate(top, lambda: block.nitems_read(0), passes * samples.shape[1])
+        top.connect((source, port) if stale else blocks.vector_source_c(row, True), (block, port))
+    return running_rate(top, lambda: block.nitems_read(0), count)
 
 
 def running_rate(top: gr.top_block, done: Callable[[], int], count: int) -> float:
     """Millions a second by which `done` grows, over `count` items after a warm-up."""
     marks, deadline = [], time.monotonic() + 120
     top.start()
-    for goal in (count // 4, count // 4 + count):
+    warm = max(count // 4, 1 << 20)
+    for goal in (warm, warm + count):
         while done() < goal:
             if time.monotonic() > deadline:
                 raise TimeoutError("the flowgraph is stuck")

@@ -158,18 +158,21 @@ HWY_INLINE void dot_four(const float* const* samples, const float* const* taps, 
 }
 #endif
 
-// kFloats is the length of a bank's row where it is known when compiling; else 0.
-template <size_t kFloats>
+// kFloats is the length of a bank's row where it is known when compiling; else 0. With a whole
+// step all outputs use one row, which nearly halves the loads.
+template <size_t kFloats, bool kWholeStep>
 void filter_run(const Filtering& job, const float* run, int64_t place, int64_t step, size_t count,
                 Sample* output) {
     const size_t row = kFloats ? kFloats : 2 * job.taps;
     const unsigned shift = kFractionBits - job.phase_bits;
     const float* bank = job.bank;
+    const auto row_at = [=](int64_t at) { return bank + row * (uint64_t{uint32_t(at)} >> shift); };
+    const float* only_row = row_at(place);
     for (size_t at = 0; at < count; at += kOutputsAtOnce) {
         const float *samples[kOutputsAtOnce], *taps[kOutputsAtOnce];
         for (size_t k = 0; k < kOutputsAtOnce; ++k, place += step) {
             samples[k] = run + 2 * (place >> kFractionBits);
-            taps[k] = bank + row * (uint64_t{uint32_t(place)} >> shift);
+            taps[k] = kWholeStep ? only_row : row_at(place);
         }
         if (at + kOutputsAtOnce <= count) {
             dot_four<kFloats>(samples, taps, row, floats(output + at));
@@ -186,10 +189,11 @@ void filter_kernel(const Filtering& job, Sample* output) {
     const auto [earliest, latest] = std::minmax_element(job.starts, job.starts + job.antennas);
     const size_t span = std::max(kSamplesAtOnce, 8 * job.taps);
     const size_t tile = kOutputsAtOnce * (1 + size_t(span / job.step) / kOutputsAtOnce);
-    const auto filter = job.taps == 16   ? filter_run<32>
-                        : job.taps == 24 ? filter_run<48>
-                        : job.taps == 48 ? filter_run<96>
-                                         : filter_run<0>;
+    const auto filter = uint32_t(step)
+                            ? (job.taps == 16 ? filter_run<32, false> : filter_run<0, false>)
+                        : job.taps == 24 ? filter_run<48, true>
+                        : job.taps == 48 ? filter_run<96, true>
+                                         : filter_run<0, true>;
     Cleaner cleaner(job);
     for (size_t done = 0; done < job.count; done += tile) {
         const size_t count = std::min(tile, job.count - done);

@@ -1,6 +1,7 @@
 #include <gnuradio/mlnc/gram.h>
 
 #include <algorithm>
+#include <cstdint>
 #include <vector>
 
 #undef HWY_TARGET_INCLUDE
@@ -27,6 +28,7 @@ HWY_INLINE void add_to(float* sum, Vector value) {
 // a·conj(b) in the same lanes, so that the samples need no sorting into real and imaginary parts.
 template <size_t kCount>
 void add_pairs(const Sample* const* streams, size_t first, size_t count, float* sums) {
+    constexpr size_t kBytesAhead = 2048;
     const Floats d;
     const hn::Repartition<uint8_t, Floats> bytes;
     // [b.re, b.im, a.im, a.re]
@@ -39,6 +41,8 @@ void add_pairs(const Sample* const* streams, size_t first, size_t count, float* 
     for (size_t at = 0; at < 4 * count; at += hn::Lanes(d)) {
         Vector squares = hn::Zero(d), cross = squares;
         for (const float* row : rows) {
+            // Into the second-level cache, which can wait for more lines than the first.
+            __builtin_prefetch(reinterpret_cast<void*>(uintptr_t(row + at) + kBytesAhead), 0, 1);
             const Vector parts = hn::LoadU(d, row + at);
             const auto partners = hn::TableLookupBytes(hn::BitCast(bytes, parts), order);
             squares = hn::MulAdd(parts, parts, squares);

@@ -182,5 +182,5 @@ class Block(QuickBlock):
 
 
 def buffer_items(antennas: int) -> int:
-    """Items to ask for in each input buffer: 128 Ki, or less where that would pass 64 MiB."""
-    return min(1 << 17, 1 << (23 - (antennas - 1).bit_length()))
+    """Items to ask for in each input buffer: 256 Ki, or less where that would pass 64 MiB."""
+    return min(1 << 18, 1 << (23 - (antennas - 1).bit_length()))

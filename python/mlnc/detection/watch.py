@@ -9,7 +9,8 @@ SEGMENT = 64
 # The watch compares means over these numbers of segments with what the last fit saw. It acts on
 # a change of _ALARM standard errors that is also over _HARMLESS, in total power and in noise.
 _SPANS = (1, 4, 16, 64)
-_ALARM = 5.0
+# A false alarm costs as much time as three million blocks, so they must be rarer than that.
+_ALARM = 6.0
 _HARMLESS = np.array([[0.01], [0.1]])
 
 
