@@ -4,8 +4,13 @@ import argparse
 import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
+
+from gnuradio.mlnc.simulation.results import snr_for
 
 Rows = Iterable[Sequence[object]]
+
+_MOST_STEPS = 24
 
 
 def main(description: str | None, *parts: Callable[[], Rows]) -> None:
@@ -36,3 +41,25 @@ def decibels(value: float | None, digits: int = 1) -> str:
 
 def rate(value: float) -> str:
     return f"{value:.1e}".replace("e-0", "e-").replace("e+00", "") if value else "0"
+
+
+def needed_snrs(
+    measure: Callable[[float], dict[str, Any]],
+    start: float,
+    targets: Sequence[float],
+    key: str,
+    step: float = 0.5,
+) -> list[float | None]:
+    """The SNR at which `measure(snr)[key]` falls to each target, from steps around `start`."""
+    rows = [measure(start) | {"snr_db": start}]
+    while rows[0][key] < max(targets) and len(rows) < _MOST_STEPS:
+        snr_db = rows[0]["snr_db"] - step
+        rows.insert(0, measure(snr_db) | {"snr_db": snr_db})
+    while rows[-1][key] >= min(targets) and len(rows) < _MOST_STEPS:
+        snr_db = rows[-1]["snr_db"] + step
+        rows.append(measure(snr_db) | {"snr_db": snr_db})
+    return [snr_for(rows, target, key) for target in targets]
+
+
+def difference(first: float | None, second: float | None, digits: int = 1) -> str:
+    return decibels(None if first is None or second is None else first - second, digits)

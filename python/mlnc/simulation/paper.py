@@ -23,7 +23,7 @@ _PANELS = (
     (3, "packing", (6, 8, 10, 12)),
     (4, "cube-split", (8, 12, 14, 16)),
 )
-_PANEL_SNRS = np.arange(-20, 20.25, 0.25)
+_PANEL_SNRS = np.arange(-20, 50.25, 0.5)
 _SCHEMES: dict[str, dict[str, Any]] = {
     "levels × packing": {},
     "one level, packing": {"method": "one-level"},
@@ -39,10 +39,10 @@ _K2 = list(_SCHEMES)[:7]
 # For each figure: K, bits, the schemes, and the SNRs.
 _K2_CURVES = ((2, 6, [*_K2, "Borran et al."], range(-8, 7)), (2, 8, _K2, range(-4, 15)))
 _RATE_CURVES = (
-    (1, 4, ["energy"], range(0, 26, 2)),
-    (2, 8, _K2[:2], range(-2, 11)),
-    (3, 12, _K2[:2], range(-2, 8)),
-    (4, 16, _K2[2:4], range(-2, 9)),
+    (1, 4, ["energy"], range(-8, 26, 2)),
+    (2, 8, _K2[:2], range(-9, 11)),
+    (3, 12, _K2[:2], range(-9, 8)),
+    (4, 16, _K2[2:4], range(-8, 9)),
 )
 
 
