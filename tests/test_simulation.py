@@ -167,6 +167,21 @@ def test_version_1_results_and_checkpoints_still_hold(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"points": {"key": {"pieces": None}}}, "kept.json is .* damaged"),
+        ({"version": 2, "points": []}, "kept.json is from a newer release"),
+    ],
+)
+def test_a_damaged_or_newer_checkpoint_is_named_and_kept(tmp_path, change, cause):
+    text = json.dumps(json.loads((DATA / "checkpoint-v1.json").read_text()) | change)
+    (kept := tmp_path / "kept.json").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        mlnc.simulate(SIX_BITS, 4, 0, checkpoint=kept)
+    assert kept.read_text() == text
+
+
+@pytest.mark.parametrize(
     ("options", "cause"),
     [
         ({"snr_db": []}, "1 to 10000 points"),

@@ -50,7 +50,9 @@ class Recording:
                     opened.add(entry.resolve())
                     self._tracks += sigmf_files.tracks_of(entry)
             except ValueError as error:
-                raise ValueError(f"{entry or path}: {error}") from None
+                at_fault = entry or path
+                cause = str(error).removeprefix(f"{at_fault.name} is ")
+                raise ValueError(f"{at_fault}: {cause}") from None
         if not self._tracks:
             raise ValueError("the recording has no channels; name at least one file of samples")
         self.files = [*opened, *(Path(track.name) for track in self._tracks)]

@@ -68,15 +68,18 @@ class Checkpoint:
         try:
             if document["format"] != FORMAT:
                 raise KeyError
-            if checks.integer("version", document["version"], 1, 2**31) > VERSION:
-                raise ValueError(f"{self._path} is from a newer release; upgrade gr-mlnc")
+            is_newer = checks.integer("version", document["version"], 1, 2**31) > VERSION
             found = {
                 key: [
                     checks.integer(name, entry[name], 0, 2**200)
                     for name in ("pieces", *Counts._fields)
                 ]
-                for key, entry in document["points"].items()
+                for key, entry in ({} if is_newer else document["points"]).items()
             }
-        except (KeyError, TypeError, AttributeError):
-            raise ValueError(f"{self._path} is not a checkpoint; name a new file") from None
+        except (KeyError, TypeError, AttributeError, ValueError):
+            raise ValueError(
+                f"{self._path} is not a checkpoint, or its counts are damaged; name a new file"
+            ) from None
+        if is_newer:
+            raise ValueError(f"{self._path} is from a newer release; upgrade gr-mlnc")
         self.points = {key: (done, Counts(*counts)) for key, (done, *counts) in found.items()}
