@@ -209,6 +209,15 @@ def test_a_tone_that_starts_later_is_caught(rng):
     assert got[-100:] == sent[-100:]
 
 
+def test_an_antenna_that_turns_noisy_late_in_a_run_is_weighed_down(rng):
+    sent = payloads(rng, 20)
+    before, after = 2 * 300_000, 2 * 70_000
+    samples = np.concatenate([np.zeros(before + after), *bursts(sent, FOUR_BITS, 2, "conv")])
+    heard = over_the_air(rng, samples, 3, 10, sps=2)
+    heard[0, before:] = 30 * RMS * gaussian(rng, len(samples) - before)
+    assert delivered(receive(heard, FOUR_BITS, 2)[0]) == sent
+
+
 @pytest.mark.parametrize("antennas", [1, 4])
 @pytest.mark.parametrize("kind", ["noise", "dc", "tone", "impulses", "qpsk"])
 def test_false_detections_are_rare(antennas, kind, rng):

@@ -2,6 +2,7 @@
 
 import collections
 import copy
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -110,17 +111,22 @@ class packet_rx(Block):
             return
         gateway = self.gateway
         reporting = not pmt.is_null(gateway.message_subscribers(REPORTS))
+        messages = []
         for frame in frames:
             metadata = _metadata(frame, clock)
             if frame.payload:
                 data = pmt.init_u8vector(len(frame.payload), list(frame.payload))
-                gateway.message_port_pub(PDUS, pmt.cons(metadata, data))
+                messages.append((PDUS, pmt.cons(metadata, data)))
             if reporting:
                 extras = {
                     "outcome": pmt.intern(frame.outcome),
                     "length": pmt.from_long(frame.header.length),
                 }
-                gateway.message_port_pub(REPORTS, _with(metadata, extras))
+                messages.append((REPORTS, _with(metadata, extras)))
+        # Sent together, they wake the next block's thread once, and not once each.
+        for port, message in messages:
+            gateway.message_port_pub(port, message)
+        for frame in frames:
             if frame.decisions:
                 self._recent.append(frame)
             if self._on_frame:
@@ -145,14 +151,18 @@ def _metadata(frame: Frame, clock: Clock) -> Any:
         "antenna_snr_db": pmt.init_f32vector(len(antenna_snr_db), antenna_snr_db),
         "carrier_offset": pmt.from_double(frame.carrier_offset),
         "arrival_sample": pmt.from_double(frame.arrival_sample),
-        "constellation": pmt.intern(frame.fingerprint),
-        "fec": pmt.intern(frame.fec),
     }
     if clock.rate and (time := clock.time_of(frame.arrival_sample)):
         values["carrier_offset_hz"] = pmt.from_double(frame.carrier_offset * clock.rate / frame.sps)
         values["arrival_time"] = pmt.from_double(time[0] + time[1])
         if clock.is_stamped:
             values["rx_time"] = radio_tags.from_time(time)
+    return _with(_settings(frame.fingerprint, frame.fec), values)
+
+
+@functools.lru_cache(maxsize=64)
+def _settings(fingerprint: str, fec: str) -> Any:
+    values = {"constellation": pmt.intern(fingerprint), "fec": pmt.intern(fec)}
     return _with(pmt.make_dict(), values)
 
 

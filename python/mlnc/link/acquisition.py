@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..constellation import geometry
 from . import interference, pulse
 from .header import PREAMBLE_STEPS, PREAMBLE_SYMBOLS
 from .history import History
@@ -22,8 +23,10 @@ LIMITING = 0.01
 _HALF_SPAN = 3
 # Less than the shortest frame, so that one is found with nothing before or after it.
 _FIRST_WINDOW_SYMBOLS = 100
-# Symbols between two looks for new interference, and the most between two fits.
-_WATCH_SYMBOLS, _TONE_FIT_SYMBOLS, _FIT_SYMBOLS = 2048, 1024, 65536
+# Symbols between two looks for new interference, and between two fits of a tone.
+_WATCH_SYMBOLS, _TONE_FIT_SYMBOLS = 2048, 1024
+# Symbols between two looks at the antennas' powers, and the most between two fits.
+_POWER_WATCH_SYMBOLS, _FIT_SYMBOLS = 1 << 16, 1 << 19
 _WATCHED_SYMBOLS = 128
 # Random products add up to this many times their power once in 20,000 looks.
 _TOO_COHERENT = 10
@@ -50,7 +53,7 @@ class Acquisition:
         self._origin = origin
         # Places on the grid, which starts early enough for a preamble that starts with the stream.
         self._next = self._review_at = -4
-        self._fitted_at = 0
+        self._fitted_at = self._powers_seen_at = 0
         self._interference: Interference | None = None
 
     @property
@@ -107,6 +110,7 @@ class Acquisition:
             or known.has_tones
             or age - self._fitted_at >= min(self._fitted_at, _FIT_SYMBOLS)
             or self._is_disturbed(known)
+            or (age - self._powers_seen_at >= _POWER_WATCH_SYMBOLS and self._powers_moved(age))
         ):
             first = max(self._origin, end - round(WINDOW_SYMBOLS * self._sps))
             known = interference.fit(self._history.between(first, end), end, self._sps)
@@ -114,6 +118,7 @@ class Acquisition:
                 self.restart(end)
                 return self._review()
             self._interference, self._fitted_at = known, age
+            self._fitted_powers, self._powers_seen_at = geometry.energies(self._watched()), age
         self._review_at = 2 * (
             age + min(age, _TONE_FIT_SYMBOLS if known.has_tones else _WATCH_SYMBOLS)
         )
@@ -132,9 +137,18 @@ class Acquisition:
         self.restart(origin)
         return False
 
+    def _watched(self) -> np.ndarray:
+        return self._filtered(self._next - 2 * _WATCHED_SYMBOLS, self._sps, _WATCHED_SYMBOLS)
+
+    def _powers_moved(self, age: int) -> bool:
+        """Whether an antenna's power is 3 dB from what it was at the fit, so its floor may be."""
+        self._powers_seen_at = age
+        now, then = geometry.energies(self._watched()), self._fitted_powers
+        return bool(np.any((now > 2 * then) | (then > 2 * now)))
+
     def _is_disturbed(self, known: Interference) -> bool:
         """A tone or DC offset that is not cancelled turns every symbol by the same angle."""
-        symbols = self._filtered(self._next - 2 * _WATCHED_SYMBOLS, self._sps, _WATCHED_SYMBOLS)
+        symbols = self._watched()
         products = self._history.kernels.summed_steps(symbols, known.floors, LIMITING).astype(
             complex
         )

@@ -67,7 +67,9 @@ class Frame(NamedTuple):
     @property
     def snr_db(self) -> float:
         """The mean over the antennas."""
-        return 10 * math.log10(max(self.antenna_snr.sum() / len(self.antenna_snr), _LEAST_SNR))
+        return 10 * math.log10(
+            max(sum(self.antenna_snr.tolist()) / len(self.antenna_snr), _LEAST_SNR)
+        )
 
     @property
     def antenna_snr_db(self) -> np.ndarray:
