@@ -1,8 +1,10 @@
 """Each speed beside its baseline, measured in turns. Rates are in MS/s."""
 
 import functools
-import threading
+import multiprocessing
+import os
 import time
+from typing import Any
 
 import numpy as np
 import pmt
@@ -26,6 +28,9 @@ PAPER = mlnc.design_constellation(2, 6, 20)
 ARRAYS = {4: PAPER, 64: mlnc.design_constellation(2, 8, 6), 256: mlnc.design_constellation(2, 8, 2)}
 # 128 MiB, which no cache holds.
 SAMPLES = 1 << 24
+# Samples in each of a radio's transfers.
+PIECE = 500
+FORKING = multiprocessing.get_context("fork")
 
 
 def noise_of(c: mlnc.Constellation) -> float:
@@ -151,26 +156,13 @@ def packets() -> Rows:
     yield "idle", f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.1f}×", "", ""
 
 
-class PacedSource(gr.sync_block):
-    """Hands out 1 MS/s as a radio does, a piece when it is complete, and notes when each left."""
-
-    PIECE = 500
-
-    def __init__(self, samples: np.ndarray) -> None:
-        super().__init__("paced_source", [], [np.complex64] * len(samples))
-        self.set_output_multiple(self.PIECE)
-        self._samples, self.times = samples, []
-
-    def work(self, _inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        done = self.PIECE * len(self.times)
-        if done + self.PIECE > self._samples.shape[1]:
-            return -1
-        if done:
-            time.sleep(max(0, self.times[0] + done / 1e6 - time.perf_counter()))
-        for output, row in zip(outputs, self._samples, strict=True):
-            output[: self.PIECE] = row[done : done + self.PIECE]
-        self.times.append(time.perf_counter())
-        return self.PIECE
+def play(samples: np.ndarray, pipe: int, times: Any) -> None:
+    """Write (n, antennas) at 1 MS/s as a radio does, and note when each piece leaves."""
+    started = time.perf_counter() + 0.5
+    for index in range(len(times)):
+        time.sleep(max(0, started + index * PIECE / 1e6 - time.perf_counter()))
+        times[index] = time.perf_counter()
+        os.write(pipe, samples[index * PIECE : (index + 1) * PIECE])
 
 
 class Stopwatch(gr.basic_block):
@@ -184,25 +176,50 @@ class Stopwatch(gr.basic_block):
         self.arrivals.append((time.perf_counter(), packet))
 
 
+def delays(fec: str) -> list[float]:
+    heard = received_packets(PAPER, 4, 4000, 32, fec)
+    samples = np.pad(heard, [(0, 0), (0, 2 * PIECE)]).T.copy()
+    # Like a radio's driver, neither the player nor the source needs this process's GIL.
+    times, (outlet, inlet) = FORKING.RawArray("d", len(samples) // PIECE), os.pipe()
+    top, split, watch = gr.top_block(), blocks.vector_to_streams(8, 4), Stopwatch()
+    block = mlnc.packet_rx(PAPER, 4)
+    top.connect(blocks.file_descriptor_source(8 * 4, outlet), split)
+    for port in range(4):
+        top.connect((split, port), (block, port))
+    top.msg_connect(block, "pdus", watch, "in")
+    player = FORKING.Process(target=play, args=(samples, inlet, times), daemon=True)
+    player.start()
+    os.close(inlet)
+    top.run()
+    burst, found = len(mlnc.Transmitter(PAPER, 4, fec).burst(bytes(32))), []
+    for arrived, packet in watch.arrivals:
+        # A pulse's last symbols and the padding follow; the receiver reads 4 of those 8.
+        last = (pmt.to_python(pmt.car(packet))["sequence"] + 1) * burst - 4 * 4
+        found.append(1e3 * (arrived - times[last // PIECE]))
+    return found
+
+
+def keep_awake(core: int, seconds: float) -> None:
+    """Use only the time that nothing else wants, so that the core never has to wake up."""
+    os.sched_setaffinity(0, [core])
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        os.sched_yield()
+
+
 def latency() -> Rows:
     """From the piece with a 32-byte packet's last sample to its PDU in the next block, in ms."""
-    yield "code", "packets", "median", "99th percentile"
-    for fec in ("none", "conv"):
-        samples = received_packets(PAPER, 4, 4000, 32, fec)
-        burst = len(mlnc.Transmitter(PAPER, 4, fec).burst(bytes(32)))
-        top, source, watch = gr.top_block(), PacedSource(samples), Stopwatch()
-        block = mlnc.packet_rx(PAPER, 4)
-        for port in range(4):
-            top.connect((source, port), (block, port))
-        top.msg_connect(block, "pdus", watch, "in")
-        threading.Timer(samples.shape[1] / 1e6 + 1, top.stop).start()
-        top.run()
-        delays = []
-        for arrived, packet in watch.arrivals[:-1]:
-            # A pulse's last symbols and the padding follow; the receiver reads 4 of those 8.
-            last = (pmt.to_python(pmt.car(packet))["sequence"] + 1) * burst - 4 * 4
-            delays.append(1e3 * (arrived - source.times[last // PacedSource.PIECE]))
-        yield fec, len(delays), *(f"{each:.2f}" for each in np.percentile(delays, [50, 99]))
+    yield "idle cores", "code", "packets", "median", "99th percentile"
+    for name, cores in (("stay awake", os.sched_getaffinity(0)), ("may sleep", ())):
+        spinners = [FORKING.Process(target=keep_awake, args=(core, 60)) for core in cores]
+        for spinner in spinners:
+            spinner.start()
+        for fec in ("none", "conv"):
+            found = delays(fec)
+            yield name, fec, len(found), *(f"{each:.2f}" for each in np.percentile(found, [50, 99]))
+        for spinner in spinners:
+            spinner.terminate()
 
 
 def scaling() -> Rows:

@@ -16,6 +16,7 @@ from air import (
     resampled,
 )
 from gnuradio import mlnc
+from gnuradio.mlnc.detection import search
 from gnuradio.mlnc.link import payload
 from gnuradio.mlnc.link.adaptation import Ladder
 from gnuradio.mlnc.link.header import Header
@@ -198,6 +199,13 @@ def test_silence_takes_no_memory_and_dulls_nothing(quiet, rng):
     assert delivered(frames) == [b"at last"]
     assert frames[0].arrival_sample == pytest.approx(40 * 2**18 + 32, abs=0.1)
     assert receiver.counters["frames_detected"] == 1
+
+
+def test_no_table_is_made_in_the_middle_of_a_stream(monkeypatch, rng):
+    receiver, sent = mlnc.Receiver(LEVELS, 1, 2), payloads(rng, 26, 4096)
+    monkeypatch.delattr(search, "_grid_of")
+    heard = over_the_air(rng, np.concatenate(bursts(sent, sps=2)), 1, 40, sps=2)
+    assert delivered(receiver.process(heard) + receiver.finish()) == sent
 
 
 def test_a_tone_that_starts_later_is_caught(rng):

@@ -62,7 +62,7 @@ class demodulator(Block):
         self._antennas, self._soft, self._vector_input = antennas, soft, vector_input
         self._scramble, self._align_tag = scramble, tag_key("align_tag", align_tag)
         self._search_options = fading, backend, search
-        self._search = Search(constellation, *self._search_options)
+        self._search = Search(constellation, *self._search_options).for_stream()
         self._tracker = Tracker(self._search, antennas, noise_var, gain, soft)
         self._monitor = monitor.Monitor(self)
         self._last_input = 0.0
@@ -79,7 +79,7 @@ class demodulator(Block):
     def set_constellation(self, constellation: Constellation) -> None:
         """Switch to another constellation with the same block length and bits."""
         same_shape(self._search.constellation, constellation)
-        search = Search(constellation, *self._search_options)
+        search = Search(constellation, *self._search_options).for_stream()
         with self.lock:
             self._search = self._tracker.search = search
 

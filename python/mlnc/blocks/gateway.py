@@ -14,10 +14,6 @@ _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char
 )
 _memory_at: Any = (ctypes.c_char * (sys.maxsize // 2)).from_address
 
-# Once glibc has freed an allocation this large, it keeps smaller ones for reuse. Until then each
-# call's working arrays go back to the system and are faulted in again, which halves the speed.
-np.empty(24 << 20, np.uint8)
-
 
 class KeptAlive:
     """Makes the flowgraph that connects this block hold a reference to it.

@@ -56,6 +56,12 @@ class Search:
         if self._greedy and not _is_cube_split(directions):
             raise ValueError("the greedy search needs Cube-Split directions; use search='ml'")
 
+    def for_stream(self) -> "Search":
+        """Make the tables now. Later it could take a second, in which a radio would overflow."""
+        if self._until_grid > 0 and not self._greedy:
+            self._expect(self._until_grid)
+        return self
+
     def gram(self, streams: Streams) -> np.ndarray:
         """Gram terms of the whole blocks in (antennas, symbols), however that lies in memory."""
         block_len = self.constellation.block_len
@@ -73,13 +79,16 @@ class Search:
         if self._greedy:
             return self._decide_greedily(terms, channel)
         if self._until_grid > 0:
-            self._until_grid -= terms.shape[1]
-            if self._until_grid <= 0:
-                self.codebook = self.codebook._replace(grid=_grid_of(self.constellation))
+            self._expect(terms.shape[1])
         return self.kernels.decide(terms, self.codebook, channel)
 
     def soft_bits(self, terms: np.ndarray, channel: ChannelState) -> np.ndarray:
         return self.kernels.soft_bits(terms, self.codebook, channel)
+
+    def _expect(self, blocks: int) -> None:
+        self._until_grid -= blocks
+        if self._until_grid <= 0:
+            self.codebook = self.codebook._replace(grid=_grid_of(self.constellation))
 
     def _decide_greedily(
         self, terms: np.ndarray, channel: ChannelState

@@ -56,7 +56,8 @@ class Receiver:
         backend: str = "auto",
     ) -> None:
         self._searches = {
-            number: Search(each, fading, backend) for number, each in by_id(constellation).items()
+            number: Search(each, fading, backend).for_stream()
+            for number, each in by_id(constellation).items()
         }
         self.antennas = checks.antennas(antennas, MAX_ANTENNAS)
         self.sps = checks.number("sps", sps, MIN_SPS, MAX_SPS)
