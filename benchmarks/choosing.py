@@ -22,11 +22,12 @@ def _against_qam(impairment: str, values: tuple[float, ...]) -> Rows:
         ):
 
             def measure(snr_db: float, case: tuple = (scheme, antennas), **options: object) -> dict:
-                limits = {"min_errors": 150, "max_symbols": 1_500_000, "with_theory": False}
+                limits = {"min_errors": 150, "max_symbols": 600_000, "with_theory": False}
                 return mlnc.simulate(*case, snr_db, **limits, **options)[0]
 
             cells = []
-            for value in values:
+            # A receiver that is told the channel does not care how it moves.
+            for value in values[:1] if "perfect" in name else values:
                 run = functools.partial(measure, fading=fading, **{impairment: value})
                 # Where 40 dB is not enough, nothing is.
                 floors = (
@@ -36,7 +37,7 @@ def _against_qam(impairment: str, values: tuple[float, ...]) -> Rows:
                 )
                 needed = None if floors else needed_snrs(run, round(start), [0.01], "bler", 1)[0]
                 cells.append(decibels(needed))
-            yield antennas, name, *cells
+            yield antennas, name, *cells, *[""] * (len(values) - len(cells))
 
 
 def doppler() -> Rows:
