@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 from gnuradio import mlnc
@@ -88,3 +89,13 @@ def test_doctor_gives_fixes():
     assert "Back end: NumPy" in said
     assert "Fix:" in said
     assert "Companion" in said
+
+
+@pytest.mark.parametrize("prefix", ["/usr", "/some/venv"])
+def test_the_advice_to_install_a_package_works_on_debian(prefix, monkeypatch):
+    monkeypatch.setattr(sys, "base_prefix", "/usr")
+    monkeypatch.setattr(sys, "prefix", prefix)
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(ValueError, match=r"pip install .*distributed") as error:
+        mlnc.simulate(mlnc.Constellation.load("bench-2"), 2, 0, scheduler="tcp://127.0.0.1:1")
+    assert ("--user --break-system-packages" in str(error.value)) == (prefix == "/usr")

@@ -2,6 +2,8 @@
 
 import math
 import numbers
+import shlex
+import sys
 from collections.abc import Collection
 
 MAX_BLOCK_LEN = 8
@@ -61,6 +63,12 @@ def shown(value: object) -> str:
     """A value as an error message quotes it: never pages long."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def pip_command(package: str) -> str:
+    """How to add a package to this Python. Outside a venv, Debian's pip needs options."""
+    options = "--user --break-system-packages " if sys.prefix == sys.base_prefix else ""
+    return f"{shlex.quote(sys.executable)} -m pip install {options}{package}"
 
 
 def _as_float(value: object) -> float:

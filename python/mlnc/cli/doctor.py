@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import click
 
-from .. import __version__, kernels
+from .. import __version__, checks, kernels
 from .installation import BLOCK_FILE, share_folder
 
 _SYSTEM_PYTHON = "/usr/bin/python3"
@@ -56,7 +56,7 @@ def _interpreter() -> Iterator[Finding]:
         except ImportError as error:
             yield Finding("FAIL", f"{name}: {error}", f"sudo apt install python3-{name}")
     if importlib.util.find_spec("sigmf") is None:
-        fix = f"{shlex.quote(sys.executable)} -m pip install sigmf"
+        fix = checks.pip_command("sigmf")
         yield Finding("warn", "SigMF recordings need the sigmf package", fix)
 
 

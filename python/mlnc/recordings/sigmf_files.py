@@ -34,7 +34,7 @@ def library() -> Any:
     try:
         return importlib.import_module("sigmf")
     except ImportError:
-        raise ValueError("SigMF needs its library: pip install sigmf") from None
+        raise ValueError(f"SigMF needs its library: {checks.pip_command('sigmf')}") from None
 
 
 def entry_point(path: Path) -> Path | None:

@@ -73,7 +73,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("a cluster needs Dask: pip install distributed") from None
+        raise ValueError(f"a cluster needs Dask: {checks.pip_command('distributed')}") from None
     if not address.strip():
         raise ValueError("the scheduler's address is empty; it looks like tcp://host:8786")
     try:
