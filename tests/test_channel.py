@@ -36,7 +36,9 @@ def test_levels():
     assert power_db(clean(1, silent, dc_db=-7)) == pytest.approx(-7, abs=0.01)
     tone = clean(1, silent, tone_db=3, tone_frequency=-0.4)[0]
     assert power_db(tone) == pytest.approx(3, abs=0.01)
-    assert np.angle(tone[1:] @ tone[:-1].conj()) == pytest.approx(-0.2 * np.pi, 1e-5)
+    assert np.angle(tone[1:].astype(complex) @ tone[:-1].conj()) == pytest.approx(
+        -0.2 * np.pi, 1e-5
+    )
     clipped, whole, dead = clean(3, dead=1, saturated=1)
     np.testing.assert_allclose(whole, SAMPLES, atol=1e-6)
     assert (np.abs(dead).max(), clipped.real.max()) == pytest.approx(

@@ -1,7 +1,6 @@
 """gr-fec's Viterbi decoder, called without a flowgraph."""
 
 import ctypes
-import threading
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,8 @@ _new_capsule = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)(
 )
 
 
-class _Decoder(threading.local):
-    """A decoder for each thread, with its buffers in the capsules that its binding wants."""
+class _Decoder:
+    """A decoder, with its buffers in the capsules that its binding wants."""
 
     def __init__(self) -> None:
         self.decoder: Any = fec.cc_decoder.make(
@@ -33,7 +32,9 @@ class _Decoder(threading.local):
         ]
 
 
-_local = _Decoder()
+# Each call borrows one. Thread-local storage would not do: GNU Radio gives every call of a block a
+# new Python thread state, and under Python 3.13 crashes when that frees one of its objects.
+_idle = [_Decoder()]
 
 
 def viterbi(soft: np.ndarray) -> np.ndarray:
@@ -42,7 +43,13 @@ def viterbi(soft: np.ndarray) -> np.ndarray:
     if len(soft) % 2 or not 0 < count <= _MOST_BITS:
         raise ValueError(f"a codeword has 2·(n + 6) soft bits, with n from 1 to {_MOST_BITS}")
     steps = soft * (_MEAN_STEPS * len(soft) / (float(np.abs(soft).sum()) + 1e-20)) + 128
-    _local.soft[: len(soft)] = np.fmin(np.fmax(steps, 0), 255)
-    _local.decoder.set_frame_size(count)
-    _local.decoder.generic_work(*_local.capsules)
-    return _local.bits[:count].copy()
+    try:
+        own = _idle.pop()
+    except IndexError:
+        own = _Decoder()
+    own.soft[: len(soft)] = np.fmin(np.fmax(steps, 0), 255)
+    own.decoder.set_frame_size(count)
+    own.decoder.generic_work(*own.capsules)
+    bits = own.bits[:count].copy()
+    _idle.append(own)
+    return bits
