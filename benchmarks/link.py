@@ -12,31 +12,38 @@ BENCH, FOUR_BITS = mlnc.Constellation.load("bench-6"), mlnc.Constellation.load("
 TARGETS = (0.1, 0.01)
 
 
+def _lost(c: mlnc.Constellation, antennas: int, fec: str, **options: object) -> list[str]:
+    case, rows = (c, antennas, fec), []
+
+    def real(snr_db: float, faults: dict) -> dict:
+        rows.append(through_link(*case, snr_db, **faults, **options))
+        return rows[-1]
+
+    best = needed_snrs(functools.partial(ideal, *case), first_guess(*case), TARGETS, "bler")
+    lost = [
+        needed_snrs(functools.partial(real, faults=faults), best[0], TARGETS, "bler")
+        for faults in (TIMING, RADIO)
+    ]
+    unseen, failed = (sum(row[key] for row in rows) for key in ("unseen", "block_errors"))
+    return [
+        f"{c.bits} bits, {'uncoded' if fec == 'none' else 'coded'}",
+        " / ".join(map(decibels, best)),
+        *(" / ".join(map(difference, each, best, (2, 2))) for each in lost),
+        f"{unseen} of {failed}",
+    ]
+
+
 def loss() -> Rows:
     """SNR in dB for 10% / 1% packet loss with ideal synchronisation, and the dB that are lost."""
     yield "M", "payload", "ideal", "timing, carrier", "all faults", "losses due to the header"
+    coded = mlnc.design_constellation(2, 4, 10)
     for antennas in (2, 4, 64):
         uncoded = mlnc.design_constellation(2, 6, 2) if antennas == 64 else BENCH
-        for c, fec in ((uncoded, "none"), (mlnc.design_constellation(2, 4, 10), "conv")):
-            case, rows = (c, antennas, fec), []
-
-            def real(snr_db: float, faults: dict, case: tuple = case, rows: list = rows) -> dict:
-                rows.append(through_link(*case, snr_db, **faults))
-                return rows[-1]
-
-            best = needed_snrs(functools.partial(ideal, *case), first_guess(*case), TARGETS, "bler")
-            lost = [
-                needed_snrs(functools.partial(real, faults=faults), best[0], TARGETS, "bler")
-                for faults in (TIMING, RADIO)
-            ]
-            unseen, failed = (sum(row[key] for row in rows) for key in ("unseen", "block_errors"))
-            yield (
-                antennas,
-                f"{c.bits} bits, {'uncoded' if fec == 'none' else 'coded'}",
-                " / ".join(map(decibels, best)),
-                *(" / ".join(map(difference, each, best, (2, 2))) for each in lost),
-                f"{unseen} of {failed}",
-            )
+        yield antennas, *_lost(uncoded, antennas, "none")
+        yield antennas, *_lost(coded, antennas, "conv")
+    # Here the receiver wins nothing back by turning weak antennas down.
+    equal = np.exp(2j * np.pi * np.random.default_rng(0).random((1000, 64)))
+    yield "64, equal gains", *_lost(coded, 64, "conv", channels=equal)
 
 
 def false_detections() -> Rows:

@@ -97,6 +97,21 @@ def test_tags_return_to_their_bytes(rng):
     assert offsets(soft, "mark") == [place * 8 // 6 * 6 for place in places]
 
 
+def test_the_setters_reach_the_detector(rng):
+    data, other = rng.bytes(3000), mlnc.design_constellation(2, 6, 4, level_bits=2)
+    sent = 0.1 * np.array(modulate(other, data).data())
+    y = sent + 1e-3 * gaussian(rng, 256, len(sent))
+    top, sink = gr.top_block(), blocks.vector_sink_b()
+    block = mlnc.demodulator(C6, 256, noise_var=1.0, gain=1.0, vector_input=True)
+    block.set_constellation(other)
+    block.set_gain(0.01)
+    block.set_noise_var(1e-6)
+    top.connect(blocks.vector_source_c(y.T.ravel(), vlen=256), block, sink)
+    run(top)
+    assert bytes(sink.data()) == data
+    assert (block.gain(), block.noise_var()) == (0.01, 1e-6)
+
+
 def test_a_tag_realigns_the_blocks(rng):
     data = rng.bytes(5000)
     sent = modulate(C6, data, [tag(2000, "block_start")], scramble=True)
