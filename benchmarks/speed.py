@@ -205,7 +205,7 @@ def keep_awake(core: int, seconds: float) -> None:
     os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     end = time.monotonic() + seconds
     while time.monotonic() < end:
-        os.sched_yield()
+        pass
 
 
 def latency() -> Rows:
