@@ -10,6 +10,7 @@ from ..constellation.bitstream import Packer, scrambling_bits, scrambling_bytes
 from ..constellation.value import Constellation
 from ..detection.search import Search
 from ..detection.tracker import Tracker
+from ..detection.watch import SEGMENT
 from ..kernels.arguments import Streams
 from . import monitor
 from .base import Block, antenna_ports, antenna_streams, buffer_items, tag_key
@@ -17,6 +18,7 @@ from .modulator import same_shape
 
 # Python cannot see a stream end, so blocks held at the start leave after a pause this long.
 _PAUSE_SECONDS = 0.25
+_LONG_CALL_SEGMENTS = 256
 
 
 class demodulator(Block):
@@ -103,6 +105,10 @@ class demodulator(Block):
                 self._emit(self._tracker.flush())
             time.sleep(0.001)
             return 0
+        # A long call ends with a segment, so that no stage has leftovers to join to the next.
+        segment = SEGMENT * self._search.constellation.block_len
+        if count > _LONG_CALL_SEGMENTS * segment:
+            count -= (self._symbols_since_alignment + count) % segment
         tags = self.input_tags(count, len(inputs))
         starts = {place for place, tag in tags if str(tag.key) == self._align_tag}
         done = 0

@@ -45,7 +45,8 @@ class Packer:
 
     def process(self, labels: np.ndarray) -> np.ndarray:
         given = len(self._left) * self._bits // 8
-        labels = np.concatenate([self._left, labels])
+        if len(self._left):
+            labels = np.concatenate([self._left, labels])
         self._left = labels[len(labels) // 8 * 8 :]
         return self._pack(labels, self._bits)[given:]
 
