@@ -216,3 +216,14 @@ def test_every_message_port_has_a_handler():
     ports = [(b, port) for b in made for port in pmt.to_python(b.message_ports_in())]
     assert len(ports) == 6
     assert all(port == "system" or port in map(str, b.msg_handlers) for b, port in ports)
+
+
+@pytest.mark.parametrize("sps", [1, 4])
+def test_the_channel_says_when_it_lacks_the_transmitters_sps(sps, caplog):
+    top, tags = gr.top_block(), [tag(0, "tx_sob"), tag(50, "tx_sob")]
+    air = mlnc.channel(1, 20, sps=sps)
+    top.connect(blocks.vector_source_c([1] * 100, tags=tags), air, blocks.null_sink(8))
+    run(top)
+    assert caplog.text.count("packet_tx's sps") == (sps == 1)
+    with pytest.raises(ValueError, match="carrier_offset"):
+        mlnc.channel(1, 20, cfo=0.1)

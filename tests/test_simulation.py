@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pytest
 from gnuradio import mlnc
-from gnuradio.mlnc.simulation import paper, results, runner
+from gnuradio.mlnc.simulation import paper, plots, results, runner
 from gnuradio.mlnc.simulation.counts import Counts
 from scipy import stats
 from support import DATA, REFERENCE_RATES, gaussian, mlnc_command, noise_var, through_channel
@@ -211,3 +211,13 @@ def test_the_papers_figures(monkeypatch, tmp_path):
     rows = list(csv.DictReader((tmp_path / "two-symbols.csv").read_text().splitlines()))
     curve = [{key: float(row[key]) for key in ("snr_db", "ser")} for row in rows[:4]]
     assert results.snr_for(curve, 1e-2) == pytest.approx(-1.2, abs=0.15)
+
+
+def test_coherent_qam_shares_the_channel_of_the_constellation_beside_it():
+    schemes = {"qam": mlnc.CoherentQam(2), "ours": mlnc.Constellation.load("bench-4")}
+    rows = mlnc.simulate(schemes, 4, 0, workers=1, with_theory=False)
+    assert [row["fading"] for row in rows] == ["steady", "steady"]
+    assert plots.rates_figure(rows, "ser").axes[0].get_title() == "M=4, steady channel"
+    rows[0]["fading"] = "rayleigh"
+    legend = plots.rates_figure(rows, "ser").axes[0].get_legend()
+    assert legend.get_texts()[0].get_text() == "qam, rayleigh channel"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..simulation.channel import Channel
-from .base import Block, antenna_ports, buffer_items, tag_key
+from .base import Block, antenna_ports, buffer_items, log, tag_key
 
 _SAMPLES_AT_ONCE = 1 << 20
 
@@ -39,6 +39,7 @@ class channel(Block):
         self._model, self._vector_output = model, vector_output
         self._fade_tag = tag_key("fade_tag", fade_tag)
         self._taken = 0
+        self._may_lack_sps = options.get("sps", 1) == 1
 
     def set_snr_db(self, snr_db: float) -> None:
         self._model.set_snr_db(snr_db)
@@ -53,6 +54,9 @@ class channel(Block):
         samples = inputs[0][: _SAMPLES_AT_ONCE // self._model.antennas]
         done = 0
         for place, tag in self.input_tags(len(samples)):
+            if self._may_lack_sps and str(tag.key) == "tx_sob":
+                self._may_lack_sps = False
+                log.warning("gr-mlnc: channel has sps=1, but gets bursts; give it packet_tx's sps")
             if str(tag.key) == self._fade_tag:
                 self._pass_on(samples[done:place])
                 self._model.next_fade()

@@ -63,7 +63,7 @@ def simulate(
             a CoherentQam; or a dict of these by name.
         antennas, snr_db: a number or a list of them each.
         fading: "rayleigh" or "steady", for the channel and the detector; None for the
-            constellation's own.
+            constellation's own. Coherent QAM then has the first Constellation's, or Rayleigh.
         channels: a .npy file or an array (snapshots, antennas) of channel vectors to draw from.
         packet_size: bytes in a block, for the block error rate.
         min_errors: a point ends at this many symbol errors; or block errors, where a packet's
@@ -92,11 +92,12 @@ def simulate(
     impairments = _checked_impairments(impairments, link, channels is not None)
     measured = {m: None if channels is None else measured_vectors(channels, m) for m in counts}
     seed, points, rows = checks.seed(seed), [], []
+    # QAM has no fading of its own, and is only a yardstick on the same channel.
+    beside = [each.fading for each in named.values() if isinstance(each, Constellation)]
     for (name, given), count, snr in itertools.product(named.items(), counts, snrs):
         scheme = given(snr, count) if callable(given) else given
-        model = checks.choice(
-            "fading", fading or getattr(scheme, "fading", "rayleigh"), checks.FADINGS
-        )
+        own = getattr(scheme, "fading", [*beside, "rayleigh"][0])
+        model = checks.choice("fading", fading or own, checks.FADINGS)
         vectors = measured[count]
         trial, row = _trial(scheme, Setting(count, snr, model, size, vectors, impairments), link)
         row |= {"antennas": count, "snr_db": snr, "fading": model, "packet_size": size}
@@ -120,12 +121,10 @@ def _checked_impairments(
 ) -> dict[str, Any]:
     known = {field.name: field.default for field in dataclasses.fields(Impairments)}
     allowed = list(known) if link else ["doppler", "phase_noise"]
-    Impairments(
-        **{checks.choice("an impairment", name, known): value for name, value in given.items()}
-    )
+    Impairments.of(given)
     used = {name: float(value) for name, value in given.items() if value != known[name]}
     if extra := sorted(used.keys() - allowed):
-        raise ValueError(f"{extra[0]} acts on shaped samples, so it needs the link mode")
+        raise ValueError(f"{extra[0]} acts on shaped samples, so it needs the link mode (--link)")
     if measured and "doppler" in used:
         raise ValueError("doppler and channels are two kinds of fading; give only one")
     return used

@@ -55,7 +55,7 @@ class Channel:
         if signal_power is None:
             signal_power = 1 / block_len if sps == 1 else (PEAK / CREST_FACTOR) ** 2
         self._signal_power = checks.power("signal_power", signal_power)
-        self._faults = faults = Impairments(**impairments)
+        self._faults = faults = Impairments.of(impairments)
         fading_rng, self._noise_rng, self._walk_rng, rng = (
             np.random.default_rng([checks.seed(seed), stream]) for stream in range(4)
         )

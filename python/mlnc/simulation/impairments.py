@@ -1,6 +1,7 @@
 """What real radios and paths add to the paper's channel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 from .. import checks
 
@@ -63,6 +64,11 @@ class Impairments:
         for name, limits in _RANGES.items():
             if getattr(self, name) is not None or getattr(Impairments, name) is not None:
                 checks.number(name, getattr(self, name), *limits)
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> "Impairments":
+        known = [field.name for field in fields(cls)]
+        return cls(**{checks.choice("an impairment", name, known): given[name] for name in given})
 
     @property
     def shift_in_time(self) -> bool:

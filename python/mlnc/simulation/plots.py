@@ -84,7 +84,15 @@ def _draw_directions(axes: Any, points: np.ndarray, style: dict[str, Any]) -> No
 def rates_figure(rows: Sequence[Row], rate: str) -> Any:
     """`rate` against SNR; or against the antennas, where only they vary."""
     figure = new_figure(8, 5.5)
-    draw_rates(figure.subplots(), rows, rate)
+    channels = ["measured" if row["measured"] else row["fading"] for row in rows]
+    shared = [f"M={rows[0]['antennas']}"] * (len({row["antennas"] for row in rows}) == 1)
+    if len(set(channels)) == 1:
+        shared.append(f"{channels[0]} channel")
+    else:
+        pairs = zip(rows, channels, strict=True)
+        rows = [row | {"scheme": f"{row['scheme']}, {name} channel"} for row, name in pairs]
+    draw_rates(axes := figure.subplots(), rows, rate)
+    axes.set_title(", ".join(shared))
     return figure
 
 
