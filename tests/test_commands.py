@@ -69,6 +69,11 @@ def test_loopback_owns_up_to_errors(loop):
         ("design --method joint", "antennas"),
         ("design --error-rate 1e-3", "--antennas"),
         ("simulate --snr-db 5:1", "range"),
+        ("simulate --snr-db 0:2:20", "FIRST:LAST:STEP"),
+        ("simulate --constellation bench", "is a ladder"),
+        ("design --output c.png", "--plot c.png"),
+        ("tx --constellation bench-4 --test --output x.wav", "cannot write .wav"),
+        ("loopback --input mine --record mine", "overwritten"),
         ("simulate --output x.txt", ".csv"),
         ("simulate --impair skew=1", "link mode"),
         ("simulate --checkpoint mine", "not valid JSON"),
@@ -80,6 +85,33 @@ def test_unusable_arguments(arguments, cause, tmp_path):
     result = mlnc_command(*arguments.split(), status=2, cwd=tmp_path)
     assert cause in result.stderr
     assert (result.stdout, (tmp_path / "mine").read_text()) == ("", "mine")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "flag"),
+    [
+        ("simulate --constellation bench-2 --bits 8 --snr-db -20 --workers 1", "--bits"),
+        ("tx --constellation bench-2 --test --packets 1 --output x --gain 30", "--gain"),
+        ("design --preset bench-2 --bits 4", "--bits"),
+    ],
+)
+def test_a_flag_that_does_nothing_is_named(arguments, flag, tmp_path):
+    said = mlnc_command(*arguments.split(), cwd=tmp_path).stderr
+    assert said.count("has no effect") == 1
+    assert f"{flag} has no effect" in said
+
+
+def test_a_recorded_loopback_decodes_with_no_flags(tmp_path):
+    (tmp_path / "sent").write_bytes(data := bytes(range(250)) * 4)
+    air = "--constellation bench-6 --antennas 2 --snr-db 22 --record r.sigmf-meta"
+    mlnc_command("loopback", "--input", "sent", *air.split(), cwd=tmp_path)
+    assert mlnc.Recording(tmp_path / "r.sigmf-meta").antennas == 2
+    said = mlnc_command("rx", "r.sigmf-meta", "--output", "got", cwd=tmp_path).stderr
+    assert (tmp_path / "got").read_bytes() == data
+    assert "1,000 written" in said
+    for flags, advice in (("--test", "--test at both"), ("--constellation bench-2", "be bench-6")):
+        said = mlnc_command("rx", "r.sigmf-meta", *flags.split(), cwd=tmp_path, status=1).stderr
+        assert advice in said
 
 
 def test_doctor_gives_fixes():

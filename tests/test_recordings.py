@@ -316,7 +316,7 @@ def test_version_1_recordings_and_statistics_still_hold():
         (slice(0, 0), "--constellation bench-2", "unknown constellation"),
         (slice(0, 1000), "", "start is missing"),
         (slice(2000, 2100), "", "1 of 5"),
-        (slice(-300, None), "", "1 frames cut"),
+        (slice(-300, None), "", "frames cut 1"),
     ],
 )
 def test_losses_give_status_1_and_statistics(lost, flags, cause, tmp_path):

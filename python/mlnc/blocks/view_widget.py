@@ -180,7 +180,9 @@ def _levels(
     painter: QPainter, panel: QRectF, constellation: Constellation, snapshot: Snapshot
 ) -> None:
     counts, edges = np.histogram(snapshot.amplitudes, _BINS, (0, snapshot.span))
-    title = "Block amplitude: levels (orange), thresholds (dashed)"
+    title = "Block amplitude: levels (orange)" + ", thresholds (dashed)" * (
+        snapshot.thresholds.size > 0
+    )
     axes = _Axes(painter, panel, title, (0, snapshot.span), (0, 1))
     for place in np.flatnonzero(counts):
         axes.bar(edges[place], edges[place + 1], 0, counts[place] / counts.max())

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
 import click
+from click.core import ParameterSource
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -37,6 +38,15 @@ worker_options = with_options(
 
 def say(message: str) -> None:
     click.echo(message, err=True)
+
+
+def warn_unused(where: str, *flags: str) -> None:
+    """Name those of these flags that the user gave, as they do nothing `where`."""
+    context = click.get_current_context()
+    for option in context.command.params:
+        source = context.get_parameter_source(option.name or "")
+        if option.opts[0] in flags and source == ParameterSource.COMMANDLINE:
+            say(f"Warning: {option.opts[0]} has no effect {where}.")
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

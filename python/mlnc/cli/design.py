@@ -19,10 +19,11 @@ from ..design.methods import METHODS, design_constellation
 from ..design.prediction import Prediction
 from ..files import check_outputs
 from ..simulation import plots, theory
-from .common import FADING, FILE, print_table, say
+from .common import FADING, FILE, print_table, say, warn_unused
 
 _MOST_LEVELS_SHOWN = 32
 _PRESET_ERROR_RATE = 1e-4
+_FEW_ANTENNAS = 32
 
 
 @click.command("design")
@@ -58,10 +59,15 @@ def command(
     check_outputs([output, plot])
     if plot:
         plots.format_of(plot)
+    if output and output.suffix.lower() in (".png", ".pdf", ".svg"):
+        raise ValueError(f"--output writes JSON; for a picture, give --plot {output}")
     antennas, snr_db = request["antennas"], request["snr_db"]
     if list_presets:
         _print_presets(antennas, request["error_rate"] or _PRESET_ERROR_RATE)
         return
+    if preset:
+        designing = "--block-len --bits --method --directions --level-bits --fading --error-rate"
+        warn_unused("with --preset", *designing.split(), "--gain-error-db", "--carrier-offset")
     constellation = Constellation.load(preset) if preset else _design(**request)
     if "directions" in constellation.design:
         _print_allocations(constellation, snr_db, str(constellation.design["directions"]))
@@ -96,9 +102,10 @@ def _design(
     if bits is not None or request["antennas"] is None:
         raise ValueError("--error-rate chooses the bits; give it --antennas, and no --bits")
     found = fastest_constellation(error_rate=error_rate, method=method or "joint", **request)
+    if request["fading"] != "steady" and (found is None or request["antennas"] <= _FEW_ANTENNAS):
+        say("This is for a new fade in each block. If the total power holds, use --fading steady.")
     if found is None:
-        steady = ", or --fading steady if the total power holds" * (request["fading"] != "steady")
-        say(f"Not even one bit a block reaches {error_rate:g}; try more SNR or antennas{steady}.")
+        say(f"Not even one bit a block reaches {error_rate:g}; try more SNR or antennas.")
         sys.exit(1)
     click.echo(
         f"The most is {found.bits} bits a block, or {found.bits / found.block_len:g} a symbol."

@@ -16,8 +16,9 @@ from ..constellation.value import Constellation
 from ..design.methods import design_constellation
 from ..files import check_outputs, data_input, data_output
 from ..link.header import CODES, MAX_PAYLOAD_BYTES
+from ..recordings.writer import Plan
 from ..simulation.fading import measured_vectors
-from .common import CONSTELLATION_HELP, FADING, FILE, aligned
+from .common import CONSTELLATION_HELP, FADING, FILE, aligned, warn_unused
 
 _RANDOM_BYTES = 30_000
 
@@ -39,6 +40,7 @@ _RANDOM_BYTES = 30_000
 )
 @click.option("--fec", type=click.Choice(CODES), default="none")
 @click.option("--sps", type=click.IntRange(2, 16), default=4, help="Samples a symbol.")
+@click.option("--record", type=FILE, help="Keep the antennas' samples, best as NAME.sigmf-meta.")
 @click.option("--symbols", is_flag=True, help="Run the paper's bare symbol loop, with no packets.")
 @click.option("--seed", default=0)
 def command(
@@ -53,9 +55,15 @@ def command(
     """Carry data through a simulated channel in GNU Radio, and report what arrived."""
     from . import loopback_packets, loopback_symbols
 
-    link = {name: air.pop(name) for name in ("packet_size", "fec", "sps")}
-    check_outputs([output], [source, air["channels"], Path(stored) if stored else None])
+    link = {name: air.pop(name) for name in ("packet_size", "fec", "sps", "record")}
+    if symbols:
+        warn_unused("with --symbols", "--packet-size", "--fec", "--sps", "--record")
+    if str(link["record"]) == "-":
+        raise ValueError("--record needs a file's name here")
+    recorded = Plan.checked(link["record"], 1).files if link["record"] else []
+    check_outputs([output, *recorded], [source, air["channels"], Path(stored) if stored else None])
     if stored:
+        warn_unused("with --constellation", "--block-len", "--bits")
         constellation = Constellation.load(stored)
     else:
         design_snr_db = np.clip(air["snr_db"], checks.MIN_SNR_DB, checks.MAX_SNR_DB)
@@ -83,7 +91,8 @@ def command(
         elif size:
             report |= loopback_packets.carry(constellation, sent, received, air, **link)
         identical = filecmp.cmp(sent, received, shallow=False)
-        report["Data"] = f"{size:,} bytes in {time.perf_counter() - started:.1f} s, " + (
+        share = f"{received.stat().st_size:,} of " * (received.stat().st_size != size)
+        report["Data"] = f"{share}{size:,} bytes in {time.perf_counter() - started:.1f} s, " + (
             "identical" if identical else "NOT identical; try more SNR or antennas, or fewer bits"
         )
         with data_output(output) as stream, received.open("rb") as arrived:

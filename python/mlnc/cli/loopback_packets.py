@@ -1,5 +1,6 @@
 """The packet link of `mlnc loopback`: packet_tx, a channel with a radio's faults, packet_rx."""
 
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from gnuradio import gr
 from ..blocks.channel import channel
 from ..blocks.packet_rx import packet_rx
 from ..blocks.packet_tx import packet_tx
+from ..blocks.recorder import recorder
 from ..constellation.value import Constellation
 from .common import packets_of
 from .feeding import Feeder
@@ -32,6 +34,7 @@ def carry(
     packet_size: int,
     fec: str,
     sps: int,
+    record: Path | None,
 ) -> dict[str, str]:
     """Carry one file into the other, and return the lines of the report."""
     packets = -(-sent.stat().st_size // packet_size)
@@ -46,7 +49,8 @@ def carry(
     with sent.open("rb") as source, received.open("wb") as sink:
         tally = Tally(sink)
         antennas = channel_options["antennas"]
-        receiver = packet_rx(constellation, antennas, sps, vector_input=True, on_frame=tally.add)
+        make = functools.partial(recorder, record) if record else packet_rx
+        receiver = make(constellation, antennas, sps, vector_input=True, on_frame=tally.add)
         top = gr.top_block()
         top.connect(transmitter, air, receiver)
         with Feeder(transmitter, packets_of(source, packet_size)):
@@ -56,7 +60,7 @@ def carry(
     lines = summary(stats)
     del lines["Overflows"]
     return {
-        "Link": f"{packets:,} packets of {packet_size} bytes, code {fec}, {sps} samples a symbol",
+        "Link": f"{packets:,} × {packet_size} bytes, code {fec}, {sps} samples a symbol",
         "Radio faults": "carrier {carrier_offset:+.0%}, clock {clock_ppm:+} ppm, DC {dc_db} dB, "
         "phase noise, unknown timing".format(**_FAULTS),
     } | lines

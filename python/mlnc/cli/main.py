@@ -52,6 +52,7 @@ class _Commands(click.Group):
 def main() -> None:
     """Multi-level non-coherent signalling for GNU Radio.
 
-    Exit status: 0 for success; 1 where data was lost or none came; 2 for unusable arguments.
+    Exit status: 0 for success; 1 where data was lost or none came; 2 for unusable arguments;
+    130 where Ctrl-C left no result.
     """
     logging.basicConfig(format="%(message)s")

@@ -9,12 +9,16 @@ from typing import Any
 import click
 
 from .. import checks
-from .common import say, with_options
+from .common import say, warn_unused, with_options
 
 LENGTH_TAG = "packet_len"
 DEFAULT_RATE = 1e6
 
 _LOCK_SECONDS = 5
+_DEVICE_FLAGS = (
+    *("--gain", "--port", "--device-channels", "--subdev", "--clock-source", "--time-source"),
+    *("--lo-offset", "--seconds", "--packet-rate"),
+)
 
 options = with_options(
     click.option("--usrp", metavar="ARGS", help='Use a USRP, such as "type=b200"; "" takes any.'),
@@ -47,7 +51,10 @@ class Radio:
 
     @classmethod
     def take_from(cls, arguments: dict[str, Any]) -> "Radio":
-        return cls(**{field.name: arguments.pop(field.name) for field in fields(cls)})
+        radio = cls(**{field.name: arguments.pop(field.name) for field in fields(cls)})
+        if not radio.is_named:
+            warn_unused("without a radio", *_DEVICE_FLAGS)
+        return radio
 
     def __post_init__(self) -> None:
         if self.usrp is not None and self.soapy is not None:

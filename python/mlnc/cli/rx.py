@@ -75,22 +75,28 @@ def command(paths: tuple[Path, ...], stats_path: Path | None, **options: Any) ->
     if stats_path:
         with data_output(stats_path) as stream:
             stream.write(json.dumps(stats, indent=2).encode() + b"\n")
-    say("Interrupted.\n" * interrupted + aligned(summary(stats)))
-    if advice := _advice(stats, job):
+    # No frame says that it is the last, so only the user can tell that the end is missing.
+    fate = "written; compare with the bytes sent" if job.output else "dropped; --output keeps them"
+    data = {"Payload bytes": f"{stats['bytes']:,} {fate}"} if stats["bytes"] else {}
+    say("Interrupted.\n" * interrupted + aligned(summary(stats) | data))
+    if advice := _advice(stats, job, tally.latest.fingerprint if tally.latest else ""):
         say(advice)
     cut_short = interrupted and job.recording is not None
     sys.exit(1 if advice or cut_short or stats["packets_lost"] else 0)
 
 
-def _advice(stats: dict[str, Any], job: "_Job") -> str:
+def _advice(stats: dict[str, Any], job: "_Job", fingerprint: str) -> str:
     if stats["packets_ok"] and stats["first_sequence"] and job.output and not job.settings.test:
         return (
             f"The first good packet is number {stats['first_sequence']}, so the start is missing."
         )
+    if stats["packets_ok"] and stats.get("foreign_packets") == stats["packets_ok"]:
+        return "None was a test packet; give --test at both ends, or at neither."
     if stats["packets_ok"]:
         return ""
     if stats["unknown_constellation"]:
-        return "The frames use an unknown constellation; give the transmitter's --constellation."
+        names = "".join(f", which may be {name}" for name in presets.named_by(fingerprint))
+        return f"The frames use an unknown constellation{names}; give the sender's --constellation."
     if stats["headers_ok"]:
         return "No payload was good; try more gain, fewer bits, or --fec conv at the transmitter."
     causes = "the sample format (--format), and the number of channels (--antennas)"

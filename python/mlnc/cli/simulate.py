@@ -17,7 +17,7 @@ from ..simulation import plots, results
 from ..simulation.campaign import MAX_POINTS, Scheme, simulate
 from ..simulation.fading import measured_vectors
 from ..simulation.trials import CoherentQam, Link
-from .common import CONSTELLATION_HELP, FADING, FILE, print_table, say, worker_options
+from .common import CONSTELLATION_HELP, FADING, FILE, print_table, say, warn_unused, worker_options
 
 
 def _numbers(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[float]:
@@ -28,6 +28,8 @@ def _numbers(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[float]
             first, *rest = map(float, text.split(":"))
             last, step = [*rest, 1][:2] if 1 <= len(rest) <= 2 else (first, 1)
             count = math.floor((last - first) / step + 1e-9) + 1
+            # A step that passes the end at once is likely MATLAB's FIRST:STEP:LAST.
+            count *= count > 1 or first == last
         except (ValueError, ZeroDivisionError, OverflowError):
             count = 0
         if not 1 <= count <= MAX_POINTS or text.count(":") > 2:
@@ -76,7 +78,12 @@ def _impairments(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[st
     help="[default: 256, or all that --channels has]",
 )
 @click.option(
-    "--snr-db", multiple=True, callback=_numbers, default=["-4:2:1"], metavar="0,3|-4:8:2"
+    "--snr-db",
+    multiple=True,
+    callback=_numbers,
+    default=["-4:2:1"],
+    metavar="0,3|-4:8:2",
+    help="Numbers, or ranges FIRST:LAST:STEP.",
 )
 @click.option("--fading", type=FADING, help="[default: the constellation's, or rayleigh]")
 @click.option(
@@ -124,7 +131,11 @@ def command(as_json: bool, outputs: tuple[Path, ...], plot: Path | None, **optio
     impairments = options.pop("impair")
     if clash := impairments.keys() & {*options, "link", "schemes", "with_theory"}:
         raise ValueError(f"{clash.pop()} is no impairment")
-    rows = simulate(schemes, link=link, **options, **impairments)
+    try:
+        rows = simulate(schemes, link=link, **options, **impairments)
+    except KeyboardInterrupt:
+        say("Run the same command again to resume.")
+        raise
     if as_json:
         click.echo(results.as_json(rows), nl=False)
     else:
@@ -152,6 +163,8 @@ def _schemes(options: dict[str, Any]) -> dict[str, Scheme]:
 
     for method in options.pop("methods") or ["kl"] * (not loaded and not coherent):
         schemes[method] = functools.partial(design, method)
+    if loaded and len(schemes) == len(loaded):
+        warn_unused("without --method", "--block-len", "--bits", "--directions", "--design-snr-db")
     for first in list(loaded.values())[:1]:
         block_len, bits = first.block_len, first.bits
     for kind in coherent:
@@ -165,6 +178,8 @@ def _schemes(options: dict[str, Any]) -> dict[str, Scheme]:
 
 def _link(options: dict[str, Any]) -> Link | None:
     wanted, fec, sps = (options.pop(name) for name in ("link", "fec", "sps"))
+    if not wanted:
+        warn_unused("without --link", "--sps")
     if fec == "none":
         return Link(fec, sps) if wanted else None
     if not wanted:

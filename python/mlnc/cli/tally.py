@@ -33,14 +33,14 @@ class Tally:
         self._lost_before_first: int | None = None
         self._failed_since_good = 0
         self._first_sequence: int | None = None
-        self._latest: Frame | None = None
+        self.latest: Frame | None = None
 
     def add(self, frame: Frame) -> None:
         self._snr = self._snr + frame.antenna_snr
         self._offset += frame.carrier_offset
         self._inverted += frame.inverted
         self._frames += 1
-        self._latest = frame
+        self.latest = frame
         if self._errors is not None:
             self._errors.count(frame)
         if frame.payload is None:
@@ -66,7 +66,7 @@ class Tally:
             "inverted_frames": self._inverted,
         }
         stats |= _measurements(self._snr, self._offset, self._frames, symbol_rate)
-        last = self._latest
+        last = self.latest
         stats["latest"] = last and _measurements(
             last.antenna_snr, last.carrier_offset, 1, symbol_rate
         )
@@ -116,7 +116,7 @@ def summary(stats: dict[str, Any]) -> dict[str, str]:
         lines["Carrier offset"] = f"{stats['carrier_offset']:+.2%} of the symbol rate" + (
             "" if hertz is None else f" ({hertz:+,.0f} Hz)"
         )
-    seen = [f"{stats[name]:,} {name.replace('_', ' ')}" for name in _FAULTS if stats.get(name)]
+    seen = [f"{name.replace('_', ' ')} {stats[name]:,}" for name in _FAULTS if stats.get(name)]
     lines["Overflows"] = f"{stats['overflows']:,}"
     return lines | ({"Also": ", ".join(seen)} if seen else {})
 

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +77,14 @@ def command(
         settling = _SETTLING_SECONDS * (radio.rate or radios.DEFAULT_RATE) / max(link["sps"], 1)
         link["padding"] = max(MIN_PADDING, round(settling) * radio.is_named)
     transmitter = Transmitter(Constellation.load(stored), **link)
+    total = 0
+
+    def measured(payloads: Iterable[bytes]) -> Iterator[bytes]:
+        nonlocal total
+        for payload in payloads:
+            total += len(payload)
+            yield payload
+
     with contextlib.ExitStack() as stack:
         payloads: Iterable[bytes]
         if source:
@@ -84,6 +92,7 @@ def command(
         else:
             count = packets or (None if radio.is_named else _TEST_PACKETS)
             payloads = (known_payload(n, size) for n in itertools.islice(itertools.count(), count))
+        payloads = measured(payloads)
         if output is None:
             sent, interrupted = _radiate(radio, transmitter.constellation, link, payloads, interval)
         else:
@@ -100,7 +109,8 @@ def command(
                 raise ValueError(f"--peak must be 1 or less for {plan.sample_format.name} samples")
             check_outputs(plan.files, [source, Path(stored)])
             sent, interrupted = _write(plan, transmitter, link, payloads)
-    say(f"{'Interrupted. ' * interrupted}Sent {sent:,} packets.")
+    packets_sent = f"Sent {sent:,} packet{'s' * (sent != 1)}"
+    say(f"Interrupted. {packets_sent}." if interrupted else f"{packets_sent}, {total:,} bytes.")
     sys.exit(1 if interrupted and source else 0)
 
 

@@ -27,10 +27,20 @@ def preset_ladder(name: str) -> list[Constellation]:
     return [_preset(f"{name}-{bits}") for bits in LADDERS[checks.choice("ladder", name, LADDERS)]]
 
 
+def named_by(digits: str) -> list[str]:
+    """The presets whose fingerprints start with these digits."""
+    return [name for name in NAMES if _preset(name).fingerprint.startswith(digits)]
+
+
 def load(source: AnyPath) -> Constellation:
     """A file, or else a preset."""
     if str(source) in NAMES and not Path(source).is_file():
         return _preset(str(source))
+    if str(source) in LADDERS and not Path(source).is_file():
+        raise ValueError(
+            f"{source} is a ladder, and one constellation is needed here, such as {source}-6; "
+            "`mlnc rx` and `mlnc.preset_ladder` take a ladder"
+        )
     if (
         str(source).startswith(tuple(LADDERS))
         and not Path(source).suffix

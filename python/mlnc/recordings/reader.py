@@ -58,7 +58,8 @@ class Recording:
         self.files = [*opened, *(Path(track.name) for track in self._tracks)]
         self.antennas = sum(track.channels for track in self._tracks)
         if antennas not in (None, self.antennas):
-            raise ValueError(f"the recording has {self.antennas} antennas, not {antennas}")
+            held = f"{self.antennas} antenna{'s' * (self.antennas > 1)}"
+            raise ValueError(f"the recording has {held}, not {antennas}")
         self.length = max(track.length for track in self._tracks)
         rates = sorted({track.sample_rate for track in self._tracks if track.sample_rate})
         if len(rates) > 1 and rates[-1] > rates[0] * (1 + 1e-9):

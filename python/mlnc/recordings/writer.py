@@ -20,6 +20,8 @@ from .settings import EXTENSION, Settings
 from .sigmf_files import ARCHIVE, ARCHIVES, COLLECTION, DATA, META, library
 
 _NPY_HEADER_BYTES = 128
+# Raw samples under these names would mislead whatever opens them.
+_OTHER_FORMATS = (".wav", ".mat", ".h5", ".hdf5", ".npz", ".csv", ".txt", ".json", ".gz", ".zip")
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Plan:
             raise ValueError(f"a .npy file holds cf32 or cf64, not {chosen.name}")
         if path.name.endswith(ARCHIVES[1:]):
             raise ValueError(f"cannot write {path}: write a .sigmf archive, then compress it")
+        if path.suffix.lower() in _OTHER_FORMATS:
+            raise ValueError(f"cannot write {path.suffix} files; use .sigmf-meta, .npy or .cf32")
         if path.suffix in (META, DATA, COLLECTION, ARCHIVE):
             library()
         return cls(path, checks.antennas(antennas), chosen, **described)
