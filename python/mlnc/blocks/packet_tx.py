@@ -56,7 +56,7 @@ class packet_tx(Block):
         self._waiting: collections.deque[tuple[bytes, Any]] = collections.deque()
         self._sent = 0
         self._refusals = Refusals("packet_tx", "pdus_refused", "pdus_dropped", "selections_refused")
-        for port, handler in ((PDUS, self._accept), (SELECT, self._switch)):
+        for port, handler in ((PDUS, self._accept_all), (SELECT, self._switch)):
             self.message_port_register_in(port)
             self.set_msg_handler(port, handler)
 
@@ -78,8 +78,8 @@ class packet_tx(Block):
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
         # A message that came just after the scheduler looked would wait 250 ms, or miss the end.
-        while not self._waiting and (late := self.gateway.delete_head_nowait(PDUS)) is not None:
-            self._accept(late)
+        if not self._waiting:
+            self._accept_all(self.gateway.delete_head_nowait(PDUS))
         enough = self.queued_items + _SAMPLES_AT_ONCE
         while self._waiting and self.queued_items < enough:
             data, time = self._waiting.popleft()
@@ -93,6 +93,12 @@ class packet_tx(Block):
             self.queue([burst])
             self._sent += 1
         return 0
+
+    def _accept_all(self, message: Any) -> None:
+        """Take this message and those behind it, which saves the scheduler a call for each."""
+        while message is not None:
+            self._accept(message)
+            message = self.gateway.delete_head_nowait(PDUS)
 
     def _accept(self, message: Any) -> None:
         try:
