@@ -44,8 +44,10 @@ class StaleSource(Block):
     def general_work(self, _inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         first, count = self.gateway.nitems_written(0), len(outputs[0])
         if first < 1 << 20:
+            # The filling must end with a block, or one would join two channels in every round.
+            count = min(count, (1 << 20) - first)
             for output, row in zip(outputs, self._samples, strict=True):
-                output[:] = row.take(np.arange(first, first + count), mode="wrap")
+                output[:count] = row.take(np.arange(first, first + count), mode="wrap")
         return count
 
 
