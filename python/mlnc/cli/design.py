@@ -59,7 +59,7 @@ def command(
     check_outputs([output, plot])
     if plot:
         plots.format_of(plot)
-    if output and output.suffix.lower() in (".png", ".pdf", ".svg"):
+    if output and output.suffix.lower()[1:] in plots.FORMATS:
         raise ValueError(f"--output writes JSON; for a picture, give --plot {output}")
     antennas, snr_db = request["antennas"], request["snr_db"]
     if list_presets:

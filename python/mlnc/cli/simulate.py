@@ -28,8 +28,9 @@ def _numbers(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[float]
             first, *rest = map(float, text.split(":"))
             last, step = [*rest, 1][:2] if 1 <= len(rest) <= 2 else (first, 1)
             count = math.floor((last - first) / step + 1e-9) + 1
-            # A step that passes the end at once is likely MATLAB's FIRST:STEP:LAST.
-            count *= count > 1 or first == last
+            if count == 1 and first != last:
+                # A step that passes the end at once is likely MATLAB's FIRST:STEP:LAST.
+                raise ValueError
         except (ValueError, ZeroDivisionError, OverflowError):
             count = 0
         if not 1 <= count <= MAX_POINTS or text.count(":") > 2:
@@ -198,7 +199,7 @@ def _print(rows: list[results.Row]) -> None:
 
     is_link = "fec" in rows[0]
     for (scheme, antennas), curve in results.curves(rows).items():
-        channel = "measured" if curve[0]["measured"] else curve[0]["fading"]
+        channel = results.channel_of(curve[0])
         theory = [name for name in ("union_bound", "exact_ser") if name in curve[0]][-1:]
         counted = ["blocks", "block_errors"] if is_link else ["symbols", "errors"]
         print_table(

@@ -32,11 +32,15 @@ def named_by(digits: str) -> list[str]:
     return [name for name in NAMES if _preset(name).fingerprint.startswith(digits)]
 
 
+def _is_ladder(source: AnyPath) -> bool:
+    return str(source) in LADDERS and not Path(source).is_file()
+
+
 def load(source: AnyPath) -> Constellation:
     """A file, or else a preset."""
     if str(source) in NAMES and not Path(source).is_file():
         return _preset(str(source))
-    if str(source) in LADDERS and not Path(source).is_file():
+    if _is_ladder(source):
         raise ValueError(
             f"{source} is a ladder, and one constellation is needed here, such as {source}-6; "
             "`mlnc rx` and `mlnc.preset_ladder` take a ladder"
@@ -52,6 +56,6 @@ def load(source: AnyPath) -> Constellation:
 
 def load_all(source: AnyPath) -> list[Constellation]:
     """The same, or else a whole ladder."""
-    if str(source) in LADDERS and not Path(source).is_file():
+    if _is_ladder(source):
         return preset_ladder(str(source))
     return [load(source)]

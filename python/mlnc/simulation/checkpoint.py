@@ -68,18 +68,17 @@ class Checkpoint:
         try:
             if document["format"] != FORMAT:
                 raise KeyError
-            is_newer = checks.integer("version", document["version"], 1, 2**31) > VERSION
-            found = {
-                key: [
-                    checks.integer(name, entry[name], 0, 2**200)
-                    for name in ("pieces", *Counts._fields)
-                ]
-                for key, entry in ({} if is_newer else document["points"]).items()
-            }
+            if checks.integer("version", document["version"], 1, 2**31) <= VERSION:
+                self.points = {key: _point(entry) for key, entry in document["points"].items()}
+                return
         except (KeyError, TypeError, AttributeError, ValueError):
             raise ValueError(
                 f"{self._path} is not a checkpoint, or its counts are damaged; name a new file"
             ) from None
-        if is_newer:
-            raise ValueError(f"{self._path} is from a newer release; upgrade gr-mlnc")
-        self.points = {key: (done, Counts(*counts)) for key, (done, *counts) in found.items()}
+        raise ValueError(f"{self._path} is from a newer release; upgrade gr-mlnc")
+
+
+def _point(entry: dict[str, object]) -> tuple[int, Counts]:
+    names = "pieces", *Counts._fields
+    done, *counts = (checks.integer(name, entry[name], 0, 2**200) for name in names)
+    return done, Counts(*counts)

@@ -10,16 +10,16 @@ from ..constellation import geometry
 from ..constellation.value import Constellation
 from ..detection.snapshot import flattened
 from ..files import AnyPath, atomic_writer
-from .results import Row, curves
+from .results import Row, channel_of, curves
 
-_FORMATS = ("png", "pdf", "svg")
+FORMATS = ("png", "pdf", "svg")
 _RATE_NAMES = {"ser": "symbol error rate", "ber": "bit error rate", "bler": "block error rate"}
 _MOST_POINTS_DRAWN = 4096
 
 
 def format_of(path: AnyPath) -> str:
     suffix = Path(path).suffix.lower().lstrip(".")
-    if suffix not in _FORMATS:
+    if suffix not in FORMATS:
         raise ValueError(f"cannot draw {path}: a picture's name ends in .png, .pdf or .svg")
     return suffix
 
@@ -84,13 +84,11 @@ def _draw_directions(axes: Any, points: np.ndarray, style: dict[str, Any]) -> No
 def rates_figure(rows: Sequence[Row], rate: str) -> Any:
     """`rate` against SNR; or against the antennas, where only they vary."""
     figure = new_figure(8, 5.5)
-    channels = ["measured" if row["measured"] else row["fading"] for row in rows]
     shared = [f"M={rows[0]['antennas']}"] * (len({row["antennas"] for row in rows}) == 1)
-    if len(set(channels)) == 1:
-        shared.append(f"{channels[0]} channel")
+    if len(set(map(channel_of, rows))) == 1:
+        shared.append(f"{channel_of(rows[0])} channel")
     else:
-        pairs = zip(rows, channels, strict=True)
-        rows = [row | {"scheme": f"{row['scheme']}, {name} channel"} for row, name in pairs]
+        rows = [row | {"scheme": f"{row['scheme']}, {channel_of(row)} channel"} for row in rows]
     draw_rates(axes := figure.subplots(), rows, rate)
     axes.set_title(", ".join(shared))
     return figure

@@ -52,6 +52,10 @@ def curves(rows: Sequence[Row]) -> dict[tuple[str, int], list[Row]]:
     return {key: sorted(curve, key=lambda row: row["snr_db"]) for key, curve in grouped.items()}
 
 
+def channel_of(row: Row) -> str:
+    return "measured" if row["measured"] else row["fading"]
+
+
 def snr_for(curve: Sequence[Row], target: float, rate: str = "ser") -> float | None:
     """Where a curve first falls through `target`, on a straight line in log rate against dB."""
     for before, after in itertools.pairwise(row for row in curve if row[rate]):
