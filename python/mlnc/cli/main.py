@@ -3,11 +3,15 @@
 import importlib
 import logging
 import os
+import re
 import sys
+from typing import Any
 
 import click
 
 from .. import __version__
+from . import exiting
+from .numbers import accept_engineering_notation
 
 COMMANDS = ("loopback", "design", "tx", "rx", "simulate", "paper", "companion", "doctor")
 UNUSABLE = 2
@@ -23,7 +27,12 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return importlib.import_module(f".{cmd_name}", __package__).command
+        module = importlib.import_module(f".{cmd_name}", __package__)
+        return accept_engineering_notation(module.command)
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        with exiting.despite_stuck_threads():
+            return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> None:
         try:
@@ -36,13 +45,27 @@ class _Commands(click.Group):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(1)
         except ValueError as error:
-            message = str(error)
+            message = _with_flags(str(error), self.get_command(ctx, ctx.invoked_subcommand or ""))
         except OSError as error:
             message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         except ImportError as error:
             message = f"{error}; `mlnc doctor` gives the fix"
         click.echo(f"Error: {message}", err=True)
         ctx.exit(UNUSABLE)
+
+
+def _with_flags(message: str, command: click.Command | None) -> str:
+    """A library's message, with the command's flags in place of Python's argument names."""
+    for option in command.params if command else []:
+        flag = option.opts[0]
+        name = flag.removeprefix("--").replace("-", "_")
+        if not flag.startswith("--"):
+            continue
+        # A plain word is an argument only as a rule's subject, and a file may have any name.
+        pattern = rf"(?<![^\s(]){name}(?=[\s,;)]|$)" if "_" in name else rf"^{name}(?= must )"
+        message = re.sub(pattern, flag, message)
+        message = re.sub(rf"(?<!\S){name}=", f"{flag} ", message)
+    return message
 
 
 @click.group(
