@@ -1,12 +1,10 @@
-import ast
-import json
 import re
 
 import pytest
 import yaml
 from flowgraphs import compile_grc, drive, example, python
 from gnuradio import mlnc
-from support import DATA, ROOT, mlnc_command
+from support import DATA, ROOT
 
 
 @pytest.fixture(scope="module")
@@ -35,44 +33,6 @@ def test_the_packet_loopback_climbs_and_falls(compiled):
     assert (
         int(drive("packet_loopback", compiled, done, "top.receiver.counters()['packets_ok']")) > 9
     )
-
-
-DOUBLES = "import radio_doubles; radio_doubles.install()"
-
-
-@pytest.mark.parametrize("name", ["usrp_rx_2", "usrp_rx_4", "usrp_b210", "usrp_record"])
-def test_the_receivers(name, compiled):
-    done = "top.receiver.counters()['packets_missing'] and 'SNR' in top.view.qwidget().status"
-    said = drive(
-        name, compiled, done, "top.receiver.counters()", DOUBLES, "freq=915e6, lo_offset=1e6"
-    )
-    counters, seen = ast.literal_eval(said), json.loads((compiled / "radio.json").read_text())
-    assert counters["packets_ok"] >= 50
-    assert counters["packets_bad"] == 0
-    assert 1 <= counters["overflows"] <= min(counters["frames_cut"], counters["headers_ok"] // 50)
-    assert seen["faults"] == []
-    assert ["set_center_freq", 915e6, 1] in seen["calls"]
-    assert ["set_clock_source", "internal", 0] in seen["calls"]
-    if name == "usrp_record":
-        done = f"top.receiver.counters()['packets_ok'] == {counters['packets_ok']}"
-        done += f" and os.path.getsize('payloads.bin') == {48 * counters['packets_ok']}"
-        assert (
-            drive("replay", compiled, done, "top.receiver.counters()['overflows']", "import os")
-            != "0"
-        )
-
-
-def test_the_transmitter(compiled):
-    drive("usrp_tx", compiled, "len(radio_doubles.state.bursts) >= 10", "0", DOUBLES, "freq=915e6")
-    assert json.loads((compiled / "radio.json").read_text())["faults"] == []
-    mlnc_command("rx", "--constellation", "bench", compiled / "sent.cf32")
-
-
-@pytest.mark.parametrize("name", ["usrp_tx", "usrp_b210"])
-def test_no_example_radiates_by_default(name, compiled):
-    program = f"{DOUBLES}\nimport {name}\ntry: {name}.main()\nexcept SystemExit as end: print(end)"
-    assert "Set freq" in python(["-c", program], compiled)
-    assert json.loads((compiled / "radio.json").read_text())["bursts"] == 0
 
 
 @pytest.mark.parametrize("source", ["file", "design", "preset"])

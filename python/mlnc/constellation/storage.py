@@ -2,13 +2,13 @@
 
 import json
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import checks
-from ..files import AnyPath, read_json, write_text
-from .value import Constellation, of_levels, of_points
+from ..files import AnyPath, read_json
 
 FORMAT = "gr-mlnc-constellation"
 VERSION = 1
@@ -16,44 +16,52 @@ VERSION = 1
 MAX_BYTES = 256 << 20
 
 
-def save(constellation: Constellation, path: AnyPath) -> None:
-    write_text(path, as_text(constellation))
+class Stored(NamedTuple):
+    """What a file holds. `table` is the directions if there are amplitudes, and else the points."""
+
+    table: np.ndarray
+    amplitudes: np.ndarray | None
+    bits: int
+    fading: str
+    design: Mapping[str, Any]
+    fingerprint: str | None
 
 
-def as_text(constellation: Constellation) -> str:
+def as_text(stored: Stored) -> str:
     """JSON with a line for each field and each point."""
+    name, table = "points", stored.table
     head: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
-        "fingerprint": constellation.fingerprint,
-        "block_len": constellation.block_len,
-        "bits": constellation.bits,
-        "fading": constellation.fading,
-        "design": dict(constellation.design),
+        "fingerprint": stored.fingerprint,
+        "block_len": table.shape[1],
+        "bits": stored.bits,
+        "fading": stored.fading,
+        "design": dict(stored.design),
     }
-    name, table = "points", constellation.points
-    if constellation.amplitudes is not None and constellation.directions is not None:
-        head["amplitudes"] = constellation.amplitudes.tolist()
-        name, table = "directions", constellation.directions
+    if stored.amplitudes is not None:
+        name, head["amplitudes"] = "directions", stored.amplitudes.tolist()
     fields = "".join(f'  "{key}": {json.dumps(value)},\n' for key, value in head.items())
     pairs = table.view(float).reshape(len(table), -1, 2)
     rows = ",\n".join(f"    {row.tolist()}" for row in pairs)
     return f'{{\n{fields}  "{name}": [\n{rows}\n  ]\n}}\n'
 
 
-def load(path: AnyPath) -> Constellation:
+def read_document(path: AnyPath) -> dict[str, Any]:
     document = read_json(path, MAX_BYTES)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a constellation file; `mlnc design --output` writes one")
+    return document
+
+
+def parse(document: dict[str, Any]) -> Stored:
     try:
-        return from_document(document)
+        return _parse(document)
     except KeyError as error:
-        raise ValueError(f"{path}: the field {error} is missing; restore the file") from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(f"the field {error} is missing; restore the file") from None
 
 
-def from_document(document: dict[str, Any]) -> Constellation:
+def _parse(document: dict[str, Any]) -> Stored:
     version = checks.integer("version", document["version"], 1, 2**31)
     if version > VERSION:
         raise ValueError(
@@ -64,21 +72,10 @@ def from_document(document: dict[str, Any]) -> Constellation:
     design = document.get("design", {})
     if not isinstance(design, dict) or not all(map(_is_plain, design.values())):
         raise ValueError('"design" must map names to text or finite numbers')
-    if "amplitudes" in document:
-        amplitudes = _numbers(document, "amplitudes", ())
-        directions = _numbers(document, "directions", (block_len, 2)).view(complex)[..., 0]
-        constellation = of_levels(amplitudes, directions, document["fading"], design)
-    else:
-        points = _numbers(document, "points", (block_len, 2)).view(complex)[..., 0]
-        constellation = of_points(points, document["fading"], design)
-    if constellation.bits != bits:
-        raise ValueError(f"it holds {len(constellation.points)} points, but says {bits} bits")
-    if document.get("fingerprint", constellation.fingerprint) != constellation.fingerprint:
-        raise ValueError(
-            "the points do not match the fingerprint, so the file is damaged; restore it, or "
-            'delete its "fingerprint" line if you changed the points on purpose'
-        )
-    return constellation
+    amplitudes = _numbers(document, "amplitudes", ()) if "amplitudes" in document else None
+    name = "points" if amplitudes is None else "directions"
+    table = _numbers(document, name, (block_len, 2)).view(complex)[..., 0]
+    return Stored(table, amplitudes, bits, document["fading"], design, document.get("fingerprint"))
 
 
 def _is_plain(note: object) -> bool:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..files import AnyPath
-from . import geometry
+from ..files import AnyPath, holds_json, write_text
+from . import catalogue, exchange, geometry, storage
 from .labels import gray
 
 Note = str | int | float | None
@@ -52,17 +52,25 @@ class Constellation:
         return of_points(points, fading, {})
 
     @classmethod
-    def load(cls, path: AnyPath) -> "Constellation":
-        """Read a file written by `save`, or a preset such as "bench-6"."""
-        from . import presets
+    def load(cls, path: AnyPath, fading: str | None = None) -> "Constellation":
+        """Read a file written by `save`, a preset such as "bench-6", or a table of points.
 
-        return presets.load(path)
+        Args:
+            path: a table ends in .npy, .npz, .mat or .csv. It is (2**bits, K), its transpose, or
+                GrassBox's (K, 1, 2**bits). FILE:NAME picks one of a file's arrays.
+            fading: replaces the file's. A table that names none has "rayleigh".
+        """
+        loaded = preset(str(path)) if catalogue.is_preset(path) else _read(path)
+        if fading in (None, loaded.fading):
+            return loaded
+        return _assemble(loaded.points, fading, loaded.design, loaded.amplitudes, loaded.directions)
 
     def save(self, path: AnyPath) -> None:
-        """Write a JSON file, atomically."""
-        from . import storage
-
-        storage.save(self, path)
+        """Write a JSON file, atomically; or a table of points, for .npy, .npz, .mat or .csv."""
+        if exchange.handles(path):
+            exchange.write(path, self.points, self.fading)
+        else:
+            write_text(path, as_text(self))
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -100,6 +108,52 @@ class Constellation:
             f"<Constellation {self.fingerprint}: K={self.block_len}, {self.bits} bits{levels}, "
             f"{self.fading} fading>"
         )
+
+
+@functools.cache
+def preset(name: str) -> Constellation:
+    return _read(catalogue.path_of(name))
+
+
+def as_text(constellation: Constellation) -> str:
+    """The constellation file's JSON."""
+    c = constellation
+    table = c.points if c.directions is None else c.directions
+    return storage.as_text(
+        storage.Stored(table, c.amplitudes, c.bits, c.fading, c.design, c.fingerprint)
+    )
+
+
+def from_document(document: dict[str, Any]) -> Constellation:
+    """The constellation that a file's parsed JSON describes."""
+    stored = storage.parse(document)
+    if stored.amplitudes is None:
+        constellation = of_points(stored.table, stored.fading, stored.design)
+    else:
+        constellation = of_levels(stored.amplitudes, stored.table, stored.fading, stored.design)
+    if constellation.bits != stored.bits:
+        raise ValueError(
+            f"it holds {len(constellation.points)} points, but says {stored.bits} bits"
+        )
+    if stored.fingerprint not in (None, constellation.fingerprint):
+        raise ValueError(
+            "the points do not match the fingerprint, so the file is damaged; restore it, or "
+            'delete its "fingerprint" line if you changed the points on purpose'
+        )
+    return constellation
+
+
+def _read(path: AnyPath) -> Constellation:
+    # The first release wrote JSON under any name.
+    is_table = exchange.handles(path) and not holds_json(path)
+    document = None if is_table else storage.read_document(path)
+    try:
+        if document:
+            return from_document(document)
+        points, fading = exchange.read(path)
+        return of_points(points, fading or "rayleigh", {})
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
 
 
 def checked(value: object) -> Constellation:

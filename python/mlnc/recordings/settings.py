@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import checks
-from ..constellation import storage
-from ..constellation.value import Constellation
+from ..constellation.value import Constellation, as_text, from_document
 
 VERSION = 1
 EXTENSION = {"name": "mlnc", "version": f"{VERSION}.0.0", "optional": True}
@@ -18,14 +17,20 @@ class Settings:
     sps: float
     # The payloads are the known test packets.
     test: bool = False
+    # Of the signal from the recording's centre, in symbol rates.
+    offset: float = 0.0
+    # The measurement plan that was sent, as its file has it.
+    plan: dict[str, Any] | None = None
 
     def as_fields(self, sample_rate: float | None) -> dict[str, Any]:
         fields = {
             "mlnc:version": VERSION,
             "mlnc:sps": self.sps,
             "mlnc:test": self.test,
-            "mlnc:constellations": [json.loads(storage.as_text(c)) for c in self.constellations],
+            "mlnc:constellations": [json.loads(as_text(c)) for c in self.constellations],
         }
+        fields |= {"mlnc:offset": self.offset} if self.offset else {}
+        fields |= {"mlnc:plan": self.plan} if self.plan else {}
         return fields | ({"mlnc:symbol_rate": sample_rate / self.sps} if sample_rate else {})
 
     @classmethod
@@ -44,5 +49,8 @@ class Settings:
         if sample_rate and "mlnc:symbol_rate" in fields:
             # This stays right when another tool has resampled the recording.
             sps = sample_rate / checks.number("mlnc:symbol_rate", fields["mlnc:symbol_rate"], 1e-6)
-        constellations = [storage.from_document(document) for document in documents]
-        return cls(constellations, sps, fields.get("mlnc:test") is True)
+        constellations = [from_document(document) for document in documents]
+        offset = checks.number("mlnc:offset", fields.get("mlnc:offset", 0))
+        if not isinstance(plan := fields.get("mlnc:plan"), dict | None):
+            raise ValueError("mlnc:plan must be an object")
+        return cls(constellations, sps, fields.get("mlnc:test") is True, offset, plan)

@@ -1,0 +1,37 @@
+"""How a transmitter tells a simulated channel, and a demodulator, what it sends.
+
+The modulator puts the description in a tag on its first symbol. The packet transmitter gives it as
+the source id of each `tx_sob` tag, so that a radio gets no tag that it does not know.
+"""
+
+import contextlib
+from typing import Any, NamedTuple
+
+import pmt
+
+from ..constellation.value import Constellation
+
+KEY = pmt.intern("mlnc_signal")
+
+
+class Signal(NamedTuple):
+    fingerprint: str
+    block_len: int
+    fading: str
+    sps: float
+    power: float
+    scrambled: bool
+
+
+def describe(constellation: Constellation, sps: float, power: float, scrambled: bool = True) -> Any:
+    c = constellation
+    signal = Signal(c.fingerprint, c.block_len, c.fading, float(sps), float(power), bool(scrambled))
+    return pmt.to_pmt(signal._asdict())
+
+
+def described_by(tag: Any) -> Signal | None:
+    description = tag.value if pmt.eq(tag.key, KEY) else tag.srcid
+    if pmt.is_pair(description):
+        with contextlib.suppress(TypeError, ValueError):
+            return Signal(**pmt.to_python(description))
+    return None
