@@ -9,7 +9,9 @@ from gnuradio.mlnc.design.levels import noise_var_at
 from gnuradio.mlnc.design.prediction import Prediction
 from gnuradio.mlnc.detection.search import Search
 from gnuradio.mlnc.link import payload
-from gnuradio.mlnc.link.header import CODES, Header
+from gnuradio.mlnc.link.codes import CODES
+from gnuradio.mlnc.link.codes.interface import Demapper
+from gnuradio.mlnc.link.formats import Header, oldest_format
 
 SIZE = 48
 TIMING = {"delay": 0.37, "carrier_offset": 0.1}
@@ -17,7 +19,7 @@ RADIO = TIMING | {"clock_ppm": 50, "dc_db": -10, "phase_noise": 0.005}
 
 
 def blocks_in_frame(c: mlnc.Constellation, fec: str, size: int = SIZE) -> int:
-    return payload.block_count(Header(size, 0, CODES.index(fec), 0), c.bits)
+    return CODES[fec].block_count(size + payload.CRC_BYTES, c)
 
 
 def first_guess(c: mlnc.Constellation, antennas: int, fec: str) -> float:
@@ -51,16 +53,13 @@ def ideal(c: mlnc.Constellation, antennas: int, fec: str, snr_db: float) -> dict
     """The same payloads as bare symbols, to a detector that is told the gain and the noise."""
     rng, gain = np.random.default_rng(0), 1 / noise_var_at(snr_db, c.block_len)
     draws, search = GramDraws(c.points * gain**0.5, antennas), Search(c, "steady")
-    state, header = search.state(antennas, 1.0, gain), Header(SIZE, 0, CODES.index(fec), 0)
+    state, layout = search.state(antennas, 1.0, gain), oldest_format(fec, "data")
+    header = Header(SIZE, 0, layout.codes.index(fec), 0, layout.version)
     sent = lost = 0
     while lost < 400 and sent < 60_000:
-        labels = np.array([payload.to_labels(rng.bytes(SIZE), header, c.bits) for _ in range(500)])
+        labels = np.array([payload.to_labels(rng.bytes(SIZE), header, c) for _ in range(500)])
         terms = draws.draw(rng, labels.ravel(), antennas)
-        if header.code:
-            soft = search.soft_bits(terms, state).reshape(*labels.shape, -1)
-            data = [payload.from_soft_bits(each, header, mlnc.viterbi) for each in soft]
-        else:
-            decided = search.decide(terms, state)[0].reshape(labels.shape)
-            data = [payload.from_labels(each, header, c.bits) for each in decided]
-        sent, lost = sent + len(data), lost + sum(not payload.is_intact(d, header) for d in data)
+        for each in np.hsplit(terms, len(labels)):
+            lost += not payload.decode(Demapper(search, each, state), header, CODES[fec])[2]
+        sent += len(labels)
     return {"bler": lost / sent}

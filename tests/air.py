@@ -37,7 +37,7 @@ def over_the_air(rng, samples, antennas, snr_db, sps=4, offset=0.0):
 
 
 def receive(samples, constellation=LEVELS, sps=4, **options):
-    receiver = mlnc.Receiver(constellation, len(samples), sps, viterbi=mlnc.viterbi, **options)
+    receiver = mlnc.Receiver(constellation, len(samples), sps, **options)
     return receiver.process(samples) + receiver.finish(), receiver.counters
 
 

@@ -8,7 +8,8 @@ import pytest
 from air import FOUR_BITS, LEVELS, delivered, over_the_air, receive
 from gnuradio import filter as gr_filter
 from gnuradio import mlnc
-from gnuradio.mlnc.link import golay, header, payload, pulse
+from gnuradio.mlnc.link import golay, header, pulse
+from gnuradio.mlnc.link.codes.convolutional import interleaver
 from hypothesis import given
 from hypothesis import strategies as st
 from support import DATA, gaussian
@@ -127,7 +128,7 @@ def test_the_golay_code_has_its_weights_and_corrects_three_errors(rng):
 
 def test_every_length_has_an_interleaver():
     for count in [*range(92, 3000), *range(65500, 65640)]:
-        assert np.bincount(payload._interleaver(count)).max() == 1
+        assert np.bincount(interleaver(count)).max() == 1
 
 
 @pytest.mark.parametrize(
@@ -151,7 +152,7 @@ def test_the_pulse_has_no_cross_talk():
 
 @given(st.integers(1, 4096), *[st.integers(0, top) for top in (65535, 3, 65535, 3)])
 def test_any_header_comes_back(length, sequence, code, number_, version):
-    sent = header.Header(length, sequence, code, number_, version)
+    sent = header.Header(length, sequence, code, number_ >> 4 * (version == 2), version)
     symbols = header.training_symbols(sent)[31:]
     assert header.read_header(symbols[1:] * symbols[:-1].conj()) == sent
 
@@ -165,7 +166,7 @@ def test_forged_headers_deliver_nothing_and_stop_nothing(rng):
     """Good headers with every kind of field, each followed by the wrong payload."""
     parts, sent = [], []
     for sequence in range(60):
-        forged = {"code": rng.integers(4), "version": rng.choice([0, 1, 1, 1, 2, 3])}
+        forged = {"code": rng.integers(4), "version": rng.choice([0, 1, 1, 1, 3])}
         symbols = specified_symbols(
             rng.bytes(20),
             LEVELS,

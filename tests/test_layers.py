@@ -13,6 +13,7 @@ LAYERS = [
     ("design", "detection"),
     ("link", "recordings"),
     ("simulation",),
+    ("experiment",),
     ("blocks",),
     ("cli",),
 ]

@@ -19,7 +19,8 @@ from gnuradio import mlnc
 from gnuradio.mlnc.detection import search
 from gnuradio.mlnc.link import payload
 from gnuradio.mlnc.link.adaptation import Ladder
-from gnuradio.mlnc.link.header import Header
+from gnuradio.mlnc.link.codes.interface import Demapper
+from gnuradio.mlnc.link.formats import Header
 from scipy import signal
 from support import gaussian, measured, pieces
 
@@ -136,15 +137,15 @@ def test_under_half_a_decibel_is_lost(constellation, fec, antennas, snr_db, rng)
     detector = mlnc.Detector(constellation, noise_var, fading="steady")
     for data in sent:
         header = Header(48, 0, int(fec == "conv"), 0)
-        labels = payload.to_labels(data, header, constellation.bits)
+        labels = payload.to_labels(data, header, constellation)
         y = (
             constellation.points[labels].ravel()
             + gaussian(rng, antennas, 2 * len(labels)) * noise_var**0.5
         )
         if header.code:
-            ideal_losses += (
-                payload.from_soft_bits(detector.llrs(y), header, mlnc.viterbi)[:48] != data
-            )
+            search_ = search.Search(constellation, "steady")
+            blocks = Demapper(search_, search_.gram(y), search_.state(antennas, noise_var, 1.0))
+            ideal_losses += not payload.decode(blocks, header, payload.code_of(header))[2]
         else:
             ideal_losses += (detector.detect(y) != labels).any()
     assert 10 < 400 - counters["packets_ok"] <= ideal_losses < 300

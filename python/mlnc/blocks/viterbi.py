@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from gnuradio import fec
 
-from ..link.header import MAX_PAYLOAD_BYTES
-from ..link.payload import CRC_BYTES, POLYNOMIALS, TAIL_BITS
+from ..link.codes.convolutional import POLYNOMIALS, TAIL_BITS
+from ..link.formats import MAX_PAYLOAD_BYTES
+from ..link.payload import CRC_BYTES
 
 _MOST_BITS = 8 * (MAX_PAYLOAD_BYTES + CRC_BYTES)
 # gr-fec takes a byte a bit. With the mean magnitude at this many steps, it erred the least.

@@ -1,6 +1,7 @@
 #include <gnuradio/mlnc/filter.h>
 #include <gnuradio/mlnc/synchronise.h>
 #include <gnuradio/mlnc/training.h>
+#include <gnuradio/mlnc/viterbi.h>
 
 #include <cmath>
 
@@ -122,6 +123,20 @@ py::tuple find_weights(const py::object& source, const Array<Sample>& known) {
     return py::make_tuple(scales, found.antennas, found.noise_var, found.power, snr, noise);
 }
 
+Array<uint8_t> decode_codeword(const Array<float>& llrs, unsigned first_polynomial,
+                               unsigned second_polynomial) {
+    require(llrs.size() % 2 == 0 && size_t(llrs.size()) >= 2 * kTailBits,
+            "a codeword has 2·(n + 6) LLRs");
+    require((first_polynomial & second_polynomial & 65) == 65, "a polynomial lacks an end tap");
+    Array<uint8_t> bits(llrs.size() / 2 - kTailBits);
+    uint8_t* out = bits.mutable_data();
+    {
+        const Unlocked unlocked(16 * llrs.size());
+        viterbi(llrs.data(), llrs.size() / 2 - kTailBits, first_polynomial, second_polynomial, out);
+    }
+    return bits;
+}
+
 }  // namespace
 
 void bind_link(py::module_& module) {
@@ -131,6 +146,7 @@ void bind_link(py::module_& module) {
     module.def("summed_steps", &sum_steps);
     module.def("training_offsets", &find_offsets);
     module.def("training_weights", &find_weights);
+    module.def("viterbi", &decode_codeword);
 }
 
 }  // namespace gr::mlnc

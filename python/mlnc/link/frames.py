@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constellation.value import Constellation
-from .header import CODES, SEQUENCE_NUMBERS, Header
+from .formats import FORMATS, SEQUENCE_NUMBERS, USER_KINDS, Header
 from .reception import Decisions
 
 # How a frame with a good header ends, and the counter for it.
@@ -21,6 +21,7 @@ COUNTERS = (
     "frames_detected",
     "headers_ok",
     *OUTCOMES.values(),
+    "control_frames",
     "packets_missing",
     "sequence_restarts",
     "overflows",
@@ -34,7 +35,7 @@ class Frame(NamedTuple):
 
     # A key of OUTCOMES.
     outcome: str
-    # None unless the CRC held.
+    # A data frame's bytes, if the CRC held.
     payload: bytes | None
     header: Header
     constellation: Constellation | None
@@ -56,13 +57,28 @@ class Frame(NamedTuple):
 
     @property
     def fingerprint(self) -> str:
-        """The constellation's, or only its first four digits if it is unknown."""
+        """The constellation's, or only its first digits if it is unknown."""
         known = self.constellation
-        return known.fingerprint if known else f"{self.header.constellation_id:04x}"
+        digits = self.header.format.id_digits
+        return known.fingerprint if known else f"{self.header.constellation_id:0{digits}x}"
+
+    @property
+    def kind(self) -> str:
+        """One of "data", "fragment", "transfer", "plan" and "unknown"."""
+        return self._named(self.header.format.kinds, self.header.kind)
+
+    @property
+    def content(self) -> bytes | None:
+        """The bytes of a frame of any kind, if the CRC held."""
+        good = self.decisions if self.outcome == "ok" else None
+        return good.data[: self.header.length] if good else None
+
+    def _named(self, names: tuple[str, ...], place: int) -> str:
+        return names[place] if self.header.version in FORMATS and place < len(names) else "unknown"
 
     @property
     def fec(self) -> str:
-        return CODES[self.header.code] if self.header.code < len(CODES) else "unknown"
+        return self._named(self.header.format.codes, self.header.code)
 
     @property
     def snr_db(self) -> float:
@@ -96,8 +112,13 @@ class Counters(dict[str, int]):
         self._expected: int | None = None
 
     def count(self, frame: Frame) -> None:
+        if frame.kind not in (*USER_KINDS, "unknown"):
+            self["control_frames"] += 1
+            return
+        self["frames_detected"] += 1
+        self["headers_ok"] += 1
         self[OUTCOMES[frame.outcome]] += 1
-        if frame.payload is None:
+        if frame.outcome != "ok":
             return
         # Only a payload's CRC vouches for its sequence number.
         if self._expected is not None:

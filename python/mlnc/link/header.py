@@ -1,26 +1,24 @@
-"""The preamble and the header, which are sent as phase steps. docs/frame.md specifies them."""
+"""The preamble and the header, which every version sends in DQPSK. See docs/frame.md."""
 
 import zlib
-from typing import NamedTuple
 
 import numpy as np
 
 from ..constellation.bitstream import scrambling_bits
 from ..constellation.labels import labels_from_bits
-from ..constellation.value import Constellation
-from . import golay
+from . import codes, golay
+from .formats import MAX_PAYLOAD_BYTES as MAX_PAYLOAD_BYTES
+from .formats import SEQUENCE_NUMBERS as SEQUENCE_NUMBERS
+from .formats import Header as Header
+from .formats import unpacked_header
 
-VERSION = 1
-CODES = ("none", "conv")
-MAX_PAYLOAD_BYTES = 4096
-SEQUENCE_NUMBERS = 1 << 16
-
-# Quarter turns, searched for low sidelobes against itself and its conjugate.
+CODES = tuple(codes.CODES)
+# Phase increments in units of 90°, searched for low sidelobes against itself and its conjugate.
 PREAMBLE_STEPS = np.array([int(digit) for digit in "1032230031023310131111130223202"], np.uint8)
 PREAMBLE_SYMBOLS = len(PREAMBLE_STEPS) + 1
 # Preamble and header together: once the header is read, the receiver knows them all.
 TRAINING_SYMBOLS = PREAMBLE_SYMBOLS + 60
-QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
+QPSK = np.array([1, 1j, -1, -1j], np.complex64)
 
 _WORD_SHIFTS = (48, 36, 24, 12, 0)
 _SCRAMBLING = scrambling_bits(0, 120)
@@ -28,29 +26,10 @@ _UNSCRAMBLING_SIGNS = 2 * _SCRAMBLING.astype(np.float32) - 1
 # For each byte of coded bits, its four steps.
 _STEPS_OF_BYTE = np.array([0, 3, 1, 2], np.uint8)[np.arange(256)[:, None] >> [6, 4, 2, 0] & 3]
 _LEAD_STEPS = bytes([0, *PREAMBLE_STEPS])
-_SYMBOL_OF_SUM = np.tile(QUARTER_TURNS, 64)
+_SYMBOL_OF_SUM = np.tile(QPSK, 64)
 # Whole numbers interleave faster than arrays: each codeword with its bits five places apart.
 _SPREAD_WORDS = [int(f"{word:b}", 32) for word in labels_from_bits(golay.CODEWORDS, 24).tolist()]
 _SCRAMBLING_NUMBER = int.from_bytes(np.packbits(_SCRAMBLING).tobytes(), "big")
-
-
-class Header(NamedTuple):
-    # Payload bytes, without the CRC.
-    length: int
-    sequence: int
-    # A place in CODES.
-    code: int
-    # The first 16 bits of the constellation's fingerprint.
-    constellation_id: int
-    version: int = VERSION
-
-    def packed(self) -> bytes:
-        fields = self.version << 14 | self.code << 12 | self.length - 1
-        return (fields << 32 | self.sequence << 16 | self.constellation_id).to_bytes(6, "big")
-
-
-def constellation_id(constellation: Constellation) -> int:
-    return int(constellation.fingerprint[:4], 16)
 
 
 def training_symbols(header: Header) -> np.ndarray:
@@ -75,10 +54,4 @@ def read_header(steps: np.ndarray) -> Header | None:
     fields, check = divmod(value, 4096)
     if zlib.crc32(fields.to_bytes(6, "big")) & 4095 != check:
         return None
-    return Header(
-        (fields >> 32 & 4095) + 1,
-        fields >> 16 & 65535,
-        fields >> 44 & 3,
-        fields & 65535,
-        fields >> 46,
-    )
+    return unpacked_header(fields)

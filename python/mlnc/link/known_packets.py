@@ -5,8 +5,8 @@ import hashlib
 import numpy as np
 
 from . import payload
+from .formats import SEQUENCE_NUMBERS
 from .frames import Frame
-from .header import SEQUENCE_NUMBERS
 
 
 def known_payload(sequence: int, length: int) -> bytes:
@@ -20,13 +20,13 @@ class ErrorCounts(dict[str, int]):
         super().__init__(symbols=0, symbol_errors=0, bits=0, bit_errors=0, foreign_packets=0)
 
     def count(self, frame: Frame) -> None:
-        if frame.decisions is None or frame.constellation is None:
+        if frame.decisions is None or frame.constellation is None or frame.kind != "data":
             return
         sent = known_payload(frame.sequence, frame.header.length)
         if frame.payload not in (None, sent):
             self["foreign_packets"] += 1
             return
-        labels = payload.to_labels(sent, frame.header, frame.constellation.bits)
+        labels = payload.to_labels(sent, frame.header, frame.constellation)
         wrong = int.from_bytes(sent, "big") ^ int.from_bytes(
             frame.decisions.data[: len(sent)], "big"
         )

@@ -13,8 +13,11 @@ from ..detection.search import Search
 from ..kernels.arguments import Streams
 from . import interference, payload
 from .acquisition import Acquisition, Candidate
+from .codes import CODES
+from .codes.convolutional import Convolutional
+from .formats import FORMATS
 from .frames import Counters, Frame
-from .header import CODES, PREAMBLE_SYMBOLS, TRAINING_SYMBOLS, VERSION
+from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
 from .history import History
 from .interference import WINDOW_SYMBOLS, Interference
 from .reception import Decisions, Reception, header_end
@@ -54,14 +57,18 @@ class Receiver:
         fading: str = "steady",
         viterbi: payload.Viterbi | None = None,
         backend: str = "auto",
+        control_frames: bool = False,
     ) -> None:
+        searches = [Search(c, fading, backend).for_stream() for c in by_id(constellation).values()]
         self._searches = {
-            number: Search(each, fading, backend).for_stream()
-            for number, each in by_id(constellation).items()
+            (version, layout.id_of(search.constellation)): search
+            for version, layout in FORMATS.items()
+            for search in searches
         }
+        self._control_frames = control_frames
         self.antennas = checks.antennas(antennas, MAX_ANTENNAS)
         self.sps = checks.number("sps", sps, MIN_SPS, MAX_SPS)
-        self._viterbi = viterbi
+        self._codes = CODES | {"conv": Convolutional(viterbi)}
         self._history = History(self.antennas, kernels.select(backend))
         self._acquisition = Acquisition(self._history, self.sps)
         self._candidates: collections.deque[Candidate] = collections.deque()
@@ -91,7 +98,10 @@ class Receiver:
                 if oldest:
                     needed = min(needed, oldest.place - (WINDOW_SYMBOLS + 16) * self.sps)
             self._history.forget(needed)
-        return frames
+        return self._wanted(frames)
+
+    def _wanted(self, frames: list[Frame]) -> list[Frame]:
+        return [f for f in frames if self._control_frames or f.kind not in ("transfer", "plan")]
 
     def overflow(self) -> list[Frame]:
         """Say that samples were lost here. Returns the frame that this cut short, if any."""
@@ -111,7 +121,7 @@ class Receiver:
         self._history.forget(self._history.end)
         self._acquisition.restart(self._history.end)
         self._last_fit = None
-        return frames
+        return self._wanted(frames)
 
     def _advance(self, available: int) -> list[Frame]:
         """Read the headers and payloads that have arrived, in the order in which they ended."""
@@ -130,37 +140,34 @@ class Receiver:
         if pending and candidate.place < pending.place + PREAMBLE_SYMBOLS * self.sps:
             # An echo of the frame in hand.
             return []
-        self.counters["frames_detected"] += 1
         reception = Reception(self._history, self.sps, candidate)
         if not reception.read_header():
+            self.counters["frames_detected"] += 1
             return []
-        self.counters["headers_ok"] += 1
         # A new frame inside another means that samples were lost, or that it is the stronger.
         frames = [self._close(pending, "cut")] if pending else []
         header = reception.header
-        if header.version != VERSION or header.code >= len(CODES):
+        layout, named = header.format, (header.version, header.constellation_id)
+        code = self._codes.get(layout.codes[header.code % len(layout.codes)])
+        is_known = header.code < len(layout.codes) and header.kind < len(layout.kinds)
+        if header.version not in FORMATS or not is_known or code is None:
             self._warn("a frame has a newer format; upgrade gr-mlnc")
             frames.append(self._close(reception, "unknown_format"))
-        elif header.code and not self._viterbi:
-            self._warn("a frame is coded; make the Receiver with viterbi=mlnc.viterbi")
-            frames.append(self._close(reception, "unknown_format"))
-        elif header.constellation_id not in self._searches:
-            known = ", ".join(f"{number:04x}…" for number in self._searches)
+        elif named not in self._searches:
+            known = ", ".join(f"{number:04x}…" for v, number in self._searches if v == 1)
             self._warn(
                 f"a frame uses the unknown constellation {header.constellation_id:04x}…, and this "
                 f"receiver has {known}; give it the transmitter's constellation file"
             )
             frames.append(self._close(reception, "unknown_constellation"))
         else:
-            reception.expect(self._searches[header.constellation_id])
+            reception.expect(self._searches[named], code)
             self._pending = reception
         return frames
 
     def _decode(self, reception: Reception) -> Frame:
-        for decisions in reception.attempts(
-            self._viterbi, lambda: self._interference_at(reception)
-        ):
-            if payload.is_intact(decisions.data, reception.header):
+        for decisions in reception.attempts(lambda: self._interference_at(reception)):
+            if decisions.is_intact:
                 return self._close(reception, "ok", decisions)
         return self._close(reception, "bad", decisions)
 
@@ -180,11 +187,13 @@ class Receiver:
     ) -> Frame:
         if decisions is None:
             reception.measure(TRAINING_SYMBOLS)
-        search = self._searches.get(reception.header.constellation_id)
+        search = self._searches.get((reception.header.version, reception.header.constellation_id))
         offset = reception.omega * self.sps / (2 * math.pi)
         frame = Frame(
             outcome,
-            decisions.data[: -payload.CRC_BYTES] if decisions and outcome == "ok" else None,
+            decisions.data[: -payload.CRC_BYTES]
+            if decisions and outcome == "ok" and not reception.header.kind
+            else None,
             reception.header,
             search.constellation if search else None,
             sum(reception.centres.tolist()) / self.antennas,

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constellation import geometry
-from ..constellation.labels import labels_from_bits
 from ..detection.search import Search
 from ..kernels.arguments import ChannelState, Combining
 from . import payload, pulse, tracking
 from .acquisition import LIMITING, Candidate
+from .codes.interface import Code, Demapper
 from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS, Header, read_header, training_symbols
 from .history import History
 from .interference import Interference
@@ -33,6 +33,7 @@ class Decisions(NamedTuple):
     # Gram terms (K², blocks) of the weighted antennas, and what the search was told of them.
     terms: np.ndarray
     channel: ChannelState
+    is_intact: bool
 
 
 def header_end(candidate: Candidate, sps: float) -> int:
@@ -73,12 +74,11 @@ class Reception:
         self._align(symbols)
         return True
 
-    def expect(self, search: Search) -> None:
+    def expect(self, search: Search, code: Code) -> None:
         """Extend the frame by a payload in this constellation."""
+        self._code = code
         self.search, constellation = search, search.constellation
-        self.length += (
-            payload.block_count(self.header, constellation.bits) * constellation.block_len
-        )
+        self.length += payload.block_count(self.header, constellation) * constellation.block_len
         last = (self.length - 1) * (1 + tracking.MOST_DRIFT)
         self.end = math.ceil(self.place + (last + _TAIL_SYMBOLS) * self._sps)
 
@@ -88,16 +88,14 @@ class Reception:
         self.combining = Combining(*self._history.kernels.training_weights(symbols, self._known))
         return symbols
 
-    def attempts(
-        self, viterbi: payload.Viterbi | None, refit: Callable[[], Interference]
-    ) -> Iterator[Decisions]:
+    def attempts(self, refit: Callable[[], Interference]) -> Iterator[Decisions]:
         """Ever more careful decisions of the payload, for as long as the caller asks for them."""
         block_len = self.search.constellation.block_len
         # First as if nothing had changed since the header.
         symbols = self.measure(self.length)
         combining = self.combining
         terms = self._terms(symbols, combining)
-        yield self._decide(terms, combining, combining.power * block_len, viterbi)
+        yield self._decide(terms, combining, combining.power * block_len)
 
         # Then with a new fit of the interference, tracking the timing, the gain and the noise.
         self._interference = refit()
@@ -113,7 +111,7 @@ class Reception:
             terms[:block_len].sum(axis=0) / combining.antennas - block_len * combining.noise_var
         )
         gains = tracking.blind_gains(received, block_len, combining.power * block_len)
-        yield (last := self._refine(terms, combining, gains, tracking.SLOW_SPAN, viterbi))
+        yield (last := self._refine(terms, combining, gains, tracking.SLOW_SPAN))
 
         # Where the gain moves, smoothing can settle on the wrong level, and following cannot.
         if (
@@ -125,7 +123,7 @@ class Reception:
             known = (known / combining.antennas - combining.noise_var) * block_len
             gains = tracking.followed_gains(self.search, terms, combining, known)
             self.drift = drift
-            yield self._refine(terms, combining, gains, tracking.FAST_SPAN, viterbi)
+            yield self._refine(terms, combining, gains, tracking.FAST_SPAN)
 
     def _refine(
         self,
@@ -133,7 +131,6 @@ class Reception:
         combining: Combining,
         gains: np.ndarray,
         span: int,
-        viterbi: payload.Viterbi | None,
     ) -> Decisions:
         for remaining in range(_TRACKING_ROUNDS, 0, -1):
             gains, blocks = self._track(terms, combining, gains, span)
@@ -141,7 +138,7 @@ class Reception:
             if remaining == 1 and blocks.shape[1] > 1:
                 combining, gains = self._reweigh(symbols, blocks, combining, gains)
             terms = self._terms(symbols, combining)
-        return self._decide(terms, combining, gains, viterbi)
+        return self._decide(terms, combining, gains)
 
     def _symbols(self, count: int, spacing: float = 1) -> np.ndarray:
         symbols = self._history.filtered(
@@ -214,15 +211,8 @@ class Reception:
         terms: np.ndarray,
         combining: Combining,
         gain: float | np.ndarray,
-        viterbi: payload.Viterbi | None,
     ) -> Decisions:
         search, header = self.search, self.header
         channel = search.state(combining.antennas, combining.noise_var, gain)
-        if header.code and viterbi:
-            soft = search.soft_bits(terms, channel)
-            labels = labels_from_bits(soft > 0, search.constellation.bits)
-            data = payload.from_soft_bits(soft, header, viterbi)
-        else:
-            labels = search.decide(terms, channel)[0]
-            data = payload.from_labels(labels, header, search.constellation.bits)
-        return Decisions(data, labels, terms, channel)
+        data, labels, intact = payload.decode(Demapper(search, terms, channel), header, self._code)
+        return Decisions(data, labels, terms, channel, intact)

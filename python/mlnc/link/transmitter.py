@@ -8,32 +8,39 @@ import numpy as np
 from .. import checks, kernels
 from ..constellation.value import Constellation, as_list
 from . import payload, pulse
-from .header import (
-    CODES,
+from .codes import CODES
+from .formats import (
+    FORMATS,
     MAX_PAYLOAD_BYTES,
     SEQUENCE_NUMBERS,
+    USER_KINDS,
+    FrameFormat,
     Header,
-    constellation_id,
-    training_symbols,
+    oldest_format,
 )
+from .header import training_symbols
 
 PEAK = 0.7
 # The worst peak over the root mean square, for all but the most uneven constellations.
 CREST_FACTOR = 4.0
 MIN_PADDING = 2
+MIN_SPS, MAX_SPS = 1.6, 256.0
 # A receiver with a slow clock waits longer for a frame's end: one symbol in this many.
 _SYMBOLS_A_SPARE = 5000
+_KINDS = FORMATS[max(FORMATS)].kinds
 
 
-def by_id(constellations: Constellation | Sequence[Constellation]) -> dict[int, Constellation]:
+def by_id(
+    constellations: Constellation | Sequence[Constellation], layout: FrameFormat = FORMATS[1]
+) -> dict[int, Constellation]:
     """The constellations by the number that a header names them with."""
     table: dict[int, Constellation] = {}
     for constellation in as_list(constellations):
-        known = table.setdefault(constellation_id(constellation), constellation)
+        known = table.setdefault(layout.id_of(constellation), constellation)
         if known.fingerprint != constellation.fingerprint:
             raise ValueError(
-                f"{known!r} and {constellation!r} start with the same four digits, so a header "
-                "cannot tell them apart; design one again at a slightly different SNR"
+                f"{known!r} and {constellation!r} start with the same {layout.id_digits} digits, "
+                "so a header cannot tell them apart; design one again at a slightly different SNR"
             )
     return table
 
@@ -43,8 +50,9 @@ class Transmitter:
 
     Args:
         constellation: one, or a list to `select` from. The first is used at the start.
-        sps: samples a symbol, 2 to 16.
-        fec: "none", or "conv" for the rate-1/2 convolutional code.
+        sps: samples per symbol, 1.6 to 256; it need not be whole.
+        fec: "none", "conv" for the rate-1/2 convolutional code, or a polar code such as
+            "polar-1/2".
         peak: a bound on each sample's magnitude. The root mean square is a quarter of it, or less
             for a constellation that would pass the bound.
         padding: symbols of zeros at each end of a burst, 2 or more.
@@ -57,7 +65,7 @@ class Transmitter:
     def __init__(
         self,
         constellation: Constellation | Sequence[Constellation],
-        sps: int = 4,
+        sps: float = 4,
         fec: str = "none",
         *,
         peak: float = PEAK,
@@ -65,7 +73,8 @@ class Transmitter:
     ) -> None:
         self.constellations = as_list(constellation)
         by_id(self.constellations)
-        self.sps = checks.integer("sps", sps, 2, 16)
+        sps = checks.number("sps", sps, MIN_SPS, MAX_SPS)
+        self.sps: float = int(sps) if sps.is_integer() else sps
         self._peak = checks.number("peak", peak, 1e-6, 1e6)
         self._padding = checks.integer("padding", padding, MIN_PADDING, 1 << 20)
         self._kernels, self._bank = kernels.select(), pulse.shaping_filter()
@@ -75,7 +84,8 @@ class Transmitter:
         self.select(0)
 
     def set_fec(self, fec: str) -> None:
-        self._code = CODES.index(checks.choice("fec", fec, CODES))
+        by_id(self.constellations, oldest_format(checks.choice("fec", fec, CODES), "data"))
+        self._fec = fec
 
     def select(self, which: int | str) -> None:
         """Use another of the constellations from now on, given its place or its fingerprint."""
@@ -84,26 +94,49 @@ class Transmitter:
             which = fingerprints.index(checks.choice("the fingerprint", which, fingerprints))
         place = checks.integer("the constellation's place", which, 0, len(self.constellations) - 1)
         self.constellation = chosen = self.constellations[place]
-        self._id = constellation_id(chosen)
         largest = max(1.0, np.abs(chosen.points).max() * math.sqrt(chosen.block_len))
         worst = largest * np.abs(self._bank.taps[..., 0]).sum(axis=1).max()
         self.power = float(self._peak / max(CREST_FACTOR, worst)) ** 2
 
     def burst(self, data: bytes) -> np.ndarray:
         """The next frame's samples, complex64, for a payload of 1 to 4,096 bytes."""
+        return self.frame(data, "data")
+
+    def frame(
+        self, data: bytes, kind: str, sequence: int | None = None, fec: str | None = None
+    ) -> np.ndarray:
+        """As `burst`, for any kind of frame.
+
+        Args:
+            kind: "data", "fragment", "transfer" or "plan". Only the first two advance `sequence`.
+            sequence, fec: for this frame alone, in place of the transmitter's.
+        """
         data = memoryview(data).tobytes()
         if not 1 <= len(data) <= MAX_PAYLOAD_BYTES:
             raise ValueError(
                 f"a payload must have 1 to {MAX_PAYLOAD_BYTES} bytes, not {len(data)}; split it"
             )
-        header = Header(len(data), self.sequence % SEQUENCE_NUMBERS, self._code, self._id)
-        self.sequence = header.sequence + 1
-        labels = payload.to_labels(data, header, self.constellation.bits)
-        blocks = payload.to_symbols(labels, header, self.constellation)
-        symbols = np.concatenate([training_symbols(header), blocks.ravel()], dtype=np.complex64)
-        symbols *= payload.quarter_turns(header, 1)[0] * math.sqrt(self.power)
+        fec = self._fec if fec is None else checks.choice("fec", fec, CODES)
+        layout = oldest_format(fec, checks.choice("kind", kind, _KINDS))
+        constellation = self.constellation
+        header = Header(
+            len(data),
+            (self.sequence if sequence is None else sequence) % SEQUENCE_NUMBERS,
+            layout.codes.index(fec),
+            layout.id_of(constellation),
+            layout.version,
+            layout.kinds.index(kind),
+        )
+        if sequence is None and kind in USER_KINDS:
+            self.sequence = header.sequence + 1
+        labels = payload.to_labels(data, header, constellation)
+        return self._shaped(header, payload.to_symbols(labels, header, constellation).ravel())
+
+    def _shaped(self, header: Header, body: np.ndarray) -> np.ndarray:
+        symbols = np.concatenate([training_symbols(header), body], dtype=np.complex64)
+        symbols *= payload.rotations(header, 1)[0] * math.sqrt(self.power)
         span = len(symbols) + len(symbols) // _SYMBOLS_A_SPARE
-        count = (span - 1 + 2 * (pulse.HALF_SPAN + self._padding)) * self.sps
+        count = math.ceil((span - 1 + 2 * (pulse.HALF_SPAN + self._padding)) * self.sps)
         return self._kernels.filter_at(
             symbols[None], self._bank.taps, self._start, 1 / self.sps, count, 0.0, *pulse.NO_TONES
         )[0]

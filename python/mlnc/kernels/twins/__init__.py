@@ -6,6 +6,7 @@ from .labels import block_ratios, pack_labels
 from .search import decide, soft_bits
 from .synchronise import find_preambles, summed_steps
 from .training import training_offsets, training_weights
+from .viterbi import viterbi
 
 __all__ = [
     "block_ratios",
@@ -20,4 +21,5 @@ __all__ = [
     "summed_steps",
     "training_offsets",
     "training_weights",
+    "viterbi",
 ]

@@ -1,0 +1,78 @@
+"""The rate-1/2 convolutional code of CCSDS and 802.11, terminated and bit-interleaved."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...constellation.labels import labels_from_bits
+from ...constellation.value import Constellation
+from .interface import Check, Demapper
+
+# LLRs of a terminated codeword in, positive for 1; its data bits out.
+Viterbi = Callable[[np.ndarray], np.ndarray]
+
+# Constraint length 7. Bit i multiplies the input delayed by i.
+POLYNOMIALS = (109, 79)
+TAIL_BITS = 6
+
+
+@dataclass(frozen=True)
+class Convolutional:
+    # A decoder to use in place of the kernel, such as gr-fec's.
+    viterbi: Viterbi | None = None
+
+    def block_count(self, size: int, constellation: Constellation) -> int:
+        return -(-_coded_bits(size) // constellation.bits)
+
+    def encode(self, data: np.ndarray, constellation: Constellation) -> np.ndarray:
+        padded = np.zeros(self.block_count(len(data), constellation) * constellation.bits, np.uint8)
+        padded[: _coded_bits(len(data))] = codeword(np.unpackbits(data))
+        return labels_from_bits(padded.take(interleaver(len(padded))), constellation.bits)
+
+    def decode(self, blocks: Demapper, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
+        llrs, search = blocks.llrs(), blocks.search
+        in_order = llrs.take(_deinterleaver(llrs.size)[: _coded_bits(size)])
+        if self.viterbi:
+            bits = self.viterbi(in_order)
+        else:
+            bits = search.kernels.viterbi(in_order, *POLYNOMIALS)
+        return np.packbits(bits), labels_from_bits(llrs > 0, search.constellation.bits)
+
+
+def _coded_bits(size: int) -> int:
+    return 2 * (8 * size + TAIL_BITS)
+
+
+def codeword(bits: np.ndarray) -> np.ndarray:
+    """Each output is a product of polynomials over GF(2), which whole numbers do quickly."""
+    count = len(bits) + TAIL_BITS
+    data = int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
+    coded = np.empty((count, 2), np.uint8)
+    for column, polynomial in enumerate(POLYNOMIALS):
+        product = 0
+        for delay in range(TAIL_BITS + 1):
+            if polynomial >> delay & 1:
+                product ^= data << delay
+        packed = np.frombuffer(product.to_bytes(count // 8 + 1, "little"), np.uint8)
+        coded[:, column] = np.unpackbits(packed, count=count, bitorder="little")
+    return coded.ravel()
+
+
+@functools.lru_cache(maxsize=64)
+def interleaver(count: int) -> np.ndarray:
+    """Which coded bit goes in each place.
+
+    The stride is near the golden section, so neighbours in either order lie far apart in the other.
+    """
+    stride = count * 382 // 1000
+    while math.gcd(stride, count) > 1 or not count <= 10 * pow(stride, -1, count) <= 9 * count:
+        stride += 1
+    return np.arange(count) * stride % count
+
+
+@functools.lru_cache(maxsize=64)
+def _deinterleaver(count: int) -> np.ndarray:
+    return np.argsort(interleaver(count))

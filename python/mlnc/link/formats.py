@@ -1,0 +1,96 @@
+"""The frame's layouts, one for each version. docs/frame.md specifies them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..constellation.value import Constellation
+
+MAX_PAYLOAD_BYTES = 4096
+SEQUENCE_NUMBERS = 1 << 16
+HEADER_BITS = 48
+# Every version starts its header with this field.
+_VERSION_BITS = 2
+
+
+class Header(NamedTuple):
+    # Payload bytes, without the CRC.
+    length: int
+    sequence: int
+    # A place in its format's `codes`.
+    code: int
+    # The first bits of the constellation's fingerprint.
+    constellation_id: int
+    version: int = 1
+    # A place in its format's `kinds`.
+    kind: int = 0
+
+    @property
+    def format(self) -> "FrameFormat":
+        """A version that this release does not know is read as if it were the first."""
+        return FORMATS.get(self.version, FORMATS[1])
+
+    def packed(self) -> bytes:
+        return self.format.pack(self).to_bytes(HEADER_BITS // 8, "big")
+
+
+@dataclass(frozen=True)
+class FrameFormat:
+    """What the transmitter and the receiver of one version agree on.
+
+    Attributes:
+        fields: the header's after the version, in the order sent, each with its width in bits.
+        codes, kinds: what the numbers in those fields mean. A released place never changes.
+    """
+
+    version: int
+    fields: dict[str, int]
+    codes: tuple[str, ...]
+    kinds: tuple[str, ...]
+
+    @property
+    def id_digits(self) -> int:
+        """Hex digits of the fingerprint that name a constellation."""
+        return self.fields["constellation_id"] // 4
+
+    def id_of(self, constellation: Constellation) -> int:
+        return int(constellation.fingerprint[: self.id_digits], 16)
+
+    def pack(self, header: Header) -> int:
+        value = header.version
+        for name, width in self.fields.items():
+            value = value << width | getattr(header, name) - (name == "length")
+        return value
+
+    def unpack(self, value: int) -> Header:
+        found = {}
+        for name, width in reversed(self.fields.items()):
+            value, found[name] = divmod(value, 1 << width)
+        found["length"] += 1
+        return Header(version=value, **found)
+
+
+FORMATS = {
+    1: FrameFormat(
+        1,
+        {"code": 2, "length": 12, "sequence": 16, "constellation_id": 16},
+        codes=("none", "conv"),
+        kinds=("data",),
+    ),
+    2: FrameFormat(
+        2,
+        {"kind": 3, "code": 3, "length": 12, "sequence": 16, "constellation_id": 12},
+        codes=("none", "conv", "polar-1/2", "polar-2/3", "polar-3/4", "polar-5/6"),
+        kinds=("data", "fragment", "transfer", "plan"),
+    ),
+}
+# Frames of these kinds carry a user's bytes, and share one running sequence number.
+USER_KINDS = ("data", "fragment")
+
+
+def oldest_format(code: str, kind: str) -> FrameFormat:
+    """The first version that can say this, so that the most receivers understand it."""
+    return next(each for each in FORMATS.values() if code in each.codes and kind in each.kinds)
+
+
+def unpacked_header(value: int) -> Header:
+    return FORMATS.get(value >> HEADER_BITS - _VERSION_BITS, FORMATS[1]).unpack(value)
