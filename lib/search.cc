@@ -62,7 +62,7 @@ public:
     Searcher(const Search& job, const Likelihood& likelihood)
         : job_(job),
           likelihood_(likelihood),
-          directions_(job.directions, job.directions + (job.terms << job.direction_bits)),
+          directions_(directions_of(job)),
           tile_(job.terms * kTile) {}
 
     void decide(int32_t* labels, float* projections) {
@@ -104,6 +104,14 @@ public:
 private:
     using V = Vector<Real>;
     static constexpr hn::ScalableTag<Real> d{};
+
+    static const Real* directions_of(const Search& job) {
+        if constexpr (sizeof(Real) == 8) {
+            return job.directions;
+        } else {
+            return job.float_directions;
+        }
+    }
 
     HWY_INLINE size_t terms() const { return kTerms ? kTerms : job_.terms; }
     HWY_INLINE size_t direction_count() const { return size_t{1} << job_.direction_bits; }
@@ -290,7 +298,7 @@ private:
 
     const Search job_;
     const Likelihood& likelihood_;
-    const std::vector<Real> directions_;
+    const Real* const directions_;
     std::vector<Real> tile_;
     Real snr_[kTile] = {}, usable_[kTile] = {};
 };

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import mlnc
-from gnuradio.mlnc.constellation import presets
+from gnuradio.mlnc.constellation import catalogue, presets
 from gnuradio.mlnc.design import joint
 from gnuradio.mlnc.design.objective import Conditions, Objective
 from support import REFERENCE_RATES, gaussian, mlnc_command, noise_var, through_channel
@@ -87,7 +87,10 @@ def test_a_tolerance_pays_where_the_error_is_real(gain_db, offset, rng):
 
 
 def test_presets_never_change():
-    assert " ".join(mlnc.Constellation.load(name).fingerprint[:8] for name in presets.NAMES) == (
+    found = {name: mlnc.Constellation.load(name).fingerprint for name in presets.NAMES}
+    assert found == catalogue.FINGERPRINTS
+    assert len({fingerprint[:3] for fingerprint in found.values()}) == len(found)
+    assert " ".join(fingerprint[:8] for fingerprint in list(found.values())[:13]) == (
         "9742b442 8e5dafa0 9f24c6c3 c9f2340f b7679ff1 2e1e45f1 ab0aa0fa 5daa23f2 "
         "bc3a9fa0 76454aa6 e947ae51 b5e10e99 bbd142df"
     )
@@ -96,8 +99,16 @@ def test_presets_never_change():
 @pytest.mark.parametrize("name", presets.NAMES)
 def test_a_preset_works_at_the_snr_that_it_states(name):
     c = mlnc.Constellation.load(name)
-    row = measure(c, c.design["antennas"], c.design["required_snr_db"], 100)
-    assert 0.5e-4 < row["ser"] < 1.7e-4
+    if c.block_len == 2 and c.bits <= 10:
+        assert (
+            0.5e-4
+            < measure(c, c.design["antennas"], c.design["required_snr_db"], 100)["ser"]
+            < 1.7e-4
+        )
+    else:
+        # Designed for the SNR that loses 1% of 32-byte packets, which is quicker to measure.
+        row = measure(c, c.design["antennas"], c.design["snr_db"], 30)
+        assert 0.4 < row["ser"] / (0.01 * c.bits / 256) < 1.9
 
 
 def test_design_finds_the_most_bits(tmp_path):

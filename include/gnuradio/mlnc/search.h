@@ -16,8 +16,10 @@ struct Search {
     size_t terms;
     size_t blocks;
 
-    // (2^direction_bits, terms). A row's dot product with a block's terms is vᴴGv.
+    // (2^direction_bits, terms). A row's dot product with a block's terms is vᴴGv. In each
+    // precision.
     const double* directions;
+    const float* float_directions;
     unsigned direction_bits;
     // Split: one energy for each of 2^level_bits levels, and label = level << direction_bits |
     // direction. Otherwise each direction has an energy of its own, and level_bits is 0.

@@ -4,9 +4,31 @@ from pathlib import Path
 
 from ..files import AnyPath
 
-# Each ladder's bits a block. A preset's name is its ladder's and its bits, such as "bench-6".
+# Each ladder's bits per block, at K=2. Its presets have names such as "bench-6".
 LADDERS = {"bench": (2, 3, 4, 5, 6, 7, 8, 10), "array": (2, 4, 6, 8, 10)}
-NAMES = tuple(f"{ladder}-{bits}" for ladder, sizes in LADDERS.items() for bits in sizes)
+# Every preset. "bench-k6-12" has K=6 and 12 bits per block. A version 2 frame names its
+# constellation by three hex digits of these, so all must differ in their first three.
+FINGERPRINTS = {
+    "bench-2": "9742b4422cf4ecd0",
+    "bench-3": "8e5dafa05c7b226a",
+    "bench-4": "9f24c6c306351361",
+    "bench-5": "c9f2340f82074613",
+    "bench-6": "b7679ff11ff455ba",
+    "bench-7": "2e1e45f1c1ee7c27",
+    "bench-8": "ab0aa0faf6fa5985",
+    "bench-10": "5daa23f220df5eed",
+    "array-2": "bc3a9fa0088e02c9",
+    "array-4": "76454aa63d58c878",
+    "array-6": "e947ae513e9d3068",
+    "array-8": "b5e10e9943832bed",
+    "array-10": "bbd142df602d8eeb",
+    "bench-k3-12": "a5c4f1de95487292",
+    "bench-k4-8": "094faae9d08957c4",
+    "bench-k4-12": "60e4640edf87778f",
+    "bench-k6-12": "969ea178c4cab8d2",
+    "array-k4-8": "9964de02052357ca",
+}
+NAMES = tuple(FINGERPRINTS)
 
 
 def path_of(name: str) -> Path:

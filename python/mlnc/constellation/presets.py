@@ -2,9 +2,9 @@
 
 from .. import checks
 from ..files import AnyPath
+from .catalogue import FINGERPRINTS, is_ladder
 from .catalogue import LADDERS as LADDERS
 from .catalogue import NAMES as NAMES
-from .catalogue import is_ladder
 from .catalogue import path_of as path_of
 from .value import Constellation, preset
 
@@ -18,7 +18,7 @@ def preset_ladder(name: str) -> list[Constellation]:
 
 def named_by(digits: str) -> list[str]:
     """The presets whose fingerprints start with these digits."""
-    return [name for name in NAMES if preset(name).fingerprint.startswith(digits)]
+    return [name for name, fingerprint in FINGERPRINTS.items() if fingerprint.startswith(digits)]
 
 
 def load_all(source: AnyPath) -> list[Constellation]:

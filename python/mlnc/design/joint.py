@@ -44,9 +44,16 @@ def joint_points(
 
 
 def labelled(
-    points: np.ndarray, conditions: Conditions, rng: np.random.Generator, advance: Advance = ignore
+    points: np.ndarray,
+    conditions: Conditions,
+    rng: np.random.Generator,
+    advance: Advance = ignore,
+    sweeps: int = 0,
 ) -> np.ndarray:
-    """The points in the order that minimises the predicted bit error rate. Advances by 1 in all."""
+    """The points in the order that minimises the predicted bit error rate. Advances by 1 in all.
+
+    `sweeps` is the length of the annealing; 0 takes what costs a few seconds.
+    """
     objective = Objective(points, conditions)
     margin = objective.typical_margin(points)
     objective.hardness = np.clip(margin, _SOFTEST_MARGIN, 1.3 * _SEARCH_MARGIN) / margin
@@ -55,7 +62,7 @@ def labelled(
     one_way = sparse.csr_matrix(
         (shares.ravel(), objective.neighbours.ravel(), starts), (len(points),) * 2
     )
-    sweeps = int(np.clip(25_000 // len(points), 20, 300))
+    sweeps = sweeps or int(np.clip(25_000 // len(points), 20, 300))
     confusion = (one_way + one_way.T).tocsr()
     return labels.in_label_order(
         points, confusion, rng, sweeps, lambda done: advance(done / sweeps)
@@ -73,7 +80,7 @@ def _optimise(
     with progress(f"Placing {len(paper)} points", tries + 3) as advance:
         # The paper's points give the scale of the margins, and a first descent refines it.
         objective.hardness = _SOFTEST_MARGIN / objective.typical_margin(paper)
-        first = objective.descend(_scattered(paper.shape, rng), _STEPS // 5)[1]
+        first = objective.descend(scattered(paper.shape, rng), _STEPS // 5)[1]
         margin = objective.typical_margin(first)
         final = float(np.clip(margin, _SOFTEST_MARGIN, _HARDEST_MARGIN)) / margin
         objective.hardness = min(final, 1.2 * _SEARCH_MARGIN / margin)
@@ -108,11 +115,11 @@ def _starts(
             # Levels share their directions, which is a saddle that descent would not leave.
             start, shake = given[attempt], 0.03
         else:
-            start, shake = _scattered((count, block_len), rng), 0
+            start, shake = scattered((count, block_len), rng), 0
         yield start + shake * spacing * rng.standard_normal((count, 2 * block_len)).view(complex)
 
 
-def _scattered(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+def scattered(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     """Even in a ball of 2K − 1 dimensions, which is where the points lie at high SNR."""
     count, block_len = shape
     radii = ((np.arange(count) + 0.5) / count) ** (1 / (2 * block_len - 1))

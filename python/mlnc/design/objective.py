@@ -34,8 +34,10 @@ class Objective:
         pairs: the number of distances in one evaluation.
     """
 
-    def __init__(self, points: np.ndarray, conditions: Conditions) -> None:
+    def __init__(self, points: np.ndarray, conditions: Conditions, listed: int = 0) -> None:
+        """`listed` is L, the neighbours of each point; 0 takes what suits the block length."""
         count, block_len = self._shape = points.shape
+        self._listed = listed or _NEIGHBOURS.get(block_len, 96)
         self._model = conditions.antennas, conditions.steady
         self._norm = math.sqrt(count / noise_var_at(conditions.snr_db, block_len))
         gain, turn = conditions.gain_error_db, conditions.carrier_offset * (block_len > 1)
@@ -49,7 +51,7 @@ class Objective:
         self.hardness, self.pairs = 1.0, self.neighbours.size * (1 + len(self._errors))
 
     def _list_neighbours(self, scaled: np.ndarray) -> None:
-        listed = _NEIGHBOURS.get(self._shape[1], 96)
+        listed = self._listed
         self.neighbours = neighbours_of(scaled, listed, self._model[1])
         self._with_own, self._listed_at = np.hstack([self._own, self.neighbours]), scaled
         # Lists are made again before a point can travel from outside one to near its front.

@@ -8,7 +8,8 @@ from .. import checks, kernels
 from ..constellation import cube_split, geometry
 from ..constellation.value import Constellation, checked, in_gray_order
 from ..kernels.arguments import ChannelState, Codebook, Grid, Streams
-from . import bloch_grid
+from ..kernels.tables import GROUP_POINTS, Neighbourhoods, SearchTables, side_by_side
+from . import bloch_grid, neighbourhoods
 
 SEARCHES = ("ml", "greedy")
 
@@ -35,25 +36,19 @@ class Search:
         self.steady = checks.choice("fading", fading, checks.FADINGS) == "steady"
         self.kernels = kernels.select(backend)
         self.label_energies = geometry.energies(constellation.points).astype(np.float32)
-        if constellation.amplitudes is None or constellation.directions is None:
-            directions = geometry.unit(constellation.points)
-            energies = geometry.energies(constellation.points)
-        else:
-            directions = constellation.directions
-            energies = in_gray_order(constellation.amplitudes**2)
-        split = constellation.amplitudes is not None
-        self.codebook = Codebook(geometry.outer_terms(directions, 2), energies, split)
-        self._direction_bits = len(directions).bit_length() - 1
-        gains_by_grid = (
-            split and constellation.block_len == 2 and len(directions) in bloch_grid.SIZES
-        )
+        self.codebook, self.tables = _prepared(constellation)
+        self._direction_bits = len(self.codebook.weights).bit_length() - 1
+        sizes = bloch_grid.SIZES if self.codebook.split else neighbourhoods.SIZES
         self._until_grid = _BLOCKS_BEFORE_GRID * (
-            gains_by_grid and kernels.name_of(self.kernels) == "native"
+            constellation.block_len == 2
+            and len(self.codebook.weights) in sizes
+            and (self.codebook.split or self.steady)
+            and kernels.name_of(self.kernels) == "native"
         )
         dimensions = 2 * constellation.block_len - 1
         self._dense = constellation.bits > _FLOAT32_BITS_A_DIMENSION * dimensions
         self._greedy = checks.choice("search", search, SEARCHES) == "greedy"
-        if self._greedy and not _is_cube_split(directions):
+        if self._greedy and not _is_cube_split(_directions_of(constellation)):
             raise ValueError("the greedy search needs Cube-Split directions; use search='ml'")
 
     def for_stream(self) -> "Search":
@@ -80,15 +75,20 @@ class Search:
             return self._decide_greedily(terms, channel)
         if self._until_grid > 0:
             self._expect(terms.shape[1])
-        return self.kernels.decide(terms, self.codebook, channel)
+        return self.kernels.decide(terms, self.codebook, channel, self.tables)
 
     def soft_bits(self, terms: np.ndarray, channel: ChannelState) -> np.ndarray:
-        return self.kernels.soft_bits(terms, self.codebook, channel)
+        """Max-log LLRs (blocks, bits), positive for 1."""
+        return self.kernels.soft_bits(terms, self.codebook, channel, self.tables)
 
     def _expect(self, blocks: int) -> None:
         self._until_grid -= blocks
-        if self._until_grid <= 0:
+        if self._until_grid > 0:
+            return
+        if self.codebook.split:
             self.codebook = self.codebook._replace(grid=_grid_of(self.constellation))
+        else:
+            self.tables = self.tables._replace(neighbourhoods=_neighbourhoods(self.constellation))
 
     def _decide_greedily(
         self, terms: np.ndarray, channel: ChannelState
@@ -102,6 +102,36 @@ class Search:
         levels_alone = Codebook(np.ones((1, 1)), self.codebook.energies, True)
         levels, projections = self.kernels.decide(projections[None], levels_alone, channel)
         return (levels << self._direction_bits | directions) * usable, projections
+
+
+def free_form(points: np.ndarray) -> tuple[Codebook, SearchTables]:
+    """What the kernels need to search the rows of `points` (n, K), whatever their structure."""
+    weights, energies = geometry.outer_terms(geometry.unit(points), 2), geometry.energies(points)
+    groups = None
+    if len(points) >= GROUP_POINTS:
+        groups = side_by_side(weights, energies, np.arange(len(points)).reshape(-1, GROUP_POINTS))
+    tables = SearchTables(weights.astype(np.float32), groups, float(energies.max()))
+    return Codebook(weights, energies, False), tables
+
+
+def _prepared(constellation: Constellation) -> tuple[Codebook, SearchTables]:
+    if constellation.amplitudes is None:
+        return free_form(constellation.points)
+    weights = geometry.outer_terms(_directions_of(constellation), 2)
+    energies = in_gray_order(constellation.amplitudes**2)
+    tables = SearchTables(weights.astype(np.float32), None, float(energies.max()))
+    return Codebook(weights, energies, True), tables
+
+
+def _directions_of(constellation: Constellation) -> np.ndarray:
+    """The lines, as points of the Grassmannian G(K, 1) with norm 1."""
+    directions = constellation.directions
+    return geometry.unit(constellation.points) if directions is None else directions
+
+
+@functools.lru_cache(maxsize=16)
+def _neighbourhoods(constellation: Constellation) -> Neighbourhoods:
+    return neighbourhoods.neighbourhoods(constellation.points)
 
 
 def _grid_of(constellation: Constellation) -> Grid:

@@ -1,4 +1,5 @@
 #include <gnuradio/mlnc/labels.h>
+#include <gnuradio/mlnc/point_scan.h>
 #include <gnuradio/mlnc/search.h>
 
 #include <cmath>
@@ -40,10 +41,11 @@ Array<float> gram_vectors(const Array<Sample>& vectors, size_t block_len) {
 // A Search, with the arrays that it points into kept alive.
 struct BoundSearch : Search {
     BoundSearch(const Array<float>& gram_terms, const py::object& codebook,
-                const py::object& channel)
+                const py::object& channel, const py::object& tables)
         : weights(codebook.attr("weights")),
           energy_array(codebook.attr("energies")),
-          gain_array(channel.attr("gain")) {
+          gain_array(channel.attr("gain")),
+          float_weights(tables.is_none() ? py::object(weights) : tables.attr("weights")) {
         require(gram_terms.ndim() == 2 && weights.ndim() == 2 && weights.shape(1) > 0 &&
                     weights.shape(1) == gram_terms.shape(0),
                 "the terms and the codebook differ in block length");
@@ -51,6 +53,8 @@ struct BoundSearch : Search {
         terms = gram_terms.shape(0);
         blocks = gram_terms.shape(1);
         directions = weights.data();
+        require(float_weights.size() == weights.size(), "the tables do not fit the codebook");
+        float_directions = float_weights.data();
         direction_bits = bits_of(weights.shape(0));
         energies = energy_array.data();
         split = codebook.attr("split").cast<bool>();
@@ -65,13 +69,47 @@ struct BoundSearch : Search {
         gain_per_block = gain_array.size() != 1;
         require(!gain_per_block || size_t(gain_array.size()) == blocks, "each block needs a gain");
         precise = channel.attr("precise").cast<bool>();
+        if (!tables.is_none()) use_tables(tables);
     }
+
+    void use_tables(const py::object& tables) {
+        const py::object groups = tables.attr("groups"), near = tables.attr("neighbourhoods");
+        if (groups.is_none()) return;
+        const size_t points = weights.shape(0);
+        table.groups = kept<float>(groups, points * (terms + 1));
+        table.largest_energy = tables.attr("largest_energy").cast<float>();
+        require(!split && points >= kGroupPoints && terms <= kMaxBlockLen * kMaxBlockLen,
+                "the tables do not fit the codebook");
+        if (near.is_none()) return;
+        const Array<uint16_t> anchors(near.attr("anchors"));
+        require(terms == 4 && anchors.ndim() == 4 && anchors.size() > 0 && anchors.size() < 1 << 24,
+                "the tables do not fit the codebook");
+        const size_t depth = anchors.shape(0), width = anchors.shape(2);
+        neighbourhoods = {kept<uint16_t>(anchors, depth * 2 * width * width),
+                          depth,
+                          width,
+                          kept<float>(near.attr("groups"), points * 5 * kNeighbours),
+                          kept<int32_t>(near.attr("labels"), points * kNeighbours),
+                          kept<float>(near.attr("reach"), points)};
+        table.neighbourhoods = &neighbourhoods;
+    }
+
+    template <class T>
+    const T* kept(const py::object& source, size_t size) {
+        const Array<T> array(source);
+        require(size_t(array.size()) == size, "the tables do not fit the codebook");
+        owners.push_back(array);
+        return array.data();
+    }
+
+    bool scans(bool soft) const { return table.groups && scan_pays(*this, soft); }
 
     void use_grid(const py::object& grid) {
         cells = nullptr;
         if (grid.is_none()) return;
-        cell_array = Array<int32_t>(grid.attr("cells"));
-        candidate_array = Array<int32_t>(grid.attr("candidates"));
+        const Array<int32_t> cell_array(grid.attr("cells")),
+            candidate_array(grid.attr("candidates"));
+        owners = {cell_array, candidate_array};
         require(split && terms == 4 && cell_array.ndim() == 3 && cell_array.shape(0) == 2 &&
                     cell_array.shape(1) > 0 && cell_array.shape(1) <= 2048 &&
                     cell_array.shape(1) == cell_array.shape(2) && candidate_array.ndim() == 2 &&
@@ -87,33 +125,50 @@ struct BoundSearch : Search {
     size_t operations() const { return blocks * (weights.size() + energy_array.size()) / 8; }
 
     Array<double> weights, energy_array, gain_array;
-    Array<int32_t> cell_array, candidate_array;
+    Array<float> float_weights;
+    std::vector<py::object> owners;
+    PointTable table{};
+    Neighbourhoods neighbourhoods{};
 };
 
 py::tuple decide_blocks(const Array<float>& terms, const py::object& codebook,
-                        const py::object& channel) {
-    const BoundSearch search(terms, codebook, channel);
+                        const py::object& channel, const py::object& tables) {
+    const BoundSearch search(terms, codebook, channel, tables);
     Array<int32_t> labels(search.blocks);
     Array<float> projections(search.blocks);
     int32_t* label_data = labels.mutable_data();
     float* projection_data = projections.mutable_data();
     {
         const Unlocked unlocked(search.operations());
-        decide(search, label_data, projection_data);
+        search.scans(false) ? decide_by_scan(search, search.table, label_data, projection_data)
+                            : decide(search, label_data, projection_data);
     }
     return py::make_tuple(labels, projections);
 }
 
 Array<float> soften_blocks(const Array<float>& terms, const py::object& codebook,
-                           const py::object& channel) {
-    const BoundSearch search(terms, codebook, channel);
+                           const py::object& channel, const py::object& tables) {
+    const BoundSearch search(terms, codebook, channel, tables);
     Array<float> llrs({search.blocks, size_t{search.direction_bits + search.level_bits}});
     float* out = llrs.mutable_data();
     {
         const Unlocked unlocked(search.operations());
-        soft_bits(search, out);
+        search.scans(true) ? soft_bits_by_scan(search, search.table, out) : soft_bits(search, out);
     }
     return llrs;
+}
+
+Array<float> tree_of_blocks(const Array<float>& terms, const py::object& codebook,
+                            const py::object& channel, const py::object& tables) {
+    const BoundSearch search(terms, codebook, channel, tables);
+    require(search.table.groups, "the likelihood tree needs a free-form set of 32 points or more");
+    Array<float> tree({search.blocks, size_t{2} << search.direction_bits});
+    float* out = tree.mutable_data();
+    {
+        const Unlocked unlocked(search.operations());
+        likelihood_tree(search, search.table, out);
+    }
+    return tree;
 }
 
 Array<uint8_t> pack_blocks(const Array<int32_t>& labels, unsigned bits) {
@@ -141,8 +196,13 @@ Array<float> compare_blocks(const Array<float>& terms, const Array<int32_t>& lab
 void bind_detection(py::module_& module) {
     module.def("gram_streams", &gram_streams);
     module.def("gram_vectors", &gram_vectors);
-    module.def("decide", &decide_blocks);
-    module.def("soft_bits", &soften_blocks);
+    const auto define_search = [&](const char* name, auto function) {
+        module.def(name, function, py::arg("terms"), py::arg("codebook"), py::arg("channel"),
+                   py::arg("tables") = py::none());
+    };
+    define_search("decide", &decide_blocks);
+    define_search("soft_bits", &soften_blocks);
+    define_search("likelihood_tree", &tree_of_blocks);
     module.def("pack_labels", &pack_blocks);
     module.def("block_ratios", &compare_blocks);
 }

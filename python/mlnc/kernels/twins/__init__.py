@@ -3,7 +3,7 @@
 from .filter import copy_bounded, filter_at
 from .gram import gram_streams, gram_vectors
 from .labels import block_ratios, pack_labels
-from .search import decide, soft_bits
+from .search import decide, likelihood_tree, soft_bits
 from .synchronise import find_preambles, summed_steps
 from .training import training_offsets, training_weights
 from .viterbi import viterbi
@@ -16,6 +16,7 @@ __all__ = [
     "find_preambles",
     "gram_streams",
     "gram_vectors",
+    "likelihood_tree",
     "pack_labels",
     "soft_bits",
     "summed_steps",

@@ -9,12 +9,15 @@ import numpy as np
 
 from ..arguments import ChannelState, Codebook
 from ..likelihood import log_likelihood
+from ..tables import SearchTables
 
 _SCORES_AT_ONCE = 1 << 17
+# No point counts as less likely than this, in nats, so that one ruined block is an erasure.
+_FLOOR = -30
 
 
 def decide(
-    terms: np.ndarray, codebook: Codebook, channel: ChannelState
+    terms: np.ndarray, codebook: Codebook, channel: ChannelState, tables: SearchTables | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each block's label (int32), and vᴴGv for the direction chosen (float32)."""
     labels = np.zeros(terms.shape[1], np.int32)
@@ -31,7 +34,9 @@ def decide(
     return labels, chosen
 
 
-def soft_bits(terms: np.ndarray, codebook: Codebook, channel: ChannelState) -> np.ndarray:
+def soft_bits(
+    terms: np.ndarray, codebook: Codebook, channel: ChannelState, tables: SearchTables | None = None
+) -> np.ndarray:
     """(blocks, bits) float32: the best score with the bit at 1, less the best with it at 0."""
     count = len(codebook.weights) * (len(codebook.energies) if codebook.split else 1)
     llrs = np.zeros((terms.shape[1], count.bit_length() - 1), np.float32)
@@ -48,6 +53,27 @@ def soft_bits(terms: np.ndarray, codebook: Codebook, channel: ChannelState) -> n
             maxima = _bit_maxima(_score(projections, received, channel))
         llrs[blocks] = np.stack([one - zero for zero, one in maxima], axis=1)
     return llrs
+
+
+def likelihood_tree(
+    terms: np.ndarray, codebook: Codebook, channel: ChannelState, tables: SearchTables | None = None
+) -> np.ndarray:
+    """(blocks, 2·points) float32: likelihoods, summed over all values of a label's higher bits.
+
+    Entry 2**i + k is for the labels whose lowest i bits are k. The best point counts 1. The set
+    must be free-form. For steady fading the C++ kernel approximates, to 0.24 nats at worst.
+    """
+    count = len(codebook.weights)
+    tree = np.zeros((terms.shape[1], 2 * count), np.float32)
+    tree[:, count:] = 1
+    for blocks, projections, received in _pieces(terms, codebook, channel):
+        scores = _score(projections, received, channel)
+        tree[blocks, count:] = np.exp(np.maximum(scores - scores.max(axis=1)[:, None], _FLOOR))
+    while count := count // 2:
+        tree[:, count : 2 * count] = (
+            tree[:, 2 * count : 4 * count].reshape(-1, 2, count).sum(axis=1)
+        )
+    return tree
 
 
 def _pieces(
