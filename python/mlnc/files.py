@@ -7,7 +7,7 @@ import os
 import re
 import secrets
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
@@ -141,20 +141,17 @@ def too_large(name: str, max_bytes: int) -> ValueError:
 
 
 def read_json(path: AnyPath, max_bytes: int) -> Any:
+    if Path(path).expanduser().stat().st_size > max_bytes:
+        raise too_large(str(path), max_bytes)
     with Path(path).expanduser().open("rb") as stream:
         return parse_json(stream, str(path), max_bytes)
 
 
-def parse_json(
-    stream: IO[bytes], name: str, max_bytes: int, convert: Callable[[Any], Any] | None = None
-) -> Any:
-    """Parse JSON in UTF-8, -16 or -32, with or without a byte-order mark.
-
-    `convert` replaces each object as soon as it is read.
-    """
+def parse_json(stream: IO[bytes], name: str, max_bytes: int) -> Any:
+    """Parse JSON in UTF-8, -16 or -32, with or without a byte-order mark."""
     raw = _read_at_most(stream, name, max_bytes)
     try:
-        return json.loads(raw, object_hook=convert)
+        return json.loads(raw)
     except json.JSONDecodeError as error:
         cause = f"{error.msg} at line {error.lineno}, column {error.colno}"
     except UnicodeDecodeError as error:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 
-_NAME = re.compile(r"([cr])(f32|f64|[iu]8|[iu]16|[iu]32)(?:_([lb])e)?")
+_NAME = re.compile(r"([cr])(f32|f64|[iu]8|[iu]16|i24|[iu]32)(?:_([lb])e)?")
 # What UHD, gr-osmosdr and others call the same formats.
 _ALIASES = {
     "fc32": "cf32",
@@ -16,6 +16,8 @@ _ALIASES = {
     "cs16": "ci16",
     "sc8": "ci8",
     "cs8": "ci8",
+    "complex64": "cf32",
+    "complex128": "cf64",
 }
 
 
@@ -24,7 +26,10 @@ class SampleFormat:
 
     def __init__(self, name: object) -> None:
         text = name.strip().lower() if isinstance(name, str) else ""
-        if not (match := _NAME.fullmatch(_ALIASES.get(text, text))):
+        text = re.sub(r"[_-]?([lb]e)$", r"_\1", text)
+        stem, mark, ending = text.partition("_")
+        text = _ALIASES.get(stem, stem) + mark + ending
+        if not (match := _NAME.fullmatch(text)):
             raise ValueError(
                 f"{checks.shown(name)} is no sample format; use cf32, cf64, ci32, ci16, ci8, cu32, "
                 "cu16 or cu8, with _be for big-endian"
@@ -34,11 +39,14 @@ class SampleFormat:
             raise ValueError(
                 f"its samples are real-valued ({name}), and the link needs complex IQ samples"
             )
-        self._part = np.dtype(f"{'>' if order == 'b' else '<'}{part[0]}{int(part[1:]) // 8}")
-        self.name = f"c{part}" + (f"_{order or 'l'}e" if self._part.itemsize > 1 else "")
-        self.size = 2 * self._part.itemsize
+        self._width, self._is_big_endian = int(part[1:]) // 8, order == "b"
+        # 24 bits are handled as the top of 32.
+        size = 4 if self._width == 3 else self._width
+        self._part = np.dtype(f"{'>' if order == 'b' else '<'}{part[0]}{size}")
+        self.name = f"c{part}" + (f"_{order or 'l'}e" if size > 1 else "")
+        self.size = 2 * self._width
         self.is_float = part[0] == "f"
-        self._full_scale = 2.0 ** (int(part[1:]) - 1)
+        self._full_scale = 2.0 ** (8 * size - 1)
         self._zero = self._full_scale * (part[0] == "u")
 
     @classmethod
@@ -48,12 +56,22 @@ class SampleFormat:
         return cls(suffix if suffix in _ALIASES or _NAME.fullmatch(suffix) else "cf32")
 
     def decode(self, raw: bytes) -> np.ndarray:
-        parts = np.frombuffer(raw, self._part, len(raw) // self.size * 2)
+        count = len(raw) // self.size * 2
+        if self._width == 3:
+            triples = np.frombuffer(raw, np.uint8, 3 * count).reshape(-1, 3)
+            raw = np.pad(triples, ((0, 0), (0, 1) if self._is_big_endian else (1, 0))).tobytes()
+        parts = np.frombuffer(raw, self._part, count)
         with np.errstate(over="ignore", invalid="ignore"):
             parts = parts.astype(np.float32, copy=False)
         if not self.is_float:
             parts = (parts - np.float32(self._zero)) / np.float32(self._full_scale)
         return parts.view(np.complex64)
+
+    def count_clipped(self, samples: np.ndarray) -> int:
+        """The samples with I or Q past ±1, which whole numbers cannot hold."""
+        if self.is_float:
+            return 0
+        return int(np.count_nonzero((np.abs(samples.real) > 1) | (np.abs(samples.imag) > 1)))
 
     def encode(self, samples: np.ndarray) -> bytes:
         parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)

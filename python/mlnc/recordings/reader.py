@@ -9,24 +9,35 @@ import numpy as np
 
 from .. import checks
 from ..files import AnyPath
-from . import plain_files, sigmf_files
+from . import lanes, plain_files, sigmf_files
 from .formats import SampleFormat
-from .tracks import Track, TrackReader, warn
+from .layout import LAYOUTS, is_sequential, sequential_tracks
+from .sigmf_metadata import START, Metadata, finite
+from .tracks import Track, warn
 
 _SAMPLES_AT_ONCE = 1 << 18
 
 
 class Recording:
-    """The channels of all the files, in order. Only metadata is read until `pieces` is.
+    """Files of samples, as one stream. Samples are read only as `pieces` is.
+
+    The channels of all the files are the antennas, in order. SigMF files whose `core:offset` or
+    `core:global_index` say that they follow one another are joined in time.
 
     Args:
-        paths: raw files, .npy files, or SigMF recordings, collections or archives.
-        sample_format: of the raw files, where their suffix does not name it.
-        antennas: how many to expect. One raw file is then taken to hold them all, interleaved.
+        paths: SigMF, WAV, .npy, .npz, .mat, File Meta Sink or raw files. FILE:NAME picks an array.
+        sample_format: of raw files, where the suffix does not name it. It overrides any header's.
+        antennas: how many to expect. One raw file is then taken to hold them all.
+        layout: of that file: "interleaved", or "sequential" for one channel after another. None
+            tells them apart by the samples.
 
     Attributes:
-        antennas, length: the shape. A pipe's length is 0.
-        sample_rate, frequency, settings: from the metadata, or None.
+        antennas: the number of channels.
+        length: samples on each. A pipe's length is 0.
+        sample_rate: in samples per second, from the metadata, or None.
+        frequency: the centre frequency in hertz, or None.
+        settings: the link's, from a recording that gr-mlnc made, or None.
+        files: all that it is read from.
     """
 
     def __init__(
@@ -34,57 +45,59 @@ class Recording:
         paths: AnyPath | Sequence[AnyPath],
         sample_format: str | None = None,
         antennas: int | None = None,
+        layout: str | None = None,
     ) -> None:
-        given = SampleFormat(sample_format) if sample_format else None
-        self._tracks: list[Track] = []
-        opened = set()
+        self._format = SampleFormat(sample_format) if sample_format else None
+        self._layout = checks.choice("layout", layout, LAYOUTS) if layout else None
         names: Sequence[Any] = paths if isinstance(paths, list | tuple) else [paths]
-        interleaved = checks.antennas(antennas) if antennas is not None and len(names) == 1 else 1
-        for each in names:
-            path = Path(each).expanduser()
-            entry = sigmf_files.entry_point(path)
-            try:
-                if entry is None or (given and path != entry and not entry.exists()):
-                    self._tracks += plain_files.tracks_of(path, given, interleaved)
-                elif entry.resolve() not in opened:
-                    opened.add(entry.resolve())
-                    self._tracks += sigmf_files.tracks_of(entry)
-            except ValueError as error:
-                at_fault = entry or path
-                cause = str(error).removeprefix(f"{at_fault.name} is ")
-                raise ValueError(f"{at_fault}: {cause}") from None
-        if not self._tracks:
-            raise ValueError("the recording has no channels; name at least one file of samples")
-        self.files = [*opened, *(Path(track.name) for track in self._tracks)]
-        self.antennas = sum(track.channels for track in self._tracks)
+        self._channels = (
+            checks.antennas(antennas) if antennas is not None and len(names) == 1 else 1
+        )
+        self.raw_tracks: list[Track] = []
+        tracks = self._tracks_of([Path(name).expanduser() for name in names])
+        self.files = list(dict.fromkeys(file for track in tracks for file in track.files))
+        self._lanes = lanes.arranged(tracks, antennas)
+        self.antennas = sum(lane.channels for lane in self._lanes)
         if antennas not in (None, self.antennas):
             held = f"{self.antennas} antenna{'s' * (self.antennas > 1)}"
             raise ValueError(f"the recording has {held}, not {antennas}")
-        self.length = max(track.length for track in self._tracks)
-        rates = sorted({track.sample_rate for track in self._tracks if track.sample_rate})
+        if self._layout and not (self.raw_tracks and self._channels > 1):
+            warn("the layout has no effect: it is for one raw file, with the number of antennas")
+        self.length = max(lane.length for lane in self._lanes)
+        rates = sorted({track.sample_rate for track in tracks if track.sample_rate})
         if len(rates) > 1 and rates[-1] > rates[0] * (1 + 1e-9):
             raise ValueError(
                 f"the files have different sample rates: {rates}; resample them to one"
             )
         self.sample_rate = rates[0] if rates else None
-        self.frequency = self._tracks[0].frequency
-        self.settings = next((track.settings for track in self._tracks if track.settings), None)
-        shortest = min(self._tracks, key=lambda track: track.length)
+        self.frequency = finite(self._lanes[0].parts[0][1].frequency)
+        self.settings = next((track.settings for track in tracks if track.settings), None)
+        shortest = min(self._lanes, key=lambda lane: lane.length)
         if shortest.length < self.length:
             warn(
-                f"the files have unequal lengths: {shortest.name} has {shortest.length:,} of "
-                f"{self.length:,} samples. They are taken to start together, and filled with zeros"
+                f"the files have unequal lengths: {shortest.parts[-1][1].name} ends at "
+                f"{shortest.length:,} of {self.length:,} samples, and is filled with zeros"
             )
+
+    @property
+    def description(self) -> Metadata:
+        """The first channel's SigMF metadata, which a copy of the recording should keep."""
+        merged = Metadata()
+        for place, track in self._lanes[0].parts:
+            if each := track.metadata:
+                merged.fields = each.fields | merged.fields
+                merged.captures += [c | {START: c[START] + place} for c in each.captures]
+                merged.annotations += [a | {START: a[START] + place} for a in each.annotations]
+                merged.has_more_annotations |= each.has_more_annotations
+        return merged
 
     def pieces(self) -> Iterator[tuple[np.ndarray, int]]:
         """Samples (antennas, n), each with the number of samples that were lost just before it."""
-        gaps = {place: lost for track in self._tracks for place, lost in track.gaps.items()}
+        gaps = {place: lost for lane in self._lanes for place, lost in lane.gaps.items()}
         ahead = sorted((place for place in gaps if place > 0), reverse=True)
         step, position = max(1024, _SAMPLES_AT_ONCE // self.antennas), 0
         with contextlib.ExitStack() as stack:
-            readers = [
-                TrackReader(track, stack.enter_context(track.open())) for track in self._tracks
-            ]
+            readers = [lanes.LaneReader(lane, stack) for lane in self._lanes]
             while True:
                 lost = gaps[ahead.pop()] if ahead and ahead[-1] == position else 0
                 count = min(step, ahead[-1] - position) if ahead else step
@@ -97,3 +110,41 @@ class Recording:
                     row += len(part)
                 yield piece, lost
                 position += count
+
+    def _tracks_of(self, paths: list[Path]) -> list[Track]:
+        tracks: list[Track] = []
+        opened: set[Path] = set()
+        for path in paths:
+            entry = sigmf_files.entry_point(path)
+            try:
+                if entry is None or (self._format and path != entry and not entry.exists()):
+                    # A File Meta Sink's two files may both be named, as by a wildcard.
+                    if not (path.suffix == ".hdr" and path.with_suffix("") in paths):
+                        tracks += plain_files.described_tracks(path, self._format) or self._raw(
+                            path
+                        )
+                elif entry.resolve() not in opened:
+                    opened.add(entry.resolve())
+                    tracks += sigmf_files.tracks_of(entry, self._format)
+            except ValueError as error:
+                at_fault = entry or path
+                cause = str(error).removeprefix(f"{at_fault.name} is ")
+                raise ValueError(f"{at_fault}: {cause}") from None
+        if not tracks:
+            raise ValueError("the recording has no channels; name at least one file of samples")
+        return tracks
+
+    def _raw(self, path: Path) -> list[Track]:
+        channels = self._channels
+        track = plain_files.raw_track(path, self._format, channels)
+        self.raw_tracks.append(track)
+        sequential: bool | None = self._layout == "sequential"
+        if channels > 1 and self._layout is None:
+            sequential = is_sequential(track, channels)
+            if sequential is not False:
+                warn(
+                    f"{path} {'seems to' if sequential else 'may'} hold its channels one after "
+                    f"another, {'and is read so' if sequential else 'but is read as interleaved'}; "
+                    "--layout sequential or --layout interleaved settles it"
+                )
+        return sequential_tracks(track, channels) if sequential else [track]

@@ -6,12 +6,15 @@ import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
 
+from ..files import data_input
 from .formats import SampleFormat
 from .settings import Settings
+from .sigmf_metadata import Metadata
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
@@ -21,6 +24,10 @@ _IMPLAUSIBLE_DECADES = 14
 
 def warn(message: str) -> None:
     logging.getLogger("gnuradio.mlnc").warning("Warning: %s", message)
+
+
+def opener(path: Path) -> Opener:
+    return lambda: data_input(path)
 
 
 class Run(NamedTuple):
@@ -45,6 +52,12 @@ class Track:
     gaps: dict[int, int] = field(default_factory=dict)
     settings: Settings | None = None
     sha512: str | None = None
+    # All that it is read from.
+    files: list[Path] = field(default_factory=list)
+    metadata: Metadata | None = None
+    # Its first sample's place in a recording that is split over files, and in the radio's stream.
+    offset: int | None = None
+    global_index: int | None = None
 
     def __post_init__(self) -> None:
         self.item_size = self.channels * self.sample_format.size

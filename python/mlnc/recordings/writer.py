@@ -1,25 +1,42 @@
-"""Writing a recording as a stream. Its files appear, whole, when it is closed."""
+"""Writing a recording as a stream: as a capture that survives anything, or all at once."""
 
 import contextlib
-import datetime
 import hashlib
-import json
-import tarfile
+import itertools
 import tempfile
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from .. import __version__, checks
-from ..files import AnyPath, atomic_writer, data_output, write_text
+from .. import checks
+from ..files import AnyPath, replace_file
+from . import sinks
 from .formats import SampleFormat
-from .settings import EXTENSION, Settings
-from .sigmf_files import ARCHIVE, ARCHIVES, COLLECTION, DATA, META, library
+from .notes import Notes
+from .plain_files import is_stream
+from .settings import Settings
+from .sigmf_metadata import (
+    ARCHIVE,
+    ARCHIVES,
+    COLLECTION,
+    DATA,
+    MAX_KEPT_ANNOTATIONS,
+    META,
+    Metadata,
+)
+from .tracks import warn
 
-_NPY_HEADER_BYTES = 128
+_SINKS: dict[str, type[sinks.RawSink]] = {
+    **dict.fromkeys((META, DATA, COLLECTION), sinks.PairSink),
+    ARCHIVE: sinks.ArchiveSink,
+    ".npy": sinks.NpySink,
+}
+# Changed metadata is stored again at once, unless that would take over this share of the time.
+_DESCRIBING_SHARE = 0.02
 # Raw samples under these names would mislead whatever opens them.
 _OTHER_FORMATS = (".wav", ".mat", ".h5", ".hdf5", ".npz", ".csv", ".txt", ".json", ".gz", ".zip")
 
@@ -34,6 +51,8 @@ class Plan:
     settings: Settings | None = None
     sample_rate: float | None = None
     frequency: float | None = None
+    # The metadata of the recording that is being copied.
+    description: Metadata | None = None
 
     @classmethod
     def checked(
@@ -47,8 +66,8 @@ class Plan:
             raise ValueError(f"cannot write {path}: write a .sigmf archive, then compress it")
         if path.suffix.lower() in _OTHER_FORMATS:
             raise ValueError(f"cannot write {path.suffix} files; use .sigmf-meta, .npy or .cf32")
-        if path.suffix in (META, DATA, COLLECTION, ARCHIVE):
-            library()
+        if "i24" in chosen.name:
+            raise ValueError("24-bit samples can be read, and not written; use ci16 or ci32")
         return cls(path, checks.antennas(antennas), chosen, **described)
 
     @property
@@ -60,127 +79,166 @@ class Plan:
 
 
 class Writer:
-    """Takes samples and notes on them. `writing` makes one."""
+    """Takes samples and notes on them. `capturing` and `writing` make one.
 
-    def __init__(self, plan: Plan, stream: IO[bytes], annotations: IO[str] | None) -> None:
-        self._plan, self._stream, self._annotations = plan, stream, annotations
-        self._digest = hashlib.sha512()
-        self._captures: list[dict[str, Any]] = []
-        self._lost = self._last_annotated = 0
-        self.length, self.sample_rate = 0, plan.sample_rate
+    The files are made when the first samples come, and open from then on, whatever happens. Older
+    files of the same names wait as NAME.previous until the new ones are complete.
+
+    Attributes:
+        length: samples written on each antenna.
+        clipped: samples that were past the full scale of a whole-number format.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._notes = plan, Notes(plan.description or Metadata())
+        self._is_sigmf = plan.path.suffix.startswith(ARCHIVE)
+        self._sink: sinks.RawSink | None = None
+        self._set_aside: list[Path] = []
+        self._digest, self._digested = hashlib.sha512(), 0
+        self._sample_rate = plan.sample_rate
+        self._is_described, self._next_description = False, 0.0
+        self.length = self.clipped = 0
+        self._peak = 0.0
         self.begin_capture(0, plan.frequency)
+        if plan.description and plan.description.has_more_annotations and self._is_sigmf:
+            warn(f"only the source's first {MAX_KEPT_ANNOTATIONS:,} annotations are copied")
+
+    @property
+    def sample_rate(self) -> float | None:
+        return self._sample_rate
+
+    @sample_rate.setter
+    def sample_rate(self, rate: float | None) -> None:
+        self._is_described &= rate == self._sample_rate
+        self._sample_rate = rate
 
     def write(self, samples: np.ndarray) -> None:
         """Append (antennas, n)."""
-        raw = self._plan.sample_format.encode(samples.T)
-        self._stream.write(raw)
-        self.length += samples.shape[1]
-        if self._annotations:
-            self._digest.update(raw)
+        if not samples.size:
+            return
+        sink, sample_format = self._opened(), self._plan.sample_format
+        self._watch_for_clipping(samples)
+        raw, before = sample_format.encode(samples.T), sink.size
+        try:
+            sink.append(raw)
+        finally:
+            self.length = sink.size // (self._plan.antennas * sample_format.size)
+            if self._is_sigmf and sink.size >= before:
+                self._digest.update(memoryview(raw)[: sink.size - before])
+                self._digested += sink.size - before
 
     def begin_capture(self, lost: int, frequency: float | None = None, live: bool = False) -> None:
         """Note that samples were lost here, or that the radio was retuned."""
-        self._lost += lost and max(lost, 1)
-        last = self._captures[-1] if self._captures else {}
-        if last.get("core:sample_start") == self.length:
-            self._captures.pop()
-        capture = {"core:sample_start": self.length, "core:global_index": self.length + self._lost}
-        notes: dict[str, Any] = {"core:frequency": frequency or last.get("core:frequency")}
-        if live:
-            now = datetime.datetime.now(datetime.timezone.utc)
-            notes["core:datetime"] = now.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
-        self._captures.append(capture | {name: note for name, note in notes.items() if note})
+        self._notes.begin_capture(self.length, lost, frequency, live)
+        self._is_described = False
 
     def annotate(self, start: float, duration: float, **notes: Any) -> None:
         """Mark a frame, whose first and last symbols are centred at these samples."""
-        if self._annotations is None:
-            return
-        self._last_annotated = max(self._last_annotated, round(start))
-        entry = {
-            "core:sample_start": self._last_annotated,
-            "core:sample_count": round(duration),
-            "core:label": f"mlnc {notes['sequence']} {notes['outcome']}",
-        }
-        entry |= {f"mlnc:{name}": note for name, note in notes.items()}
-        self._annotations.write(json.dumps(entry) + "\n")
+        if self._is_sigmf:
+            self._notes.annotate(start, duration, notes)
 
-    def write_metadata(self, stream: IO[bytes]) -> None:
+    def complete(self, is_whole: bool = True) -> None:
+        """Store the checksum and the annotations. More samples may still follow."""
+        if self._sink is None and (not is_whole or any(f.is_file() for f in self._plan.files)):
+            return
+        sink, fields = self._sink or self._opened(), self._fields()
+        if self._digested == sink.size:
+            fields["core:sha512"] = self._digest.hexdigest()
+        self._is_described, self._next_description = False, 0.0
+        try:
+            sink.complete(self._notes.as_json(fields, self.length))
+        except OSError:
+            with contextlib.suppress(OSError):
+                sink.describe(b"".join(self._notes.as_json(self._fields())))
+            raise
+        if self.clipped:
+            warn(
+                f"{self.clipped:,} samples were clipped in {self._plan.path.name}; the largest "
+                f"was {self._peak:.3g} times full scale"
+            )
+        while is_whole and self._set_aside:
+            self._set_aside.pop().unlink(missing_ok=True)
+
+    def abandon(self) -> None:
+        """After a failure: keep what there is, and say so."""
+        with contextlib.suppress(OSError):
+            self.complete(is_whole=False)
+        if self.length and not is_stream(self._plan.path):
+            older = f"; the older one is {self._set_aside[-1].name}" if self._set_aside else ""
+            warn(f"{self._plan.path} keeps its first {self.length:,} samples{older}")
+
+    def close(self) -> None:
+        self._notes.close()
+        if self._sink:
+            self._sink.close()
+
+    def _opened(self) -> sinks.RawSink:
         plan = self._plan
-        fields = {
-            "core:datatype": plan.sample_format.name,
-            "core:num_channels": plan.antennas,
-            "core:recorder": f"gr-mlnc {__version__}",
-            "core:sha512": self._digest.hexdigest(),
-            "core:extensions": [EXTENSION],
+        if self._sink is None:
+            self._set_aside = _set_aside(plan.files)
+            kind = _SINKS.get(plan.path.suffix, sinks.RawSink)
+            self._sink = kind(plan.path, plan.antennas, plan.sample_format)
+        if not self._is_described and (start := time.monotonic()) >= self._next_description:
+            self._sink.describe(b"".join(self._notes.as_json(self._fields())))
+            self._is_described = True
+            self._next_description = start + (time.monotonic() - start) / _DESCRIBING_SHARE
+        return self._sink
+
+    def _fields(self) -> dict[str, Any]:
+        plan, rate = self._plan, self._sample_rate
+        fields = {"core:datatype": plan.sample_format.name, "core:num_channels": plan.antennas}
+        return {
+            **fields,
+            **({"core:sample_rate": rate} if rate else {}),
+            **(plan.settings.as_fields(rate) if plan.settings and self._is_sigmf else {}),
         }
-        fields |= {"core:sample_rate": self.sample_rate} if self.sample_rate else {}
-        fields |= plan.settings.as_fields(self.sample_rate) if plan.settings else {}
-        recording = library().SigMFFile(
-            {"global": fields, "captures": self._captures, "annotations": []}
-        )
-        recording.validate()
-        # The annotations are streamed into the place that the library left for them.
-        before, _, after = recording.dumps().rpartition("[]")
-        stream.write(f"{before}[".encode())
-        assert self._annotations
-        self._annotations.seek(0)
-        separator = "\n"
-        for line in self._annotations:
-            entry = json.loads(line)
-            # A frame may claim more samples than came.
-            room = self.length - entry["core:sample_start"]
-            entry["core:sample_count"] = min(entry["core:sample_count"], room)
-            if room > 0:
-                stream.write(f"{separator}        {json.dumps(entry)}".encode())
-                separator = ",\n"
-        stream.write(f"\n    ]{after}\n".encode())
+
+    def _watch_for_clipping(self, samples: np.ndarray) -> None:
+        if not (clipped := self._plan.sample_format.count_clipped(samples)):
+            return
+        if not self.clipped:
+            warn(
+                f"{self._plan.path.name} clips: {self._plan.sample_format.name} holds I and Q up "
+                "to 1; record as cf32, or lower the level"
+            )
+        self.clipped += clipped
+        self._peak = max(self._peak, np.nanmax(np.abs([samples.real, samples.imag])))
+
+
+@contextlib.contextmanager
+def capturing(plan: Plan) -> Iterator[Writer]:
+    """For samples that cannot be had again: whatever was written stays, and opens."""
+    with contextlib.closing(Writer(plan)) as writer:
+        try:
+            yield writer
+        except BaseException:
+            writer.abandon()
+            raise
+        writer.complete()
 
 
 @contextlib.contextmanager
 def writing(plan: Plan) -> Iterator[Writer]:
-    path = plan.path
-    if path.suffix == ARCHIVE:
-        with (
-            atomic_writer(path) as stream,
-            tempfile.TemporaryDirectory(dir=path.resolve().parent, prefix=".mlnc-") as folder,
-        ):
-            with writing(replace(plan, path=Path(folder, path.name).with_suffix(META))) as writer:
-                yield writer
-            with tarfile.open(fileobj=stream, mode="w|", format=tarfile.PAX_FORMAT) as archive:
-                archive.add(folder, path.stem, filter=_anonymous)
-    elif len(plan.files) > 1:
-        data, meta = plan.files[:2]
-        with (
-            atomic_writer(meta) as meta_stream,
-            atomic_writer(data) as stream,
-            tempfile.TemporaryFile("w+", dir=meta.resolve().parent) as annotations,
-        ):
-            yield (writer := Writer(plan, stream, annotations))
-            writer.write_metadata(meta_stream)
-        if path.suffix == COLLECTION:
-            collection = library().SigMFCollection(
-                [meta.name], base_path=meta.parent, skip_checksums=True
-            )
-            write_text(path, collection.dumps() + "\n")
-    else:
-        with data_output(path) as stream:
-            stream.write(bytes(_NPY_HEADER_BYTES * (path.suffix == ".npy")))
-            yield (writer := Writer(plan, stream, None))
-            if path.suffix == ".npy":
-                stream.seek(0)
-                stream.write(_npy_header(plan, writer.length))
+    """For samples that can be made again: the files change only if all goes well."""
+    with contextlib.ExitStack() as stack:
+        scratch = plan
+        if not is_stream(plan.path):
+            parent = plan.path.resolve().parent
+            folder = stack.enter_context(tempfile.TemporaryDirectory(dir=parent, prefix=".mlnc-"))
+            scratch = replace(plan, path=Path(folder, plan.path.name))
+        writer = stack.enter_context(contextlib.closing(Writer(scratch)))
+        yield writer
+        writer.complete()
+        if scratch is not plan:
+            for target, new in zip(plan.files, scratch.files, strict=True):
+                replace_file(target.resolve(), new)
 
 
-def _anonymous(member: tarfile.TarInfo) -> tarfile.TarInfo:
-    member.uid, member.gid, member.uname, member.gname = 0, 0, "", ""
-    member.mode = 0o755 if member.isdir() else 0o644
-    return member
-
-
-def _npy_header(plan: Plan, length: int) -> bytes:
-    """Interleaved samples are (antennas, samples) in Fortran's order."""
-    order = ">" if plan.sample_format.name.endswith("be") else "<"
-    shape = (length,) if plan.antennas == 1 else (plan.antennas, length)
-    fields = {"descr": f"{order}c{plan.sample_format.size}", "fortran_order": True, "shape": shape}
-    text = repr(fields).ljust(_NPY_HEADER_BYTES - 11) + "\n"
-    return np.lib.format.magic(1, 0) + len(text).to_bytes(2, "little") + text.encode()
+def _set_aside(files: list[Path]) -> list[Path]:
+    """Rename those that exist, all to one stem that nothing else has."""
+    old = [file.resolve() for file in files if not is_stream(file) and file.exists()]
+    for number in itertools.chain([""], itertools.count(2)):
+        names = [file.with_name(f"{file.stem}.previous{number}{file.suffix}") for file in old]
+        if not any(name.exists() for name in names):
+            break
+    return [file.rename(name) for file, name in zip(old, names, strict=True)]

@@ -1,0 +1,96 @@
+"""The files of GNU Radio's File Meta Sink, with their headers inline or detached.
+
+A header is a serialised PMT dict, in which a key's value follows one byte for its type.
+"""
+
+import struct
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from .formats import SampleFormat
+from .tracks import Run, Track, opener, warn
+
+HEADER_BYTES = 149
+_MOST_EXTRA_BYTES = 4096
+# GNU Radio's numbers for byte, short, int, float and double.
+_TYPES = {0: "i8", 1: "i16", 2: "i32", 5: "f32", 6: "f64"}
+# A radio rounds its time stamps to its clock's ticks.
+_SLACK_SAMPLES = 1.5
+
+
+def files_of(path: Path, start: bytes) -> tuple[Path, Path] | None:
+    """The file of headers and the file of samples, if `path`, which begins so, is either."""
+    if _is_header(start):
+        return path, path.with_suffix("") if path.suffix == ".hdr" else path
+    if (headers := path.with_name(path.name + ".hdr")).is_file():
+        with headers.open("rb") as stream:
+            if _is_header(stream.read(HEADER_BYTES)):
+                return headers, path
+    return None
+
+
+def track_of(headers: Path, data: Path, sample_format: SampleFormat | None) -> Track:
+    if not data.is_file():
+        raise ValueError(f"it is a detached header, and its file of samples {data.name} is missing")
+    segments = _segments(headers, data)
+    last = segments[-1][0]
+    # A serialised `true` is the byte 0.
+    is_complex = last.partition(b"cplx")[2].startswith(b"\0")
+    part = _TYPES.get(_field(last, b"type", ">i")[0], "?")
+    sample_format = sample_format or SampleFormat(("c" if is_complex else "r") + part)
+    channels = max(1, _field(last, b"size", ">i")[0] // sample_format.size)
+    rate = checks.sample_rate(_field(last, b"rx_rate", ">d")[0])
+    runs = [run for _, run in segments]
+    track = Track(str(data), opener(data), sample_format, channels, runs, rate)
+    track.files = [data, headers]
+    # Byte 4 marks a double.
+    if b"rx_freq\x04" in last:
+        track.frequency = _field(last, b"rx_freq", ">d")[0]
+    position, before = 0, None
+    for header, run in segments:
+        seconds, fraction = _field(header, b"rx_time", ">5xQxd")
+        if before and position > before[0]:
+            lost = (seconds - before[1] + (fraction - before[2])) * rate - (position - before[0])
+            if _SLACK_SAMPLES < abs(lost) < 2**62:
+                track.gaps[position] = round(lost)
+        before = position, seconds, fraction
+        position += (run.size or 0) // track.item_size
+    return track
+
+
+def _is_header(start: bytes) -> bool:
+    return b"rx_rate" in start and b"strt" in start
+
+
+def _segments(headers: Path, data: Path) -> list[tuple[bytes, Run]]:
+    """Each header, and the samples that it describes."""
+    segments, is_inline = [], headers == data
+    header_place, data_place, size = 0, 0, data.stat().st_size
+    with headers.open("rb") as stream:
+        while len(header := stream.read(HEADER_BYTES)) == HEADER_BYTES:
+            length = max(_field(header, b"strt", ">Q")[0], HEADER_BYTES)
+            count = _field(header, b"bytes", ">Q")[0]
+            header += stream.read(min(length - HEADER_BYTES, _MOST_EXTRA_BYTES))
+            header_place = min(header_place + length, headers.stat().st_size)
+            data_place = header_place if is_inline else data_place
+            stream.seek(header_place)
+            # A sink that was killed leaves its last count at zero.
+            if not count and not _is_header(stream.read(HEADER_BYTES)):
+                count = max(0, size - data_place)
+            segments.append((header, Run(data_place, max(0, min(count, size - data_place)))))
+            data_place += count
+            header_place = min(data_place, size) if is_inline else header_place
+            stream.seek(header_place)
+    if not segments:
+        raise ValueError("its File Meta Sink header is cut off")
+    if data_place != size:
+        warn(f"{data} has {size:,} bytes, and its headers describe {data_place:,}; one is cut off")
+    return segments
+
+
+def _field(header: bytes, key: bytes, layout: str) -> tuple[Any, ...]:
+    try:
+        return struct.unpack_from(layout, header, header.index(key) + len(key) + 1)
+    except (ValueError, struct.error):
+        raise ValueError("one of its File Meta Sink headers is damaged") from None

@@ -1,0 +1,88 @@
+"""WAV files with I and Q as left and right, as SDR#, SDR++, SDRuno and HDSDR write them.
+
+Their chunks are read here because the standard library and SciPy cannot stream floats, 24-bit
+samples or RF64, and refuse the sizes that a killed recorder leaves.
+"""
+
+import re
+import struct
+from pathlib import Path
+
+from .formats import SampleFormat
+from .tracks import Run, Track, opener, warn
+
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_UNKNOWN_SIZES = (0, 0xFFFFFFFF)
+_MOST_CHUNKS = 256
+# In the auxi chunk, two times of 16 bytes come before the centre frequency.
+_AUXI_FREQUENCY = struct.Struct("<32xI")
+_FREQUENCY_IN_NAME = re.compile(r"(\d+(?:\.\d+)?)([kMG]?)Hz")
+_PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}
+
+
+def is_wav(start: bytes) -> bool:
+    return start.startswith((b"RIFF", b"RF64", b"BW64"))
+
+
+def track_of(path: Path, sample_format: SampleFormat | None) -> Track:
+    chunks, samples = _chunks(path)
+    layout = chunks.get(b"fmt ", b"")
+    if samples is None or len(layout) < 16:
+        raise ValueError("it is a WAV file with no samples or no format; copy it again")
+    code, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
+    code = int.from_bytes(layout[24:26], "little") if code == _EXTENSIBLE else code
+    if code not in (_PCM, _FLOAT):
+        raise ValueError("it is a compressed WAV file; record the baseband as PCM or floats")
+    if channels % 2 or not channels:
+        raise ValueError(
+            f"it is a WAV file with {channels} audio channel{'s' * (channels != 1)}, and the link "
+            "needs I and Q; record the baseband, and not the demodulated audio"
+        )
+    kind = "f" if code == _FLOAT else "u" if bits == 8 else "i"
+    return Track(
+        str(path),
+        opener(path),
+        sample_format or SampleFormat(f"c{kind}{bits}"),
+        channels // 2,
+        [samples],
+        rate or None,
+        _frequency(chunks.get(b"auxi", b""), path.name),
+        files=[path],
+    )
+
+
+def _chunks(path: Path) -> tuple[dict[bytes, bytes], Run | None]:
+    """The start of each chunk but the samples', and where those lie."""
+    chunks: dict[bytes, bytes] = {}
+    samples, place, end = None, 12, path.stat().st_size
+    with path.open("rb") as stream:
+        while place + 8 <= end and len(chunks) < _MOST_CHUNKS:
+            stream.seek(place)
+            name, size = struct.unpack("<4sI", stream.read(8))
+            place += 8
+            if name == b"data" and samples is None:
+                if size == 0xFFFFFFFF and b"ds64" in chunks:
+                    size = int.from_bytes(chunks[b"ds64"][8:16], "little")
+                # A killed recorder leaves no size, and past 4 GiB some let it wrap.
+                if size in _UNKNOWN_SIZES or end - place - size >= 1 << 32:
+                    size = end - place
+                if size > end - place:
+                    warn(f"{path} is cut off: it holds {end - place:,} of its {size:,} bytes")
+                samples = Run(place, min(size, end - place))
+            elif name in chunks or not name.isascii():
+                break
+            else:
+                chunks[name] = stream.read(min(size, 4096))
+            place += size + size % 2
+    return chunks, samples
+
+
+def _frequency(auxi: bytes, name: str) -> float | None:
+    """The name comes first, as the chunk's 32 bits end at 4.29 GHz."""
+    if match := _FREQUENCY_IN_NAME.search(name):
+        return float(match[1]) * _PREFIXES[match[2]]
+    if match := re.search(r'RadioCenterFreq="(\d+)', auxi.replace(b"\0", b"").decode("latin-1")):
+        return float(match[1])
+    if len(auxi) >= _AUXI_FREQUENCY.size and b"<" not in auxi[:4:2]:
+        return float(_AUXI_FREQUENCY.unpack_from(auxi)[0]) or None
+    return None
