@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: antennas
-  label: Antennas
+  label: Antennas (fixed)
   dtype: int
   default: '4'
 - id: vector_output
@@ -13,44 +13,45 @@ parameters:
   dtype: enum
   default: 'False'
   options: ['False', 'True']
-  option_labels: [A stream an antenna, One vector stream]
+  option_labels: [One stream per antenna, One vector stream]
   hide: part
 - id: snr_db
-  label: SNR (dB)
+  label: SNR (Es/N0, dB)
   dtype: real
-  default: '14'
+  default: '22'
 - id: sps
-  label: Samples a Symbol
-  dtype: int
-  default: '1'
+  label: Samples per Symbol (fixed)
+  dtype: raw
+  default: "'auto'"
+  hide: ${ 'part' if sps == 'auto' else 'none' }
 - id: block_len
-  label: Block Length (K)
-  dtype: int
-  default: '2'
+  label: Block Length K (fixed)
+  dtype: raw
+  default: "'auto'"
   hide: part
 - id: fading
   label: Fading
   dtype: enum
-  default: rayleigh
-  options: [rayleigh, steady, measured]
-  option_labels: [Rayleigh, Steady, Replay a file]
+  default: auto
+  options: [auto, rayleigh, steady, measured]
+  option_labels: [The constellation's, Rayleigh, Steady, Replay a file]
 - id: channels
-  label: Channel File (.npy)
+  label: Channel File (fixed)
   dtype: file_open
   default: ''
   hide: ${ 'none' if fading == 'measured' else 'all' }
 - id: coherence_blocks
-  label: Blocks a Fade (0 = all)
+  label: Blocks per Fade (0 = all, fixed)
   dtype: raw
   default: None
   hide: part
 - id: fade_tag
-  label: New Fade at Tag
+  label: New Fade at Tag (fixed)
   dtype: string
   default: ''
   hide: part
 - id: signal_power
-  label: Signal Power
+  label: Signal Power (fixed)
   dtype: raw
   default: None
   hide: part
@@ -60,7 +61,7 @@ parameters:
   default: '1'
   hide: part
 - id: seed
-  label: Seed
+  label: Seed (fixed)
   dtype: int
   default: '0'
   hide: part
@@ -71,88 +72,88 @@ parameters:
   default: '0'
   hide: part
 - id: delay
-  label: Delay (samples)
+  label: Delay (samples, fixed)
   category: Radio
   dtype: real
   default: '0'
   hide: part
 - id: clock_ppm
-  label: Clock Offset (ppm)
+  label: Sample Clock Offset (ppm, fixed)
   category: Radio
   dtype: real
   default: '0'
   hide: part
 - id: skew
-  label: Skew (symbols)
+  label: Skew (symbols, fixed)
   category: Radio
   dtype: real
   default: '0'
   hide: part
 - id: phase_noise
-  label: Phase Noise (rad a symbol)
+  label: Phase Noise (rad per symbol, fixed)
   category: Radio
   dtype: real
   default: '0'
-  hide: part
-- id: doppler
-  label: Doppler (symbol rates)
-  category: Radio
-  dtype: real
-  default: '0'
-  hide: part
-- id: echo_db
-  label: Echo (dB)
-  category: Radio
-  dtype: raw
-  default: 'None'
-  hide: part
-- id: echo_delay
-  label: Echo Delay (symbols)
-  category: Radio
-  dtype: real
-  default: '1'
   hide: part
 - id: dc_db
-  label: DC Offset (dB)
+  label: DC Offset (dB, fixed)
   category: Radio
   dtype: raw
   default: 'None'
-  hide: part
-- id: tone_db
-  label: Tone (dB)
-  category: Radio
-  dtype: raw
-  default: 'None'
-  hide: part
-- id: tone_frequency
-  label: Tone Frequency (symbol rates)
-  category: Radio
-  dtype: real
-  default: '0.2'
   hide: part
 - id: gain_spread_db
-  label: Gain Spread (dB)
+  label: Gain Spread (dB, fixed)
   category: Radio
   dtype: real
   default: '0'
   hide: part
 - id: noise_spread_db
-  label: Noise Spread (dB)
+  label: Noise Spread (dB, fixed)
   category: Radio
   dtype: real
   default: '0'
   hide: part
 - id: dead
-  label: Dead Antennas
+  label: Dead Antennas (fixed)
   category: Radio
   dtype: int
   default: '0'
   hide: part
 - id: saturated
-  label: Saturated Antennas
+  label: Saturated Antennas (fixed)
   category: Radio
   dtype: int
   default: '0'
+  hide: part
+- id: doppler
+  label: Doppler (symbol rates, fixed)
+  category: Path
+  dtype: real
+  default: '0'
+  hide: part
+- id: echo_db
+  label: Echo (dB, fixed)
+  category: Path
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: echo_delay
+  label: Echo Delay (symbols, fixed)
+  category: Path
+  dtype: real
+  default: '1'
+  hide: part
+- id: tone_db
+  label: Tone (dB, fixed)
+  category: Path
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: tone_frequency
+  label: Tone Frequency (symbol rates, fixed)
+  category: Path
+  dtype: real
+  default: '0.2'
   hide: part
 
 inputs:
@@ -167,9 +168,9 @@ outputs:
 
 asserts:
 - ${ 1 <= antennas <= (4096 if vector_output == 'True' else 256) }
-- ${ 1 <= block_len <= 8 }
+- ${ block_len == 'auto' or 1 <= block_len <= 8 }
 - ${ coherence_blocks is None or coherence_blocks >= 0 }
-- ${ sps >= 2 or sps == 1 and not (delay or clock_ppm or skew) and echo_db is None }
+- ${ sps == 'auto' or sps > 1 or sps == 1 and not (delay or clock_ppm or skew) and echo_db is None }
 - ${ 0 <= dead <= antennas and 0 <= saturated <= antennas }
 - ${ gain > 0 }
 - ${ seed >= 0 }
@@ -178,7 +179,7 @@ asserts:
 templates:
   imports: from gnuradio import mlnc
   make: |-
-    mlnc.channel(
+    mlnc.or_exit(mlnc.channel)(
         ${antennas}, ${snr_db}, block_len=${block_len}, seed=${seed}, vector_output=${vector_output},
     % if fading == 'measured':
         channels=${channels},
@@ -187,25 +188,32 @@ templates:
     % endif
         gain=${gain}, coherence_blocks=${coherence_blocks}, fade_tag=${fade_tag}, sps=${sps}, signal_power=${signal_power},
         carrier_offset=${carrier_offset}, delay=${delay}, clock_ppm=${clock_ppm}, skew=${skew},
-        phase_noise=${phase_noise}, doppler=${doppler}, echo_db=${echo_db}, echo_delay=${echo_delay},
-        dc_db=${dc_db}, tone_db=${tone_db}, tone_frequency=${tone_frequency}, gain_spread_db=${gain_spread_db},
-        noise_spread_db=${noise_spread_db}, dead=${dead}, saturated=${saturated})
+        phase_noise=${phase_noise}, dc_db=${dc_db}, gain_spread_db=${gain_spread_db},
+        noise_spread_db=${noise_spread_db}, dead=${dead}, saturated=${saturated},
+        doppler=${doppler}, echo_db=${echo_db}, echo_delay=${echo_delay}, tone_db=${tone_db},
+        tone_frequency=${tone_frequency})
   callbacks:
   - set_snr_db(${snr_db})
   - set_gain(${gain})
   - set_carrier_offset(${carrier_offset})
 
 documentation: |-
-  A seeded channel from one antenna to many: Y = h s^T + N.
+  A seeded channel from one antenna to many: Y = h s^T + N. Connect MLNC Modulator or MLNC Packet Tx to it, and each output to a receiver with as many antennas.
 
-  SNR: the symbol energy over the noise density, at each antenna.
+  SNR: Es/N0 at each antenna.
 
-  Fading: Rayleigh is the paper's model. Steady draws only the direction of h, and keeps its total power. Replay loops over the rows of a complex array (snapshots, antennas), scaled to mean power 1.
+  Samples per Symbol, Block Length K, Fading: by default those of the transmitter, which it reads from the stream's tags. After any other source they are 1, 2 and Rayleigh, so set them. The log says if they contradict the transmitter's.
+
+  Fading: Rayleigh is the paper's model. Steady draws only the direction of h, and keeps its total power. Replay loops over measured vectors (snapshots, antennas) from a .npy, .npz or .mat file, scaled to mean power 1.
+
+  Blocks per Fade: with None, a fade lasts one block after the modulator, and for ever after the packet transmitter. Set New Fade at Tag to packet_len for a new channel in each burst.
+
+  Signal Power: the input's mean power, to which the SNR refers. None takes the transmitter's.
 
   Power Gain: scales signal and noise alike, as a receiver's gain does.
 
-  Samples a Symbol: 1 after MLNC Modulator, or that of MLNC Packet Tx. With None, Signal Power is that block's, and a fade lasts one block of symbols, or for ever with shaped samples. Set New Fade at Tag to packet_len for a new channel in each burst.
+  Radio and Path tabs: what real radios and paths add. Frequencies are fractions of the symbol rate. Levels in dB are against the signal, and None is off. Spreads and skew run from the first antenna to the last. Delays, echoes and the clock offset need shaped samples.
 
-  Radio: what real radios add. Levels in dB are against the signal, and None is off. Spreads run from the first antenna to the last.
+  A parameter that is not marked "fixed" follows a slider.
 
 file_format: 1

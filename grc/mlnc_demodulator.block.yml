@@ -9,7 +9,7 @@ parameters:
   dtype: raw
   default: mlnc_constellation_0
 - id: antennas
-  label: Antennas
+  label: Antennas (fixed)
   dtype: int
   default: '4'
 - id: vector_input
@@ -17,7 +17,7 @@ parameters:
   dtype: enum
   default: 'False'
   options: ['False', 'True']
-  option_labels: [A stream an antenna, One vector stream]
+  option_labels: [One stream per antenna, One vector stream]
   hide: part
 - id: output
   label: Output
@@ -43,13 +43,14 @@ parameters:
   option_labels: [The constellation's, Rayleigh, Steady]
   hide: part
 - id: scramble
-  label: Descramble
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
+  label: Descramble (fixed)
+  dtype: raw
+  default: "'auto'"
+  options: ["'auto'", 'False', 'True']
+  option_labels: [As the modulator, 'No', 'Yes']
+  hide: part
 - id: align_tag
-  label: Align Tag
+  label: Align Tag (fixed)
   dtype: string
   default: block_start
   hide: part
@@ -98,16 +99,20 @@ templates:
   - set_gain(${gain})
 
 documentation: |-
-  Maximum-likelihood detection over all antennas, with no channel estimate. It takes one sample a symbol, starting on a block boundary, with no carrier offset.
+  One complex stream per antenna in; packed bytes or soft bits out. It is the maximum-likelihood detector over all antennas, and needs no channel estimate. It takes one sample per symbol, starting on a block boundary, with no carrier offset. For a radio, use MLNC Packet Rx.
+
+  Constellation: the ID of the modulator's MLNC Constellation block.
 
   Antennas: up to 256 streams, or 4096 in one vector stream, which is faster for large arrays.
 
+  Output: soft bits are one log-likelihood ratio per bit, positive for 1, as FEC decoders expect.
+
   Noise Variance, Power Gain: linear, at each antenna. None estimates and tracks them, which needs scrambled or random data. The first 1024 blocks then wait for the first estimate.
 
-  Output: soft bits are one float a bit, positive for 1, as FEC decoders expect.
+  Descramble: "As the modulator" follows MLNC Modulator's tag, and means Yes where there is none, as after a file.
 
   Align Tag: a symbol with this tag starts a block and a byte, and restarts the scrambler.
 
-  The monitor port feeds MLNC Live View.
+  The monitor port feeds QT GUI MLNC Live View.
 
 file_format: 1

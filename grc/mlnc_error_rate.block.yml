@@ -5,11 +5,11 @@ flags: [python]
 
 parameters:
 - id: bits
-  label: Bits a Block
+  label: Bits per Block (fixed)
   dtype: int
   default: '6'
 - id: window
-  label: Window (blocks)
+  label: Window (blocks, fixed)
   dtype: int
   default: '100000'
 
@@ -27,7 +27,7 @@ outputs:
   dtype: float
   optional: true
 - domain: stream
-  label: ser
+  label: bler
   dtype: float
   optional: true
 
@@ -40,7 +40,11 @@ templates:
   make: mlnc.error_rate(${bits}, window=${window})
 
 documentation: |-
-  Compares the packed bytes sent with those received. The outputs are the bit and the symbol error rate over the last window, ten times a window. A symbol is one block's label, as in the paper. To use ser, connect ber too.
+  Compares the packed bytes sent with those received. Connect the modulator's input to "sent", and the demodulator's output to "got".
+
+  The outputs are the bit error rate (ber) and the block error rate (bler) over the last window, ten times per window. A block is K symbols, and the paper calls its error rate the SER. To use bler, connect ber too. Show them with a QT GUI Number Sink.
+
+  Bits per Block: the constellation's, such as mlnc_constellation_0.bits. Only bler depends on it.
 
   In a Snippet, counts() gives the totals, and reset() clears them.
 

@@ -5,17 +5,17 @@ flags: [python]
 
 parameters:
 - id: constellation
-  label: Constellation(s)
+  label: Constellations (fixed)
   dtype: raw
   default: mlnc_constellation_0
   hide: part
 - id: title
-  label: Title
+  label: Title (fixed)
   dtype: string
   default: ''
   hide: ${ 'none' if title else 'part' }
 - id: update_seconds
-  label: Update Period (s)
+  label: Update Period (s, fixed)
   dtype: real
   default: '0.2'
   hide: part
@@ -40,8 +40,14 @@ templates:
     ${gui_hint() % win}
 
 documentation: |-
-  Shows what a constellation plot cannot for this modulation: received directions against the codebook, block amplitudes with the level thresholds, the SNR at each antenna, and the packet counters.
+  Shows what a constellation plot cannot for this modulation. Connect a receiver's monitor port, and give the receiver's constellation, or its list of them.
 
-  Connect a receiver's monitor port, and give the receiver's constellation, or its list of them. Only the latest report is drawn, so a slow screen never holds the receiver back.
+  Top left, for K = 2: received blocks and the codewords on the Bloch sphere. For any other K: by how much each block's best codeword beats the next, and the bit error rate that this predicts.
+
+  Below it: the blocks' amplitudes, with the levels. On the right: Es/N0 at each antenna.
+
+  After MLNC Packet Rx it adds the counters, the spectrum, and the packet error rate and the throughput of the last minute.
+
+  Only the latest report is drawn, so a slow screen never holds the receiver back.
 
 file_format: 1

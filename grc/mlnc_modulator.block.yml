@@ -9,13 +9,13 @@ parameters:
   dtype: raw
   default: mlnc_constellation_0
 - id: scramble
-  label: Scramble
+  label: Scramble (fixed)
   dtype: bool
-  default: 'False'
+  default: 'True'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
 - id: align_tag
-  label: Align Tag
+  label: Align Tag (fixed)
   dtype: string
   default: block_start
   hide: part
@@ -38,12 +38,16 @@ templates:
   - set_constellation(${constellation})
 
 documentation: |-
-  Packed bytes in; K complex symbols out for each block's bits, top bit first. The mean power is 1/K. A finite stream's last block is filled up with zero bits.
+  Packed bytes in; complex symbols out, one sample per symbol. Each label of the constellation's bits, top bit first, becomes a block of K symbols. The mean power is 1/K. A finite stream's last block is filled up with zero bits.
 
-  Constellation: the ID of an MLNC Constellation block.
+  It adds no pulse shape and no preamble: it is for simulations, before MLNC Channel and MLNC Demodulator. For a radio, use MLNC Packet Tx.
 
-  Scramble: whitens the data, as a demodulator that estimates the gain needs. Set it there too.
+  Constellation: the ID of an MLNC Constellation block. It can change while running, to one of the same K and bits.
+
+  Scramble: whitens the data, as a demodulator that estimates the gain needs.
 
   Align Tag: a byte with this tag starts a new block and restarts the scrambler.
+
+  The first symbol has the tag mlnc_signal, from which the channel and the demodulator take their automatic settings.
 
 file_format: 1

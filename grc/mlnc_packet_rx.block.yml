@@ -5,15 +5,15 @@ flags: [python]
 
 parameters:
 - id: constellation
-  label: Constellation(s)
+  label: Constellations (fixed)
   dtype: raw
   default: mlnc_constellation_0
 - id: antennas
-  label: Antennas
+  label: Antennas (fixed)
   dtype: int
-  default: '2'
+  default: '4'
 - id: sps
-  label: Samples a Symbol
+  label: Samples per Symbol (fixed)
   dtype: real
   default: '4'
 - id: sample_rate
@@ -26,7 +26,7 @@ parameters:
   dtype: enum
   default: 'False'
   options: ['False', 'True']
-  option_labels: [A stream an antenna, One vector stream]
+  option_labels: [One stream per antenna, One vector stream]
   hide: part
 - id: fading
   label: Detector's Fading
@@ -34,6 +34,11 @@ parameters:
   default: steady
   options: [steady, rayleigh]
   option_labels: [Steady, Rayleigh]
+  hide: part
+- id: radio
+  label: Radio Block ID (fixed)
+  dtype: string
+  default: ''
   hide: part
 
 inputs:
@@ -58,10 +63,12 @@ asserts:
 - ${ 1 <= antennas <= 256 }
 - ${ 1.6 <= sps <= 256 }
 - ${ sample_rate >= 0 }
+- ${ sample_rate > 0 or not radio }
 
 templates:
   imports: from gnuradio import mlnc
-  make: mlnc.packet_rx(${constellation}, ${antennas}, sps=${sps}, sample_rate=${sample_rate}, fading='${fading}', vector_input=${vector_input})
+  make: |-
+    mlnc.packet_rx(${constellation}, ${antennas}, sps=${sps}, sample_rate=${sample_rate}, fading='${fading}', vector_input=${vector_input}${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
   callbacks:
   - set_sample_rate(${sample_rate})
 

@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: path
-  label: File
+  label: File (fixed)
   dtype: file_save
   default: capture.sigmf-meta
 - id: sample_format
@@ -15,15 +15,15 @@ parameters:
   options: [cf32, ci16, ci8]
   option_labels: [32-bit float, 16-bit integer, 8-bit integer]
 - id: constellation
-  label: Constellation(s)
+  label: Constellations (fixed)
   dtype: raw
   default: mlnc_constellation_0
 - id: antennas
-  label: Antennas
+  label: Antennas (fixed)
   dtype: int
-  default: '2'
+  default: '4'
 - id: sps
-  label: Samples a Symbol
+  label: Samples per Symbol (fixed)
   dtype: real
   default: '4'
 - id: sample_rate
@@ -35,6 +35,11 @@ parameters:
   label: Frequency (0 = from tags)
   dtype: real
   default: '0'
+  hide: part
+- id: radio
+  label: Radio Block ID (fixed)
+  dtype: string
+  default: ''
   hide: part
 
 inputs:
@@ -58,19 +63,26 @@ asserts:
 - ${ 1 <= antennas <= 256 }
 - ${ 1.6 <= sps <= 256 }
 - ${ sample_rate >= 0 }
+- ${ sample_rate > 0 or not radio }
 - ${ len(path) > 0 }
 
 templates:
   imports: from gnuradio import mlnc
-  make: mlnc.recorder(${path}, ${constellation}, ${antennas}, sps=${sps}, sample_rate=${sample_rate}, frequency=${frequency}, sample_format='${sample_format}')
+  make: |-
+    mlnc.or_exit(mlnc.recorder)(${path}, ${constellation}, ${antennas}, sps=${sps}, sample_rate=${sample_rate}, frequency=${frequency}, sample_format='${sample_format}'${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
   callbacks:
   - set_sample_rate(${sample_rate})
+  - set_frequency(${frequency})
 
 documentation: |-
-  An MLNC Packet Rx that also keeps its input. The files appear when the flowgraph stops, and then replace any of the same name.
+  An MLNC Packet Rx that also keeps its input. The recording opens at any time, even after a kill or on a full disk. It replaces any of the same name.
 
   File: NAME.sigmf-meta, or NAME.sigmf for one archive, keeps the link's settings, the overflows, and an annotation for each frame, so `mlnc rx NAME` decodes it with no flags. NAME.npy and raw files keep only samples.
 
-  Sample Format: integers clip at 1, as a radio's samples do. 16 bits keep all that a USRP gives.
+  Sample Format: integers clip at 1, as a radio's samples do, and the log says if they did. 16 bits keep all that a USRP gives.
+
+  Frequency: noted in the recording. A radio's rx_freq tag overrides it.
+
+  The other parameters and the ports are those of MLNC Packet Rx.
 
 file_format: 1

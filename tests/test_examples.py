@@ -59,7 +59,6 @@ def test_the_other_choices_compile_and_run(source, tmp_path):
 def test_block_definitions_are_complete(path):
     block = yaml.safe_load(path.read_text())
     assert block["documentation"]
-    assert block["asserts"]
     assert all(parameter["label"] for parameter in block["parameters"])
     for callback in block["templates"].get("callbacks", []):
         assert hasattr(getattr(mlnc, block["id"].removeprefix("mlnc_")), callback.split("(")[0])

@@ -6,6 +6,7 @@ import pmt
 import pytest
 from air import FOUR_BITS, LEVELS, POWER, bursts, over_the_air, payloads
 from gnuradio import blocks, channels, gr, mlnc, pdu
+from gnuradio.mlnc.link import fragments
 from support import run, tag
 
 
@@ -227,3 +228,31 @@ def test_the_channel_says_when_it_lacks_the_transmitters_sps(sps, caplog):
     assert caplog.text.count("packet_tx's sps") == (sps == 1)
     with pytest.raises(ValueError, match="carrier_offset"):
         mlnc.channel(1, 20, cfo=0.1)
+
+
+def test_a_given_rate_wins_over_a_stale_tag(rng, caplog):
+    heard = over_the_air(rng, np.concatenate(bursts(payloads(rng, 3))), 2, 30, offset=0.08)
+    tags = radio_tags(0, 0.5) + radio_tags(1500, 0.5 + 1500 / 250e3)
+    got, counters = received(heard, tags, sample_rate=250e3)
+    assert [each["carrier_offset_hz"] for each, _ in got] == pytest.approx([5000] * 3, abs=60)
+    assert counters["overflows"] == 0
+    assert caplog.text.count("given, 250000, though the stream's rx_rate tag says 1000000") == 1
+
+
+def test_a_rate_of_zero_means_the_tags(rng):
+    heard = over_the_air(rng, np.concatenate(bursts(payloads(rng, 3))), 1, 35, offset=0.08)
+    top, rates = gr.top_block(), iter([0, 2e6, 0])
+    receiver = mlnc.packet_rx(LEVELS, 1, on_frame=lambda _: receiver.set_sample_rate(next(rates)))
+    tags = [tag(0, "rx_rate", 1e6), tag(1500, "rx_freq", 1e9), tag(2500, "rx_freq", 1e9)]
+    top.connect(blocks.vector_source_c(heard[0], tags=tags), receiver)
+    got = listen(top, receiver)
+    run(top)
+    offsets = [each["carrier_offset_hz"] for each, _ in got()]
+    assert offsets == pytest.approx([20e3, 20e3, 40e3], rel=0.02)
+
+
+def test_a_split_pdu_is_joined(rng):
+    transmitter, whole = mlnc.Transmitter(LEVELS), rng.bytes(9000)
+    parts = [transmitter.frame(part, "fragment") for part in fragments.split(whole)]
+    got, counters = received(over_the_air(rng, np.concatenate(parts + parts[:2]), 2, 35))
+    assert (data_of(got), counters["pdus_incomplete"]) == ([whole], 1)

@@ -206,3 +206,31 @@ def test_a_fault_in_work_ends_the_flowgraph(monkeypatch, caplog):
     top.connect(blocks.null_source(8), mlnc.channel(1, 0), blocks.null_sink(8))
     run(top, 10)
     assert "mlnc_channel ends its stream" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        (("auto", "auto"), ""),
+        ((3, "steady"), ""),
+        ((2, "steady"), "block_len=2, and the constellation K=3"),
+        ((3, "rayleigh"), "rayleigh fading, and the constellation is made for steady"),
+    ],
+)
+def test_the_channel_follows_the_modulator_or_says_where_it_does_not(settings, said, caplog):
+    c = mlnc.design_constellation(3, 4, 10, fading="steady")
+    top, sink = gr.top_block(), blocks.vector_sink_c(4)
+    air = mlnc.channel(4, 20, *settings, sps="auto", vector_output=True)
+    top.connect(blocks.vector_source_b(list(range(200))), mlnc.modulator(c), air, sink)
+    run(top)
+    assert (len(caplog.records), said in caplog.text) == (bool(said), True)
+    if not said:
+        expected = Channel(4, 20, 3, "steady").process(modulate(c, range(200)).data())
+        np.testing.assert_allclose(sink.data(), expected.T.ravel(), atol=1e-6)
+
+
+def test_the_demodulator_says_what_differs_from_the_modulator(caplog):
+    sent = modulate(C6, bytes(99), scramble=True)
+    demodulate(mlnc.Constellation.load("bench-6"), [sent.data()], sent.tags())
+    assert "another scramble setting" in caplog.text
+    assert "another constellation" in caplog.text

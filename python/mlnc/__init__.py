@@ -32,6 +32,8 @@ _HOMES = {
     "demodulator": "blocks.demodulator",
     "error_rate": "blocks.error_rate",
     "modulator": "blocks.modulator",
+    "or_exit": "blocks.companion",
+    "chat": "blocks.chat",
     "live_view": "blocks.live_view",
 }
 

@@ -22,7 +22,7 @@ log = logging.getLogger("gnuradio.mlnc")
 
 
 def antenna_ports(antennas: int, as_vector: bool) -> list[Any]:
-    """The signature of one stream an antenna, or of one stream of vectors."""
+    """The signature of one stream per antenna, or of one stream of vectors."""
     if as_vector:
         return [(np.complex64, (checks.antennas(antennas),))]
     if checks.antennas(antennas) > MAX_STREAMS:
@@ -89,6 +89,7 @@ class Block(QuickBlock):
         self._tags: collections.deque[tuple[int, Any, Any, Any]] = collections.deque()
         self._given_items = 0
         self._buffer_items = buffer_items
+        self._has_started = False
         self._ask_for_large_buffers()
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
@@ -98,6 +99,24 @@ class Block(QuickBlock):
     def has_work(self) -> bool:
         """Whether `take` should be called even with no input."""
         return False
+
+    def resume(self) -> None:
+        """Called when the flowgraph starts again, as after `unlock()`.
+
+        GNU Radio has then emptied every buffer, so the items and tags on their way are lost.
+        """
+
+    def has_ended(self) -> bool:
+        """In `stop`: whether the stream ended. After `lock()` or `stop()` it may yet go on."""
+        return self.gateway.detail().done()
+
+    def discard_queue(self) -> None:
+        self._queue.clear()
+        self._tags.clear()
+        self._given_items = self.queued_items
+
+    def discard_tags(self, key: Any) -> None:
+        self._tags = collections.deque(tag for tag in self._tags if not pmt.eq(tag[1], key))
 
     def queue(self, outputs: Sequence[np.ndarray]) -> None:
         """Queue one array for each output port."""
@@ -137,6 +156,10 @@ class Block(QuickBlock):
     def start(self) -> bool:
         # The buffers exist by now, and a sink with a low rate would be left waiting for input.
         self.gateway.set_relative_rate(1, 1)
+        with self.lock:
+            if self._has_started:
+                self.resume()
+            self._has_started = True
         return True
 
     def stop(self) -> bool:

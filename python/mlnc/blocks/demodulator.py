@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pmt
 
 from .. import checks
 from ..constellation.bitstream import Packer, scrambling_bits, scrambling_bytes
@@ -12,8 +14,8 @@ from ..detection.search import Search
 from ..detection.tracker import Tracker
 from ..detection.watch import SEGMENT
 from ..kernels.arguments import Streams
-from . import monitor
-from .base import Block, antenna_ports, antenna_streams, buffer_items, tag_key
+from . import monitor, signal_tag
+from .base import Block, antenna_ports, antenna_streams, buffer_items, log, tag_key
 from .modulator import same_shape
 
 # Python cannot see a stream end, so blocks held at the start leave after a pause this long.
@@ -22,7 +24,7 @@ _LONG_CALL_SEGMENTS = 256
 
 
 class demodulator(Block):
-    """One complex stream an antenna in; packed bytes, or soft bits, out.
+    """One complex stream per antenna in; packed bytes, or soft bits, out.
 
     A tag moves to the first byte that starts at or after its block, or to its block's first soft
     bit. Bits that fill no byte at the end of a stream are the modulator's padding, and are dropped.
@@ -33,9 +35,10 @@ class demodulator(Block):
         noise_var: σ² at each antenna, or None to estimate and track it.
         gain: the power gain g, or None to estimate and track it.
         fading: "rayleigh", "steady", or None for the constellation's own.
-        output: "bytes", or "soft" for one float a bit, positive for 1.
+        output: "bytes", or "soft" for one float per bit, positive for 1.
         vector_input: take one stream of M-vectors, which is faster for large arrays.
-        scramble: undo the modulator's `scramble`.
+        scramble: undo the modulator's `scramble`. "auto" follows the modulator's tag, and
+            descrambles if there is none.
         align_tag: a symbol with this tag starts a block and a byte, and restarts the scrambler.
         backend: "auto", "native" or "numpy".
         search: "ml", or "greedy" for Cube-Split's decoder.
@@ -51,7 +54,7 @@ class demodulator(Block):
         fading: str | None = None,
         output: str = "bytes",
         vector_input: bool = False,
-        scramble: bool = False,
+        scramble: bool | str = False,
         align_tag: str | None = "block_start",
         backend: str = "auto",
         search: str = "ml",
@@ -62,7 +65,9 @@ class demodulator(Block):
         super().__init__("mlnc_demodulator", inputs, outputs, buffer_items(antennas))
         self.ask_for_output_buffer(1 << 18)
         self._antennas, self._soft, self._vector_input = antennas, soft, vector_input
-        self._scramble, self._align_tag = scramble, tag_key("align_tag", align_tag)
+        self._follows_modulator = scramble == "auto"
+        self._scramble, self._align_tag = bool(scramble), tag_key("align_tag", align_tag)
+        self._warnings: set[str] = set()
         self._search_options = fading, backend, search
         self._search = Search(constellation, *self._search_options).for_stream()
         self._tracker = Tracker(self._search, antennas, noise_var, gain, soft)
@@ -95,6 +100,9 @@ class demodulator(Block):
         estimate = self._tracker.estimate
         return estimate.noise_var if estimate else None
 
+    def resume(self) -> None:
+        self.discard_tags(signal_tag.RESUME)
+
     def has_work(self) -> bool:
         return self._tracker.held > 0
 
@@ -113,6 +121,11 @@ class demodulator(Block):
         starts = {place for place, tag in tags if str(tag.key) == self._align_tag}
         done = 0
         for place, tag in tags:
+            if signal_tag.is_ours(tag):
+                self._detect(inputs, done, place)
+                done = place
+                self._follow_modulator(tag)
+                continue
             if place in starts:
                 self._detect(inputs, done, place)
                 self._emit(self._tracker.flush())
@@ -123,11 +136,45 @@ class demodulator(Block):
         self._last_input = time.monotonic()
         return count
 
-    def _align(self) -> None:
-        self._packer = Packer(self._search.constellation.bits, self._search.kernels.pack_labels)
+    def _follow_modulator(self, tag: Any) -> None:
+        offset = self._output_offset(0)
+        if signal := signal_tag.described_by(tag):
+            self._check_against(signal)
+        elif pmt.is_tuple(tag.value):
+            symbols, byte = pmt.to_python(tag.value)
+            if symbols != self._symbols_since_alignment:
+                self._emit(self._tracker.flush())
+                self._align(symbols)
+            offset = self._aligned_at + byte * (8 if self._soft else 1)
+        self.queue_tag(offset, tag.key, tag.value, tag.srcid)
+
+    def _check_against(self, signal: signal_tag.Signal) -> None:
+        if self._follows_modulator:
+            self._scramble = signal.scrambled
+        faults = {
+            "has another scramble setting than the modulator; give both the same": (
+                signal.scrambled != self._scramble
+            ),
+            "has another constellation than the modulator; give both the same": (
+                signal.fingerprint != self._search.constellation.fingerprint
+                and not self._symbols_since_alignment
+            ),
+        }
+        for fault in [fault for fault in faults if faults[fault] and fault not in self._warnings]:
+            self._warnings.add(fault)
+            log.warning("gr-mlnc: demodulator %s", fault)
+
+    def _align(self, symbols: int = 0) -> None:
+        """Take the next symbol as the start of a block, this many symbols after an alignment."""
+        constellation = self._search.constellation
+        blocks = symbols // constellation.block_len
+        self._packer = Packer(constellation.bits, self._search.kernels.pack_labels)
+        self._packer.process(np.zeros(blocks % 8, np.int32))
+        self._has_broken_byte = not self._soft and blocks * constellation.bits % 8 > 0
         self._partial_block = np.empty((self._antennas, 0), np.complex64)
-        self._symbols_since_alignment = 0
-        self._aligned_at = self.queued_items
+        self._symbols_since_alignment = symbols
+        bit = blocks * constellation.bits
+        self._aligned_at = self.queued_items - (bit if self._soft else -(-bit // 8))
 
     def _output_offset(self, symbols_ahead: int) -> int:
         constellation = self._search.constellation
@@ -160,6 +207,8 @@ class demodulator(Block):
     def _emit(self, decisions: np.ndarray) -> None:
         position = self.queued_items - self._aligned_at
         items = decisions.ravel() if self._soft else self._packer.process(decisions)
+        if self._has_broken_byte and len(items):
+            items, self._has_broken_byte = items[1:], False
         if self._scramble and self._soft:
             items = np.where(scrambling_bits(position, len(items)), -items, items)
         elif self._scramble:

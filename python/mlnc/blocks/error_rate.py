@@ -4,11 +4,13 @@ import collections
 from collections.abc import Sequence
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from .. import checks
 from ..constellation.bitstream import Unpacker
 from ..constellation.labels import label_bits
+from . import signal_tag
 from .base import Block
 
 _STEPS_A_WINDOW = 10
@@ -17,11 +19,11 @@ _STEPS_A_WINDOW = 10
 class error_rate(Block):
     """Compares the bytes sent (input 0) with the bytes received (input 1).
 
-    The two optional outputs are the bit and the symbol error rate over the last `window` blocks,
-    ten times a window. A symbol is one block's label, as in the paper.
+    The two optional outputs are the bit and the block error rate over the last `window` blocks,
+    ten times per window. The paper calls a block a symbol, and so do the keys of `counts`.
 
     Args:
-        bits: bits in a block.
+        bits: bits per block.
         window: blocks over which the outputs average.
     """
 
@@ -31,6 +33,7 @@ class error_rate(Block):
         outputs = gr.py_io_signature(0, 2, [np.float32])
         super().__init__("mlnc_error_rate", [np.uint8, np.uint8], outputs)
         self._unpacker = Unpacker(self._bits)
+        self._follows_modulator = self._has_resumed = False
         self.reset()
 
     def reset(self) -> None:
@@ -47,7 +50,14 @@ class error_rate(Block):
             counts["bit_errors"] += self._unpacker.waiting_ones
             return counts
 
+    def resume(self) -> None:
+        # Each input lost other bytes. The next one sent is that which the demodulator will tag.
+        self._has_resumed = True
+
     def take(self, inputs: Sequence[np.ndarray]) -> int:
+        if stale := self._count_stale(len(inputs[1])):
+            self.gateway.consume(1, stale)
+            return 0
         wrong = self._unpacker.process(inputs[0] ^ inputs[1])
         counts = self._counts
         while len(wrong):
@@ -63,3 +73,15 @@ class error_rate(Block):
                 rates = [new["bit_errors"] / new["bits"]], [new["symbol_errors"] / new["symbols"]]
                 self.queue(list(np.array(rates)))
         return len(inputs[0])
+
+    def _count_stale(self, count: int) -> int:
+        """How many of the next bytes received were sent before a restart."""
+        first = self.gateway.nitems_read(1)
+        tags = self.gateway.get_tags_in_range(1, first, first + count)
+        self._follows_modulator |= any(map(signal_tag.is_ours, tags))
+        places = [tag.offset - first for tag in tags if pmt.eq(tag.key, signal_tag.RESUME)]
+        if not (self._has_resumed and self._follows_modulator):
+            self._has_resumed &= not count
+            return 0
+        self._has_resumed = not places
+        return places[0] if places else count

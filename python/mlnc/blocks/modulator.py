@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pmt
 from gnuradio import blocks, gr
 
 from ..constellation.bitstream import Unpacker, scrambling_bytes
 from ..constellation.value import Constellation, checked
+from . import signal_tag
 from .base import Block, tag_key
 from .gateway import KeptAlive
 
@@ -24,7 +26,8 @@ class modulator(KeptAlive, gr.hier_block2):
     """Packed bytes in; K complex symbols out for each `bits` bits, top bit first.
 
     A finite stream's last block is filled up with zero bits. A tag moves to the first symbol of
-    the block that holds its byte's first bit.
+    the block that holds its byte's first bit. The first symbol has the tag `mlnc_signal`, from
+    which the channel and the demodulator take the settings that are left to them.
 
     Args:
         constellation: the blocks to send.
@@ -60,18 +63,27 @@ class _Mapper(Block):
         self._constellation, self._inlet = constellation, inlet
         self._scramble, self._align_tag = scramble, align_tag
         self._unpacker = Unpacker(constellation.bits)
-        self._bytes_since_alignment = 0
+        self._bytes_since_alignment = self._aligned_at = 0
         self.set_constellation(constellation)
 
     def set_constellation(self, constellation: Constellation) -> None:
-        self._points = same_shape(self._constellation, constellation).points.astype(np.complex64)
+        with self.lock:
+            self._constellation = same_shape(self._constellation, constellation)
+            self._points = constellation.points.astype(np.complex64)
+            self._announce()
+
+    def resume(self) -> None:
+        self.discard_queue()
+        place = self.queued_items - self._aligned_at, self._bytes_since_alignment
+        self.queue_tag(self.queued_items, signal_tag.RESUME, pmt.to_pmt(place), pmt.PMT_F)
+        self._announce()
 
     def has_work(self) -> bool:
         return self._unpacker.waiting_bits > 0 and self._inlet.detail().done()
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
         (data,) = inputs
-        tags = self.input_tags(len(data))
+        tags = [each for each in self.input_tags(len(data)) if not signal_tag.is_ours(each[1])]
         aligned = {place for place, tag in tags if str(tag.key) == self._align_tag}
         done = 0
         for place, tag in tags:
@@ -79,12 +91,17 @@ class _Mapper(Block):
             done = place
             if place in aligned:
                 self._send(self._unpacker.flush())
-                self._bytes_since_alignment = 0
+                self._bytes_since_alignment, self._aligned_at = 0, self.queued_items
             self.queue_tag(self.queued_items, tag.key, tag.value, tag.srcid)
         self._map(data[done:])
         if self.has_work() and self.nitems_read(0) + len(data) == self._inlet.nitems_written(0):
             self._send(self._unpacker.flush())
         return len(data)
+
+    def _announce(self) -> None:
+        power = 1 / self._constellation.block_len
+        signal = signal_tag.describe(self._constellation, 1, power, self._scramble)
+        self.queue_tag(self.queued_items, signal_tag.KEY, signal, pmt.PMT_F)
 
     def _map(self, data: np.ndarray) -> None:
         if self._scramble:

@@ -15,10 +15,16 @@ class Monitor:
     def __init__(self, block: gr.basic_block) -> None:
         self._gateway = block.gateway
         self._gateway.message_port_register_out(PORT)
-        self._last = 0.0
+        self._last = self._last_news = 0.0
+
+    def note_news(self) -> None:
+        """Make a report due, so that a lone packet is shown though no samples follow it."""
+        if (now := time.monotonic()) - self._last_news > _SECONDS_BETWEEN:
+            self._last = 0.0
+        self._last_news = now
 
     def is_due(self) -> bool:
-        """True at most ten times a second, and only if something is listening."""
+        """True about ten times a second, and only if something is listening."""
         now = time.monotonic()
         if now - self._last < _SECONDS_BETWEEN:
             return False

@@ -1,6 +1,5 @@
 """The packet receiver block."""
 
-import collections
 import copy
 import functools
 from collections.abc import Callable, Sequence
@@ -9,13 +8,15 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import checks
+from .. import checks, kernels
 from ..constellation.value import Constellation
 from ..link.clock import Clock
+from ..link.fragments import Joiner
 from ..link.frames import Frame
 from ..link.receiver import Receiver
-from . import monitor, radio_tags
-from .base import Block, antenna_ports, antenna_streams, buffer_items
+from . import monitor, radio_tags, radios
+from .base import Block, antenna_ports, antenna_streams, buffer_items, log
+from .link_report import LinkReport
 from .viterbi import viterbi
 
 PDUS, REPORTS = pmt.intern("pdus"), pmt.intern("reports")
@@ -27,24 +28,28 @@ _KEYS = {
         *("outcome", "length"),
     )
 }
-_FRAMES_SHOWN = 16
+# A radio's own figure for a rate that it took exactly differs by rounding alone.
+_RATE_TOLERANCE = 1e-6
 
 
 class packet_rx(Block):
-    """One complex stream an antenna in; a PDU out on `pdus` for each payload whose CRC holds.
+    """One complex stream per antenna in; a PDU out on `pdus` for each payload whose CRC holds.
 
-    `reports` has a dict for each good header, whatever became of the payload, and `monitor` feeds
-    the live view. docs/link.md lists the metadata and the counters.
+    A PDU that `packet_tx` split comes out whole. `reports` has a dict for each good header,
+    whatever became of the payload, and `monitor` feeds the live view.
+    docs/link.md lists the metadata and the counters.
 
     Args:
         constellation: one, or a list from which each header picks.
         antennas: M, 1 to 256.
-        sps: samples a symbol, 1.6 to 256; it need not be whole.
-        sample_rate: samples a second, for times and offsets in hertz. An `rx_rate` tag sets it too.
+        sps: samples per symbol, 1.6 to 256; it need not be whole.
+        sample_rate: samples per second, for times and offsets in hertz. None takes it from
+            `rx_rate` tags, which GNU Radio's filters leave as they were before decimation.
         fading: the detector's model within a frame: "steady", or "rayleigh".
         vector_input: take one stream of M-vectors.
         backend: "auto", "native" or "numpy".
         on_frame: called, in the block's thread, with each `Frame`.
+        radio: the USRP or Soapy source. `sps` and `sample_rate` then follow the rate that it took.
     """
 
     def __init__(
@@ -58,25 +63,39 @@ class packet_rx(Block):
         vector_input: bool = False,
         backend: str = "auto",
         on_frame: Callable[[Frame], None] | None = None,
+        radio: Any = None,
     ) -> None:
+        sps, sample_rate = radios.coerced(radio, sps, sample_rate)
+        # gr-fec's decoder is faster than the NumPy kernel, and slower than the native one.
+        decoder = viterbi if kernels.name_of(kernels.select(backend)) == "numpy" else None
         self._receiver = Receiver(
-            constellation, antennas, sps, fading=fading, viterbi=viterbi, backend=backend
+            constellation, antennas, sps, fading=fading, viterbi=decoder, backend=backend
         )
-        self._clock = Clock(checks.sample_rate(sample_rate) if sample_rate else None)
+        self._radio, self._clock = radio, Clock(None)
+        self._given_rate: float | None = None
+        self._tagged_rate: float | None = None
         antennas = self._receiver.antennas
         ports = antenna_ports(antennas, vector_input)
         super().__init__("mlnc_packet_rx", ports, None, buffer_items(antennas))
         self._vector_input, self._on_frame = vector_input, on_frame
-        self._recent: collections.deque[Frame] = collections.deque(maxlen=_FRAMES_SHOWN)
+        self._joiner, self._report = Joiner(), LinkReport(self._receiver.sps)
         self.message_port_register_out(PDUS)
         self.message_port_register_out(REPORTS)
         self._monitor = monitor.Monitor(self)
+        self.set_sample_rate(sample_rate)
 
     def counters(self) -> dict[str, int]:
-        return dict(self._receiver.counters)
+        """The receiver's counters, and `pdus_incomplete`: split PDUs that lost a part."""
+        return self._receiver.counters | {"pdus_incomplete": self._joiner.dropped}
 
     def set_sample_rate(self, sample_rate: float | None) -> None:
-        self._clock.rate = checks.sample_rate(sample_rate) if sample_rate else None
+        """None or 0 goes back to the rate of the `rx_rate` tags."""
+        if sample_rate and self._radio:
+            sample_rate = radios.rate_of(self._radio)
+        with self.lock:
+            self._settle_rate(
+                checks.sample_rate(sample_rate) if sample_rate else None, self._tagged_rate
+            )
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
         count, done = len(inputs[0]), 0
@@ -87,14 +106,27 @@ class packet_rx(Block):
             done = place
         self._receive([stream[done:] for stream in streams])
         if self._monitor.is_due():
-            self._show()
+            self._show(list(streams))
         return count
 
     def stop(self) -> bool:
         with self.lock:
-            self._publish(self._receiver.finish(), self._clock)
-            self._show()
+            if self.has_ended():
+                self._publish(self._receiver.finish(), self._clock)
+                self._joiner.finish()
+            self._show([])
         return super().stop()
+
+    def _settle_rate(self, given: float | None, tagged: float | None) -> None:
+        is_news = (given, tagged) != (self._given_rate, self._tagged_rate)
+        if is_news and given and tagged and abs(tagged / given - 1) > _RATE_TOLERANCE:
+            log.warning(
+                "gr-mlnc: packet_rx uses the sample rate that it was given, %.9g, though the "
+                "stream's rx_rate tag says %.9g. That is right after a resampler or a decimating "
+                "filter; otherwise correct the rate, or set it to 0",
+                *(given, tagged),
+            )
+        self._given_rate, self._tagged_rate, self._clock.rate = given, tagged, given or tagged
 
     def _receive(self, streams: Sequence[np.ndarray]) -> None:
         self._publish(self._receiver.process(streams), self._clock)
@@ -102,8 +134,11 @@ class packet_rx(Block):
     def _follow(self, tags: dict[str, Any]) -> int:
         """Act on the radio's tags at the next sample. Return the samples lost before it."""
         before = copy.copy(self._clock)
-        if lost := radio_tags.follow(self._clock, self._receiver.position, tags):
+        time = radio_tags.as_time(tags.get(radio_tags.RX_TIME, pmt.PMT_NIL))
+        if lost := self._clock.stamp(self._receiver.position, time) if time else 0:
             self._publish(self._receiver.overflow(), before)
+        if rate := radio_tags.as_rate(tags):
+            self._settle_rate(self._given_rate, rate)
         return lost
 
     def _publish(self, frames: list[Frame], clock: Clock) -> None:
@@ -114,9 +149,9 @@ class packet_rx(Block):
         messages = []
         for frame in frames:
             metadata = _metadata(frame, clock)
-            if frame.payload:
-                data = pmt.init_u8vector(len(frame.payload), list(frame.payload))
-                messages.append((PDUS, pmt.cons(metadata, data)))
+            if data := self._joiner.add(frame) if frame.kind == "fragment" else frame.payload:
+                vector = pmt.init_u8vector(len(data), list(data))
+                messages.append((PDUS, pmt.cons(metadata, vector)))
             if reporting:
                 extras = {
                     "outcome": pmt.intern(frame.outcome),
@@ -126,15 +161,14 @@ class packet_rx(Block):
         # Sent together, they wake the next block's thread once, and not once each.
         for port, message in messages:
             gateway.message_port_pub(port, message)
+        self._monitor.note_news()
         for frame in frames:
-            if frame.decisions:
-                self._recent.append(frame)
+            self._report.add(frame)
             if self._on_frame:
                 self._on_frame(frame)
 
-    def _show(self) -> None:
-        report: dict[str, Any] = {"counters": self.counters()}
-        self._monitor.publish(report | (_picture(self._recent) if self._recent else {}))
+    def _show(self, streams: Sequence[np.ndarray]) -> None:
+        self._monitor.publish(self._report.message(self.counters(), streams))
 
 
 def _with(metadata: Any, values: dict[str, Any]) -> Any:
@@ -164,27 +198,3 @@ def _metadata(frame: Frame, clock: Clock) -> Any:
 def _settings(fingerprint: str, fec: str) -> Any:
     values = {"constellation": pmt.intern(fingerprint), "fec": pmt.intern(fec)}
     return _with(pmt.make_dict(), values)
-
-
-def _picture(frames: Sequence[Frame]) -> dict[str, Any]:
-    """The latest frames' blocks, each brought to a gain of 1 on the last frame's antennas."""
-    last = frames[-1]
-    assert last.decisions
-    channel = last.decisions.channel
-    terms = [
-        (each.terms * (channel.antennas / each.channel.antennas / each.channel.gain))[
-            :, -monitor.MOST_BLOCKS :
-        ]
-        for frame in frames
-        if (each := frame.decisions) and frame.constellation is last.constellation
-    ]
-    return {
-        "fingerprint": last.fingerprint,
-        "fading": "steady" if channel.steady else "rayleigh",
-        "gram": np.hstack(terms)[:, -monitor.MOST_BLOCKS :].astype(np.float32).ravel(),
-        "antennas": channel.antennas,
-        "gain": 1.0,
-        "noise_var": float(channel.noise_var / np.mean(channel.gain)),
-        "snr_db": last.snr_db,
-        "antenna_snr_db": last.antenna_snr_db,
-    }

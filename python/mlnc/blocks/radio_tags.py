@@ -6,7 +6,7 @@ from typing import Any
 
 import pmt
 
-from ..link.clock import Clock, Time
+from ..link.clock import Time
 
 RX_TIME, RX_RATE, RX_FREQ = "rx_time", "rx_rate", "rx_freq"
 
@@ -40,11 +40,6 @@ def by_place(tags: list[tuple[int, Any]]) -> Iterator[tuple[int, dict[str, Any]]
     return iter(places.items())
 
 
-def follow(clock: Clock, position: int, tags: dict[str, Any]) -> int:
-    """Set the clock from the tags on one sample. Return the samples lost before it."""
-    time = as_time(tags.get(RX_TIME, pmt.PMT_NIL))
-    lost = clock.stamp(position, time) if time else 0
+def as_rate(tags: dict[str, Any]) -> float | None:
     rate = as_number(tags.get(RX_RATE, pmt.PMT_NIL))
-    if rate and 1e-3 < rate < 1e12:
-        clock.rate = rate
-    return lost
+    return rate if rate and 1e-3 < rate < 1e12 else None

@@ -1,6 +1,6 @@
 """The block that receives and keeps what it received."""
 
-import contextlib
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,24 +13,27 @@ from ..files import AnyPath, check_outputs
 from ..link.clock import Clock
 from ..link.frames import Frame
 from ..recordings.settings import Settings
-from ..recordings.writer import Plan, Writer, writing
+from ..recordings.writer import Plan, Writer
 from . import radio_tags
 from .base import log
 from .packet_rx import packet_rx
 
 
 class recorder(packet_rx):
-    """A packet_rx that also writes its input to a recording, whole once the flowgraph has stopped.
+    """A packet_rx that also writes its input to a recording.
 
-    SigMF keeps the link's settings, the overflows and retunings, and an annotation for each frame.
+    The recording opens at any time, even after a kill or on a full disk. SigMF keeps the link's
+    settings, the overflows and retunings, and, once the flowgraph stops, an annotation per frame.
 
     Args:
         path: ends in .sigmf-meta, .sigmf or .npy, or names a raw file.
+        constellation: one, or a list from which each header picks.
+        antennas: M, 1 to 256.
+        sps: samples per symbol.
         frequency: in hertz. An `rx_freq` tag overrides it.
         sample_format: "cf32", "ci16" and so on; None for what the suffix names, or else cf32.
         test: the frames carry test packets.
-
-    The other arguments are packet_rx's.
+        **options: those of `packet_rx`.
     """
 
     def __init__(
@@ -46,46 +49,54 @@ class recorder(packet_rx):
         **options: Any,
     ) -> None:
         super().__init__(constellation, antennas, sps, **options)
+        offset = float(options.get("offset", 0))
         self._plan = Plan.checked(
             path,
             antennas,
             sample_format,
-            settings=Settings(as_list(constellation), float(sps), bool(test)),
-            frequency=checks.number("frequency", frequency, -1e12, 1e12) if frequency else None,
+            settings=Settings(as_list(constellation), self._receiver.sps, bool(test), offset),
+            frequency=_checked_frequency(frequency),
         )
         check_outputs(self._plan.files)
-        self._files = contextlib.ExitStack()
-        self._writer: Writer | None = None
-        self._first = 0
+        self._writer = Writer(self._plan)
+        weakref.finalize(self, self._writer.close)
+
+    def set_frequency(self, frequency: float | None) -> None:
+        """Note a retuning at the next sample."""
+        if frequency := _checked_frequency(frequency):
+            with self.lock:
+                self._writer.begin_capture(0, frequency, live=True)
+
+    def resume(self) -> None:
+        self._writer.begin_capture(0, live=True)
 
     def stop(self) -> bool:
         super().stop()
-        try:
-            self._opened().sample_rate = self._clock.rate
-            self._files.close()
-        except (OSError, ValueError) as error:
-            log.error("gr-mlnc: cannot complete %s: %s", self._plan.path, error)
-            self.failure = error
-        self._writer, self._first = None, self._receiver.position
+        with self.lock:
+            try:
+                self._writer.sample_rate = self._clock.rate
+                self._writer.abandon() if self.failure else self._writer.complete()
+            except OSError as error:
+                log.error("gr-mlnc: cannot complete %s: %s", self._plan.path, error)
+                self.failure = error
         return True
 
-    def _opened(self) -> Writer:
-        self._writer = self._writer or self._files.enter_context(writing(self._plan))
-        return self._writer
-
     def _receive(self, streams: Sequence[np.ndarray]) -> None:
-        self._opened().write(np.stack(streams, axis=1).T)
+        self._writer.sample_rate = self._clock.rate
+        self._writer.write(np.stack(streams, axis=1).T)
         super()._receive(streams)
 
     def _follow(self, tags: dict[str, Any]) -> int:
         lost = super()._follow(tags)
         frequency = radio_tags.as_number(tags.get(radio_tags.RX_FREQ, pmt.PMT_NIL))
-        self._opened().begin_capture(lost, frequency, live=True)
+        self._writer.begin_capture(lost, frequency, live=True)
         return lost
 
     def _publish(self, frames: list[Frame], clock: Clock) -> None:
         super()._publish(frames, clock)
         for frame in frames:
-            self._opened().annotate(
-                frame.arrival_sample - self._first, frame.duration, **frame.notes()
-            )
+            self._writer.annotate(frame.arrival_sample, frame.duration, **frame.notes())
+
+
+def _checked_frequency(frequency: float | None) -> float | None:
+    return checks.number("frequency", frequency, -1e12, 1e12) if frequency else None

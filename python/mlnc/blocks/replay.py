@@ -19,6 +19,8 @@ class replay(Block):
         paths: a file, or a list of them.
         antennas: the number of outputs, which must be the recording's; None takes it from there.
         sample_format: of raw files, where their suffix does not name it.
+        layout: of one raw file with several antennas: "interleaved", "sequential", or None to tell
+            by the samples.
     """
 
     def __init__(
@@ -26,27 +28,35 @@ class replay(Block):
         paths: AnyPath | Sequence[AnyPath],
         antennas: int | None = None,
         sample_format: str | None = None,
+        layout: str | None = None,
     ) -> None:
-        recording = Recording(paths, sample_format, antennas)
+        recording = Recording(paths, sample_format, antennas, layout)
         super().__init__("mlnc_replay", [], antenna_ports(recording.antennas, False))
         self.ask_for_output_buffer(buffer_items(recording.antennas))
         self._recording, self._pieces = recording, recording.pieces()
         self._lost = 0
+
+    def resume(self) -> None:
+        # The samples that GNU Radio dropped show as a gap, as a radio's would.
+        self._stamp(self._given_items)
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
         samples, lost = next(self._pieces, (None, 0))
         if samples is None:
             self.ended = True
             return 0
-        place, rate = self.queued_items, self._recording.sample_rate
         self._lost += lost
-        time = Clock(rate).time_of(place + self._lost)
-        if time and (lost or place == 0):
+        if lost or self.queued_items == 0:
+            self._stamp(self.queued_items)
+        self.queue(list(samples))
+        return 0
+
+    def _stamp(self, place: int) -> None:
+        rate = self._recording.sample_rate
+        if time := Clock(rate).time_of(place + self._lost):
             for key, value in (
                 (radio_tags.RX_TIME, radio_tags.from_time(time)),
                 (radio_tags.RX_RATE, pmt.from_double(rate)),
                 (radio_tags.RX_FREQ, pmt.from_double(self._recording.frequency or 0)),
             ):
                 self.queue_tag(place, pmt.intern(key), value, pmt.PMT_F)
-        self.queue(list(samples))
-        return 0

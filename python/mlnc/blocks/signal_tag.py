@@ -12,6 +12,9 @@ import pmt
 from ..constellation.value import Constellation
 
 KEY = pmt.intern("mlnc_signal")
+# After a restart, which loses the symbols on their way, the modulator tags its next symbol with the
+# symbols and the bytes since its last alignment. The demodulator moves the tag to that byte.
+RESUME = pmt.intern("mlnc_resume")
 
 
 class Signal(NamedTuple):
@@ -35,3 +38,7 @@ def described_by(tag: Any) -> Signal | None:
         with contextlib.suppress(TypeError, ValueError):
             return Signal(**pmt.to_python(description))
     return None
+
+
+def is_ours(tag: Any) -> bool:
+    return pmt.eq(tag.key, KEY) or pmt.eq(tag.key, RESUME)

@@ -1,8 +1,10 @@
 """What a live display shows of received blocks, as plain arrays."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import expit
 
 from ..constellation import geometry
 from ..constellation.value import Constellation
@@ -10,7 +12,8 @@ from ..kernels.arguments import Codebook
 from .search import Search
 
 _THRESHOLD_STEPS = 2000
-_MOST_SCORES = 1 << 22
+SPECTRUM_BINS = 128
+_SPECTRUM_SEGMENTS, _SPECTRUM_ANTENNAS = 32, 8
 
 
 class Snapshot:
@@ -28,7 +31,7 @@ class Snapshot:
     ) -> None:
         self._search = search
         self._terms = terms[:, np.isfinite(terms).all(axis=0)]
-        state = search.state(antennas, noise_var, gain)
+        self._state = state = search.state(antennas, noise_var, gain)
         projections = search.decide(self._terms, state)[1]
         self.amplitudes = np.sqrt(np.maximum(projections / antennas - noise_var, 0) / gain)
         self.span = 1.35 * math.sqrt(search.label_energies.max())
@@ -44,14 +47,31 @@ class Snapshot:
         """For K=2, the received directions on the unit sphere: (blocks, 3)."""
         return geometry.bloch_vectors(self._terms.astype(float))
 
-    def codebook_distances(self) -> np.ndarray:
-        """Chordal distances from received directions to the nearest two of the set: (n, 2)."""
-        weights = self._search.codebook.weights
-        terms = self._terms[:, : _MOST_SCORES // len(weights)]
-        dominant = np.linalg.eigh(geometry.gram_matrices(terms))[1][:, :, -1]
-        apart = 1 - geometry.outer_terms(dominant, 1) @ weights.T
-        apart = np.pad(apart, ((0, 0), (0, 1)), constant_values=1)
-        return np.sqrt(np.partition(apart, 1, axis=1)[:, :2].clip(0))
+    def reliabilities(self) -> tuple[np.ndarray, float]:
+        """Each block's margin, and the bit error rate that the soft bits predict.
+
+        The margin is the log-likelihood ratio of the best codeword to the next best, in nats. With
+        max-log soft bits that is the least |LLR| of the block.
+        """
+        llrs = np.abs(self._search.soft_bits(self._terms, self._state))
+        return llrs.min(axis=1), float(expit(-llrs).mean()) if llrs.size else math.nan
+
+
+def spectrum(streams: Sequence[np.ndarray]) -> np.ndarray | None:
+    """The latest samples' power in each of SPECTRUM_BINS, from −fs/2 up, by Welch's method.
+
+    It is the mean over the first antennas, and white noise reads as its variance. None for too
+    few samples.
+    """
+    segments = min(_SPECTRUM_SEGMENTS, len(streams[0]) // SPECTRUM_BINS) if len(streams) else 0
+    if not segments:
+        return None
+    latest = [stream[-segments * SPECTRUM_BINS :] for stream in streams[:_SPECTRUM_ANTENNAS]]
+    window = np.hanning(SPECTRUM_BINS + 1)[:-1]
+    with np.errstate(all="ignore"):
+        spectra = np.fft.fft(np.reshape(latest, (-1, SPECTRUM_BINS)) * window)
+        power = np.mean(np.abs(spectra) ** 2, axis=0) / np.sum(window**2)
+    return np.fft.fftshift(power) if np.isfinite(power).all() else None
 
 
 def codebook_bloch_vectors(constellation: Constellation) -> np.ndarray:

@@ -1,0 +1,60 @@
+"""What the packet receiver tells the live view."""
+
+import collections
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..detection.snapshot import spectrum
+from ..link.frames import Frame
+from .monitor import MOST_BLOCKS
+
+_FRAMES_SHOWN = 16
+
+
+class LinkReport:
+    def __init__(self, sps: float) -> None:
+        self._sps = sps
+        self._recent: collections.deque[Frame] = collections.deque(maxlen=_FRAMES_SHOWN)
+        self._payload_bytes = self._failed_since_good = 0
+
+    def add(self, frame: Frame) -> None:
+        if frame.decisions:
+            self._recent.append(frame)
+        if frame.outcome == "ok":
+            self._payload_bytes += frame.header.length
+        self._failed_since_good = 0 if frame.outcome == "ok" else self._failed_since_good + 1
+
+    def message(self, counters: dict[str, int], streams: Sequence[np.ndarray]) -> dict[str, Any]:
+        # Missing packets are known only at the next good one, and a fade should show at once.
+        lost = counters["packets_missing"] + self._failed_since_good
+        report: dict[str, Any] = {"counters": counters}
+        report |= {"payload_bytes": self._payload_bytes, "packets_lost": lost}
+        if (density := spectrum(streams)) is not None:
+            report |= {"spectrum": density, "sps": self._sps}
+        return report | (_picture(self._recent) if self._recent else {})
+
+
+def _picture(frames: Sequence[Frame]) -> dict[str, Any]:
+    """The latest frames' blocks, each brought to a gain of 1 on the last frame's antennas."""
+    last = frames[-1]
+    assert last.decisions
+    channel = last.decisions.channel
+    terms = [
+        (each.terms * (channel.antennas / each.channel.antennas / each.channel.gain))[
+            :, -MOST_BLOCKS:
+        ]
+        for frame in frames
+        if (each := frame.decisions) and frame.constellation is last.constellation
+    ]
+    return {
+        "fingerprint": last.fingerprint,
+        "fading": "steady" if channel.steady else "rayleigh",
+        "gram": np.hstack(terms)[:, -MOST_BLOCKS:].astype(np.float32).ravel(),
+        "antennas": channel.antennas,
+        "gain": 1.0,
+        "noise_var": float(channel.noise_var / np.mean(channel.gain)),
+        "snr_db": last.snr_db,
+        "antenna_snr_db": last.antenna_snr_db,
+    }
