@@ -1,7 +1,7 @@
 """`mlnc simulate`."""
 
 import functools
-import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,41 +12,45 @@ from ..constellation.directions import FAMILIES
 from ..constellation.value import Constellation
 from ..design.methods import METHODS, design_constellation
 from ..files import check_outputs
-from ..link.header import CODES
+from ..link.codes import CODES
 from ..simulation import plots, results
-from ..simulation.campaign import MAX_POINTS, Scheme, simulate
+from ..simulation.campaign import Rival, Scheme, simulate
+from ..simulation.differential import Dapsk, Dpsk
 from ..simulation.fading import measured_vectors
-from ..simulation.trials import CoherentQam, Link
+from ..simulation.pilot_aided import PilotQam
+from ..simulation.trials import COMBININGS, CoherentQam, Link
+from . import numbers
 from .common import CONSTELLATION_HELP, FADING, FILE, print_table, say, warn_unused, worker_options
 
+_RIVALS = {"dpsk": Dpsk, "dapsk": Dapsk, "qam": PilotQam}
+_RIVAL_FORMS = "dpsk:BITS[:MEMORY], dapsk:BITS[:RING_BITS:RATIO], qam:BITS[:SPACING:PASSES]"
 
-def _numbers(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[float]:
-    """Numbers with commas between, and ranges FIRST:LAST:STEP that include their ends."""
-    numbers: list[float] = []
-    for text in (part for each in texts for part in each.split(",")):
+
+def _impairments(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[str, float | str]:
+    found: dict[str, float | str] = {}
+    for text in (part for each in texts for part in re.split(r",(?=\s*[\w-]+\s*=)", each)):
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise click.BadParameter("give NAME=VALUE, such as doppler=1e-3")
         try:
-            first, *rest = map(float, text.split(":"))
-            last, step = [*rest, 1][:2] if 1 <= len(rest) <= 2 else (first, 1)
-            count = math.floor((last - first) / step + 1e-9) + 1
-            if count == 1 and first != last:
-                # A step that passes the end at once is likely MATLAB's FIRST:STEP:LAST.
-                raise ValueError
-        except (ValueError, ZeroDivisionError, OverflowError):
-            count = 0
-        if not 1 <= count <= MAX_POINTS or text.count(":") > 2:
-            raise click.BadParameter(
-                f"{text!r} is not a number, or a range FIRST:LAST:STEP such as -4:8:2"
-            )
-        numbers += [round(first + step * place, 9) for place in range(count)]
-    return list(dict.fromkeys(numbers))
+            found[name.replace("-", "_")] = float(numbers.parse(value))
+        except ValueError:
+            # A profile's name or a file. The channel refuses it where it takes a number.
+            found[name.replace("-", "_")] = value
+    return found
 
 
-def _impairments(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[str, float]:
-    try:
-        pairs = [text.split("=") for each in texts for text in each.split(",")]
-        return {name.strip().replace("-", "_"): float(value) for name, value in pairs}
-    except ValueError:
-        raise click.BadParameter("give NAME=NUMBER, such as doppler=1e-3") from None
+def _rivals(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[Rival]:
+    found = []
+    for text in texts:
+        name, *parts = text.lower().split(":")
+        try:
+            found.append(_RIVALS[name](*(float(numbers.parse(part)) for part in parts)))
+        except (KeyError, TypeError):
+            raise click.BadParameter(f"{text!r} is none of {_RIVAL_FORMS}") from None
+        except ValueError as error:
+            raise click.BadParameter(f"{text}: {error}") from None
+    return found
 
 
 @click.command("simulate")
@@ -61,7 +65,7 @@ def _impairments(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[st
     help="Design for each SNR. May be repeated.  [default: kl]",
 )
 @click.option("--block-len", default=2, help="K of the designs.")
-@click.option("--bits", default=6, help="Bits a block of the designs.")
+@click.option("--bits", default=6, help="Bits per block of the designs.")
 @click.option("--directions", type=click.Choice(FAMILIES), default="packing")
 @click.option("--design-snr-db", type=float, help="Design once, for this SNR.")
 @click.option(
@@ -70,18 +74,26 @@ def _impairments(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[st
     type=click.Choice(["perfect", "estimated"]),
     help="Add coherent QAM at the same rate. May be repeated.",
 )
-@click.option("--pilots", default=8, help="Pilots a packet for --coherent estimated.")
+@click.option(
+    "--rival",
+    "rivals",
+    multiple=True,
+    callback=_rivals,
+    metavar="KIND:BITS",
+    help=f"Add one of {_RIVAL_FORMS}. May be repeated.",
+)
+@click.option("--pilots", default=8, help="Pilots per packet for --coherent estimated.")
 @click.option(
     "--antennas",
     multiple=True,
-    callback=_numbers,
+    callback=numbers.number_list,
     metavar="4,64",
     help="[default: 256, or all that --channels has]",
 )
 @click.option(
     "--snr-db",
     multiple=True,
-    callback=_numbers,
+    callback=numbers.number_list,
     default=["-4:2:1"],
     metavar="0,3|-4:8:2",
     help="Numbers, or ranges FIRST:LAST:STEP.",
@@ -98,12 +110,20 @@ def _impairments(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[st
     help="doppler or phase_noise; with --link, any of the channel block's.",
 )
 @click.option("--link", is_flag=True, help="Go through the real transmitter and receiver.")
-@click.option("--fec", type=click.Choice(CODES), default="none", help="The link's code.")
-@click.option("--sps", default=4, help="The link's samples a symbol.")
-@click.option("--packet-size", default=32, help="Bytes in a block, for the block error rate.")
+@click.option("--fec", type=click.Choice(list(CODES)), default="none", help="The channel code.")
+@click.option(
+    "--combining",
+    type=click.Choice(COMBININGS),
+    default="auto",
+    help="The link's antenna combining.",
+)
+@click.option("--sps", default=4, help="The link's samples per symbol.")
+@click.option("--packet-size", default=32, help="Bytes in a packet, for the BLER.")
 @click.option("--min-errors", default=100, help="End a point at this many errors.")
 @click.option(
-    "--max-symbols", type=float, help="Or after this many.  [default: 1e7; 1e6 with --link]"
+    "--max-symbols",
+    type=float,
+    help="Or after this many.  [default: 1e7; 1e6 with --link, --fec or --rival]",
 )
 @click.option("--checkpoint", type=FILE, help="Keep the counts here.  [default: in the cache]")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
@@ -122,13 +142,14 @@ def command(as_json: bool, outputs: tuple[Path, ...], plot: Path | None, **optio
         results.check_name(path)
     if plot:
         plots.format_of(plot)
+    whole_packets = options["fec"] != "none" or bool(options["rivals"])
     schemes, link = _schemes(options), _link(options)
     if not options["antennas"]:
         options["antennas"] = (
             measured_vectors(options["channels"]).shape[1] if options["channels"] else 256
         )
     if options["max_symbols"] is None:
-        options["max_symbols"] = 1e6 if link else 1e7
+        options["max_symbols"] = 1e6 if link or whole_packets else 1e7
     impairments = options.pop("impair")
     if clash := impairments.keys() & {*options, "link", "schemes", "with_theory"}:
         raise ValueError(f"{clash.pop()} is no impairment")
@@ -145,7 +166,7 @@ def command(as_json: bool, outputs: tuple[Path, ...], plot: Path | None, **optio
         results.save(rows, path)
         say(f"Saved {path}")
     if plot:
-        plots.save(plots.rates_figure(rows, "bler" if link else "ser"), plot)
+        plots.save(plots.rates_figure(rows, "bler" if link or whole_packets else "ser"), plot)
         say(f"Saved {plot}")
 
 
@@ -155,6 +176,7 @@ def _schemes(options: dict[str, Any]) -> dict[str, Scheme]:
     schemes: dict[str, Scheme] = dict(loaded)
     block_len, bits, fixed = (options.pop(name) for name in ("block_len", "bits", "design_snr_db"))
     coherent, pilots = options.pop("coherent"), options.pop("pilots")
+    rivals = {str(rival): rival for rival in options.pop("rivals")}
     shape = {"directions": options.pop("directions"), "fading": options["fading"] or "rayleigh"}
 
     @functools.cache
@@ -162,7 +184,7 @@ def _schemes(options: dict[str, Any]) -> dict[str, Scheme]:
         snr_db = min(max(snr_db, checks.MIN_SNR_DB), checks.MAX_SNR_DB) if fixed is None else fixed
         return design_constellation(block_len, bits, snr_db, method, antennas=antennas, **shape)
 
-    for method in options.pop("methods") or ["kl"] * (not loaded and not coherent):
+    for method in options.pop("methods") or ["kl"] * (not loaded and not coherent and not rivals):
         schemes[method] = functools.partial(design, method)
     if loaded and len(schemes) == len(loaded):
         warn_unused("without --method", "--block-len", "--bits", "--directions", "--design-snr-db")
@@ -170,24 +192,18 @@ def _schemes(options: dict[str, Any]) -> dict[str, Scheme]:
         block_len, bits = first.block_len, first.bits
     for kind in coherent:
         if block_len < 1 or bits % block_len:
-            raise ValueError(f"coherent QAM needs whole bits a symbol, not {bits}/{block_len}")
+            raise ValueError(f"coherent QAM needs whole bits per symbol, not {bits}/{block_len}")
         schemes[f"coherent, {kind}"] = CoherentQam(
             bits // block_len, pilots * (kind == "estimated")
         )
-    return schemes
+    return schemes | rivals
 
 
 def _link(options: dict[str, Any]) -> Link | None:
-    wanted, fec, sps = (options.pop(name) for name in ("link", "fec", "sps"))
+    wanted, sps, combining = (options.pop(name) for name in ("link", "sps", "combining"))
     if not wanted:
-        warn_unused("without --link", "--sps")
-    if fec == "none":
-        return Link(fec, sps) if wanted else None
-    if not wanted:
-        raise ValueError("--fec needs --link")
-    from ..blocks.viterbi import viterbi
-
-    return Link(fec, sps, viterbi)
+        warn_unused("without --link", "--sps", "--combining")
+    return Link(options["fec"], sps, combining=combining) if wanted else None
 
 
 def _print(rows: list[results.Row]) -> None:
@@ -197,13 +213,14 @@ def _print(rows: list[results.Row]) -> None:
             return "-" if value is None else f"< {high:.1e}"
         return f"{value:.2e}" + f" ({low:.1e} to {high:.1e})" * with_interval
 
-    is_link = "fec" in rows[0]
+    by_packets = any("fec" in row for row in rows)
     for (scheme, antennas), curve in results.curves(rows).items():
-        channel = results.channel_of(curve[0])
+        channel, rate = results.channel_of(curve[0]), curve[0].get("bits_per_symbol", 0)
         theory = [name for name in ("union_bound", "exact_ser") if name in curve[0]][-1:]
-        counted = ["blocks", "block_errors"] if is_link else ["symbols", "errors"]
+        counted = ["blocks", "block_errors"] if by_packets else ["symbols", "errors"]
         print_table(
-            f"{scheme}: M={antennas}, {channel} channel",
+            f"{scheme}: M={antennas}, {channel} channel"
+            + f", {rate:.2f} bits per symbol" * bool(rate),
             [
                 "SNR, dB",
                 *(name.replace("_", " ") for name in [*counted, "SER", "BER", "BLER", *theory]),
@@ -212,9 +229,9 @@ def _print(rows: list[results.Row]) -> None:
                 [
                     f"{row['snr_db']:g}",
                     *(f"{row[name]:,}" for name in counted),
-                    shown(row, "ser", not is_link),
+                    shown(row, "ser", not by_packets),
                     shown(row, "ber", False),
-                    shown(row, "bler", is_link),
+                    shown(row, "bler", by_packets),
                     *(f"{row[name]:.2e}" for name in theory),
                 ]
                 for row in curve

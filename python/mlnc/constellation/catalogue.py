@@ -22,11 +22,23 @@ FINGERPRINTS = {
     "array-6": "e947ae513e9d3068",
     "array-8": "b5e10e9943832bed",
     "array-10": "bbd142df602d8eeb",
+    "bench-k2-12": "ee0a6777ce0bfcca",
+    "bench-k3-6": "af19cae7f1cc86ca",
+    "bench-k3-9": "13c04931bdb78b67",
     "bench-k3-12": "a5c4f1de95487292",
     "bench-k4-8": "094faae9d08957c4",
     "bench-k4-12": "60e4640edf87778f",
+    "bench-k5-10": "96bae9ebce04918b",
     "bench-k6-12": "969ea178c4cab8d2",
+    "bench-k7-10": "bf0cff83141bede7",
+    "bench-k8-8": "8a814d947aaa402a",
+    "bench-k8-12": "33a6410784681272",
+    "array-k3-9": "cb5d1bd844e5f41b",
+    "array-k3-12": "f7feceebf3b26988",
     "array-k4-8": "9964de02052357ca",
+    "array-k4-12": "a2a9f91482a85409",
+    "array-k6-12": "564453e7fc2653c7",
+    "array-k8-8": "2a1063a28993365e",
 }
 NAMES = tuple(FINGERPRINTS)
 

@@ -32,4 +32,5 @@ PYBIND11_MODULE(_native, module) {
     module.def("use_target", &use_target, "Force an instruction set, for tests; '' frees it.");
     gr::mlnc::bind_detection(module);
     gr::mlnc::bind_link(module);
+    gr::mlnc::bind_polar(module);
 }

@@ -71,5 +71,6 @@ private:
 
 void bind_detection(py::module_& module);
 void bind_link(py::module_& module);
+void bind_polar(py::module_& module);
 
 }  // namespace gr::mlnc

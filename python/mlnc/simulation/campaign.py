@@ -13,10 +13,15 @@ from .. import checks
 from ..constellation.value import Constellation, checked
 from ..files import AnyPath
 from ..link import receiver
-from ..link.header import MAX_PAYLOAD_BYTES
+from ..link.codes import CODES
+from ..link.formats import MAX_PAYLOAD_BYTES
 from . import runner, theory
+from .differential import Dapsk, Dpsk
 from .fading import measured_vectors
 from .impairments import Impairments
+from .packet_trial import PacketTrial
+from .pilot_aided import PilotQam
+from .setting import Setting
 from .trials import (
     CoherentQam,
     CoherentTrial,
@@ -24,7 +29,6 @@ from .trials import (
     Link,
     LinkTrial,
     MovingTrial,
-    Setting,
     Trial,
 )
 
@@ -32,7 +36,8 @@ from .trials import (
 VERSION = 1
 MAX_POINTS = 10_000
 
-Scheme = Constellation | CoherentQam | Callable[[float, int], Constellation]
+Rival = Dpsk | Dapsk | PilotQam
+Scheme = Constellation | CoherentQam | Rival | Callable[[float, int], Constellation]
 
 
 def simulate(
@@ -47,6 +52,7 @@ def simulate(
     max_symbols: int = 10_000_000,
     seed: int = 0,
     link: Link | None = None,
+    fec: str = "none",
     with_theory: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -60,16 +66,17 @@ def simulate(
 
     Args:
         schemes: a Constellation; a function of (snr_db, antennas) that designs one for each point;
-            a CoherentQam; or a dict of these by name.
+            a CoherentQam, Dpsk, Dapsk or PilotQam; or a dict of these by name.
         antennas, snr_db: a number or a list of them each.
         fading: "rayleigh" or "steady", for the channel and the detector; None for the
-            constellation's own. Coherent QAM then has the first Constellation's, or Rayleigh.
+            constellation's own. The rivals then have the first Constellation's, or Rayleigh.
         channels: a .npy file or an array (snapshots, antennas) of channel vectors to draw from.
         packet_size: bytes in a block, for the block error rate.
         min_errors: a point ends at this many symbol errors; or block errors, where a packet's
             symbols share a channel.
         max_symbols: or after this many symbols.
         link: a Link sends the packets through the real transmitter and receiver.
+        fec: the code, with ideal synchronisation. A link has its own.
         with_theory: add the union bound, and for K=1 the exact rate, where the model has them.
         workers: processes; None for one a core.
         scheduler: the address of a Dask scheduler, to use in their place.
@@ -90,16 +97,19 @@ def simulate(
         checks.integer("max_symbols", max_symbols, 1, 2**62),
     )
     impairments = _checked_impairments(impairments, link, channels is not None)
+    if checks.choice("fec", fec, CODES) != "none" and link and fec != link.fec:
+        raise ValueError(f"a link has a code of its own; give Link(fec={fec!r})")
     measured = {m: None if channels is None else measured_vectors(channels, m) for m in counts}
     seed, points, rows = checks.seed(seed), [], []
-    # QAM has no fading of its own, and is only a yardstick on the same channel.
+    # A rival has no fading of its own, and is only a yardstick on the same channel.
     beside = [each.fading for each in named.values() if isinstance(each, Constellation)]
     for (name, given), count, snr in itertools.product(named.items(), counts, snrs):
         scheme = given(snr, count) if callable(given) else given
         own = getattr(scheme, "fading", [*beside, "rayleigh"][0])
         model = checks.choice("fading", fading or own, checks.FADINGS)
         vectors = measured[count]
-        trial, row = _trial(scheme, Setting(count, snr, model, size, vectors, impairments), link)
+        setting = Setting(count, snr, model, size, vectors, impairments)
+        trial, row = _trial(scheme, setting, link, fec)
         row |= {"antennas": count, "snr_db": snr, "fading": model, "packet_size": size}
         row |= {"measured": vectors is not None, "seed": seed} | impairments
         data = None if vectors is None else hashlib.sha256(vectors.tobytes()).hexdigest()
@@ -130,10 +140,20 @@ def _checked_impairments(
     return used
 
 
-def _trial(scheme: Any, setting: Setting, link: Link | None) -> tuple[Trial, dict[str, Any]]:
+def _trial(
+    scheme: Any, setting: Setting, link: Link | None, fec: str
+) -> tuple[Trial, dict[str, Any]]:
+    if link and isinstance(scheme, CoherentQam | Rival):
+        raise ValueError(f"the link sends constellations, and not {_name(scheme)}")
+    if isinstance(scheme, Rival):
+        row: dict[str, Any] = {"block_len": 1, "label_bits": scheme.bits, "rival": str(scheme)}
+        row |= {name: value for name, value in vars(scheme).items() if name != "bits"}
+        return _packet_trial(PacketTrial(scheme, setting, fec), row)
     if isinstance(scheme, CoherentQam):
-        if link:
-            raise ValueError("the link sends constellations, and not coherent QAM")
+        if fec != "none":
+            raise ValueError(
+                "coherent QAM is uncoded; the coded one is PilotQam (--rival qam:BITS)"
+            )
         return CoherentTrial(scheme, setting), {
             "block_len": 1,
             "label_bits": scheme.bits,
@@ -145,11 +165,19 @@ def _trial(scheme: Any, setting: Setting, link: Link | None) -> tuple[Trial, dic
         trial = LinkTrial(scheme, setting, link)
         # The channel checks the impairments against the antennas.
         trial.channel(0, 1)
-        return trial, row | {"fec": link.fec, "sps": link.sps}
+        return trial, row | {"fec": link.fec, "sps": link.sps, "combining": link.combining}
+    if fec != "none":
+        return _packet_trial(PacketTrial(scheme, setting, fec), row)
     return (MovingTrial if setting.impairments else GramTrial)(scheme, setting), row
 
 
-def _name(scheme: Constellation | CoherentQam) -> str:
+def _packet_trial(trial: PacketTrial, row: dict[str, Any]) -> tuple[Trial, dict[str, Any]]:
+    return trial, row | {"fec": trial.fec, "bits_per_symbol": 8 * trial.size / trial.channel_uses}
+
+
+def _name(scheme: Constellation | CoherentQam | Rival) -> str:
+    if isinstance(scheme, Rival):
+        return str(scheme)
     if isinstance(scheme, CoherentQam):
         channel = f"{scheme.pilots} pilots" if scheme.pilots else "perfect channel"
         return f"coherent {2**scheme.bits}-QAM, {channel}"

@@ -1,12 +1,17 @@
 """Error rates without simulation, for a detector that is told the gain and the noise."""
 
+import math
+
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
 
 from .. import checks
 from ..constellation import geometry
 from ..constellation.value import Constellation, checked
 from ..design import pairwise
 from ..design.levels import noise_var_at
+from .setting import Setting
 
 
 def pairwise_error(
@@ -68,3 +73,24 @@ def _checked(
     )
     fading = checks.choice("fading", fading or constellation.fading, checks.FADINGS)
     return constellation.points / np.sqrt(noise_var), checks.antennas(antennas), fading == "steady"
+
+
+def coherent_limit_db(setting: Setting, bits: float, symbols: int, loss: float) -> float:
+    """The least SNR at which any code carries `bits` in `symbols`, if the receiver knows h.
+
+    It is the normal approximation of Polyanskiy, Poor and Verdú, averaged over draws of the
+    setting's channel. The setting's own SNR is not used.
+    """
+    rng, moves = np.random.default_rng(0), bool(setting.impairments)
+    pieces = [
+        setting.frames(rng, 100, symbols if moves else 1) for _ in range(10 if moves else 200)
+    ]
+    gains = np.concatenate([geometry.energies(piece) for piece in pieces]).astype(float)
+
+    def excess(snr_db: float) -> float:
+        ratios = 1 + gains * 10 ** (snr_db / 10)
+        capacity = symbols * np.log2(ratios).mean(axis=1)
+        deviation = np.sqrt(symbols * (1 - ratios**-2).mean(axis=1)) * math.log2(math.e)
+        return float(ndtr((bits - capacity - math.log2(symbols) / 2) / deviation).mean()) - loss
+
+    return float(brentq(excess, -80, 120, xtol=1e-3))

@@ -14,15 +14,17 @@ from ..design.gram_draws import GramDraws
 from ..design.levels import noise_var_at
 from ..design.pilot_qam import qam
 from ..detection.search import Search
-from ..link.header import CODES
+from ..link.codes import CODES
+from ..link.codes.convolutional import Viterbi
 from ..link.known_packets import ErrorCounts, known_payload
-from ..link.payload import Viterbi
 from ..link.receiver import Receiver
 from ..link.transmitter import Transmitter
 from .channel import Channel
 from .counts import Counts
-from .fading import DopplerFading, complex_normal, phasors
+from .fading import complex_normal
+from .setting import Setting, in_batches
 
+COMBININGS = ("auto", "noncoherent")
 _SYMBOLS_AT_ONCE, _SAMPLES_AT_ONCE = 1 << 13, 1 << 18
 
 
@@ -38,43 +40,6 @@ class Trial(Protocol):
         """Roughly, nanoseconds a block. It sizes the pieces of work, the same on every machine."""
 
     def run(self, rng: np.random.Generator, blocks: int) -> Counts: ...
-
-
-@dataclass(frozen=True)
-class Setting:
-    antennas: int
-    snr_db: float
-    fading: str
-    packet_size: int
-    # Measured vectors (snapshots, antennas) with mean power 1, in place of the fading model.
-    channels: np.ndarray | None
-    # Fields of `Impairments`.
-    impairments: dict[str, Any]
-
-    def labels_a_packet(self, bits: int) -> int:
-        return -(-8 * self.packet_size // bits)
-
-    def frames(self, rng: np.random.Generator, count: int, length: int) -> np.ndarray:
-        """h (count, length, antennas) for frames that each start with a channel of their own."""
-        shape, doppler = (count, 1, self.antennas), self.impairments.get("doppler")
-        if self.channels is not None:
-            h = self.channels[rng.integers(len(self.channels), size=count), None]
-        elif doppler:
-            paths = DopplerFading(count * self.antennas, doppler, rng).take(length)
-            h = paths.reshape(length, count, -1).transpose(1, 0, 2)
-        else:
-            h = complex_normal(rng, *shape)
-        if self.fading == "steady" and self.channels is None:
-            h = h * np.sqrt(self.antennas / geometry.energies(h))[..., None]
-        if walk := self.impairments.get("phase_noise"):
-            steps = rng.standard_normal((count, length, self.antennas), np.float32)
-            h = h * phasors(steps.cumsum(axis=1) * (walk / (2 * math.pi)))
-        return h
-
-
-def _in_batches(blocks: int, most: int) -> list[int]:
-    most = max(1, most)
-    return [min(most, blocks - first) for first in range(0, blocks, most)]
 
 
 @dataclass(frozen=True)
@@ -102,7 +67,7 @@ class GramTrial:
         measured = None if setting.channels is None else geometry.energies(setting.channels)
         powers: Any = antennas if search.steady else None
         counts = Counts()
-        for count in _in_batches(blocks, _SYMBOLS_AT_ONCE // self.symbols_a_block):
+        for count in in_batches(blocks, _SYMBOLS_AT_ONCE // self.symbols_a_block):
             sent = rng.integers(len(c.points), size=(count, self.symbols_a_block), dtype=np.int32)
             if measured is not None:
                 powers = rng.choice(measured, sent.size)
@@ -129,7 +94,7 @@ class MovingTrial(GramTrial):
         gain, search = 1 / noise_var_at(setting.snr_db, c.block_len), Search(c, setting.fading)
         points = (c.points * math.sqrt(gain)).astype(np.complex64)
         length, counts = self.symbols_a_block * c.block_len, Counts()
-        for count in _in_batches(blocks, _SAMPLES_AT_ONCE // (length * setting.antennas)):
+        for count in in_batches(blocks, _SAMPLES_AT_ONCE // (length * setting.antennas)):
             sent = rng.integers(len(points), size=(count, self.symbols_a_block), dtype=np.int32)
             y = complex_normal(rng, count, length, setting.antennas)
             y += setting.frames(rng, count, length) * points[sent].reshape(count, length, 1)
@@ -175,7 +140,7 @@ class CoherentTrial:
         setting, pilots, bits = self.setting, self.scheme.pilots, self.scheme.bits
         points, noise = qam(bits)[:, 0], 10 ** (-setting.snr_db / 20)
         length, counts = pilots + self.symbols_a_block, Counts()
-        for count in _in_batches(blocks, _SAMPLES_AT_ONCE // (length * setting.antennas)):
+        for count in in_batches(blocks, _SAMPLES_AT_ONCE // (length * setting.antennas)):
             sent = rng.integers(len(points), size=(count, self.symbols_a_block), dtype=np.int32)
             h = np.broadcast_to(
                 setting.frames(rng, count, length), (count, length, setting.antennas)
@@ -209,18 +174,22 @@ def _nearest_qam(received: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Link:
-    """Send the packets through the real transmitter and receiver. A coded link needs `viterbi`."""
+    """Send the packets through the real transmitter and receiver.
+
+    Attributes:
+        fec, sps, combining: as for `Transmitter` and `Receiver`.
+        viterbi: a decoder for "conv" in place of the built-in one.
+    """
 
     fec: str = "none"
     sps: int = 4
     viterbi: Viterbi | None = None
+    combining: str = "auto"
 
     def __post_init__(self) -> None:
         checks.integer("sps", self.sps, 2, 16)
-        if checks.choice("fec", self.fec, CODES) != "none" and self.viterbi is None:
-            raise ValueError(
-                "a coded link needs its decoder: Link(fec='conv', viterbi=mlnc.viterbi)"
-            )
+        checks.choice("fec", self.fec, CODES)
+        checks.choice("combining", self.combining, COMBININGS)
 
 
 @dataclass(frozen=True)

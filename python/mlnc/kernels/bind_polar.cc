@@ -1,0 +1,51 @@
+#include <gnuradio/mlnc/polar.h>
+
+#include "binding.h"
+
+namespace gr::mlnc {
+namespace {
+
+Array<uint8_t> decode_list(const Array<float>& evidence, const py::object& code) {
+    const Array<int32_t> lengths(code.attr("lengths")), places(code.attr("places")),
+        scrambling(code.attr("scrambling"));
+    const Array<uint8_t> information(code.attr("information")), shortened(code.attr("shortened"));
+    const size_t levels = lengths.size(), sent = scrambling.size();
+    require(levels >= 1 && levels <= 24 && information.ndim() == 2 &&
+                size_t(information.shape(0)) == levels && shortened.size() == information.size() &&
+                size_t(places.size()) == levels * sent,
+            "the code's tables differ in shape");
+    const PolarLevels bound{levels,
+                            sent,
+                            lengths.data(),
+                            size_t(information.shape(1)),
+                            information.data(),
+                            shortened.data(),
+                            places.data(),
+                            scrambling.data()};
+    const bool is_tree = evidence.ndim() == 2;
+    require(size_t(evidence.size()) == (is_tree ? sent << (levels + 1) : sent) &&
+                (is_tree || levels == 1),
+            "the evidence does not fit the code");
+    size_t count = 0;
+    for (size_t level = 0; level < levels; ++level) {
+        const size_t length = bound.lengths[level];
+        bool inside = length <= bound.stride;
+        for (size_t k = 0; k < sent; ++k) inside &= size_t(bound.places[level * sent + k]) < length;
+        require(inside, "a sent bit lies outside its mother code");
+        bits_of(length);
+        for (size_t k = 0; k < length; ++k) count += !!bound.information[level * bound.stride + k];
+    }
+    Array<uint8_t> bits({kListSize, count});
+    uint8_t* out = bits.mutable_data();
+    {
+        const Unlocked unlocked(200 * count);
+        polar_list_decode(bound, evidence.data(), is_tree, out);
+    }
+    return bits;
+}
+
+}  // namespace
+
+void bind_polar(py::module_& module) { module.def("polar_list_decode", &decode_list); }
+
+}  // namespace gr::mlnc
