@@ -1,4 +1,6 @@
 import os
+import re
+import subprocess
 import sys
 
 import pytest
@@ -20,9 +22,8 @@ def test_design_prints_saves_and_plots(tmp_path):
 LOOPS = pytest.mark.parametrize("loop", [[], ["--symbols"]])
 
 
-@LOOPS
-def test_loopback_needs_no_arguments(loop):
-    assert " identical" in mlnc_command("loopback", *loop).stdout
+def test_the_symbol_loop_needs_no_arguments():
+    assert " identical" in mlnc_command("loopback", "--symbols").stdout
 
 
 @LOOPS
@@ -57,7 +58,8 @@ def test_loopback_owns_up_to_errors(loop):
         ("loopback --input mine --output mine", "overwritten"),
         ("loopback --constellation mine", "not valid JSON"),
         ("loopback --channels mine", ".npy"),
-        ("loopback --antennas 0", "antennas"),
+        ("loopback --antennas 0", "--antennas must"),
+        ("loopback --impair dopler=1", "doppler"),
         ("tx --constellation bench-4 --input mine", "one destination"),
         ("tx --constellation bench-4 --input mine --output mine", "overwritten"),
         ("tx --constellation bench-4 --test --output x --packet-size 4097", "1 to 4096"),
@@ -123,6 +125,33 @@ def test_doctor_gives_fixes():
     assert "Companion" in said
 
 
+def test_following_the_doctors_fixes_cures_the_faults():
+    environment = os.environ | {"MLNC_BACKEND": "numpy", "GRC_BLOCKS_PATH": ""}
+    said = mlnc_command("doctor", env=environment).stdout
+    steps = [fix for fix in re.findall(r"Fix: (.*)", said) if fix.startswith(("export", "unset"))]
+    script = " && ".join([*steps, '"$0" -m gnuradio.mlnc.cli doctor'])
+    after = subprocess.run(
+        ["sh", "-c", script, sys.executable], env=environment, capture_output=True, text=True
+    )
+    assert "ok    Companion sees the blocks" in after.stdout
+    assert "by request" not in after.stdout
+
+
+def test_the_demo_has_levels_and_names_what_to_try_next():
+    result = mlnc_command("loopback")
+    assert re.search(r"Levels: .* = [\d.]+, [\d.]+, each with 32 directions", result.stdout)
+    assert " identical" in result.stdout
+    assert "Try next" in result.stderr
+
+
+def test_loopback_takes_the_channels_impairments():
+    air = "loopback", "--constellation", "bench-4", "--antennas", 6, "--snr-db", 25, "--impair"
+    said = mlnc_command(*air, "carrier-offset=-50m,dead=1", "--impair", "dc_db=off").stdout
+    assert re.search(r"Carrier offset: -(5.0|4.9)\d%", said)
+    assert "dead=1" in said
+    assert "dc_db" not in said
+
+
 @pytest.mark.parametrize("prefix", ["/usr", "/some/venv"])
 def test_the_advice_to_install_a_package_works_on_debian(prefix, monkeypatch):
     monkeypatch.setattr(sys, "base_prefix", "/usr")
@@ -130,4 +159,4 @@ def test_the_advice_to_install_a_package_works_on_debian(prefix, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ValueError, match=r"pip install .*distributed") as error:
         mlnc.simulate(mlnc.Constellation.load("bench-2"), 2, 0, scheduler="tcp://127.0.0.1:1")
-    assert ("--user --break-system-packages" in str(error.value)) == (prefix == "/usr")
+    assert ("--user" in str(error.value)) == (prefix == "/usr")

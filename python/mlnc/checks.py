@@ -4,7 +4,9 @@ import math
 import numbers
 import shlex
 import sys
+import sysconfig
 from collections.abc import Collection
+from pathlib import Path
 
 MAX_BLOCK_LEN = 8
 MAX_BITS = 18
@@ -65,10 +67,14 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def pip_command(package: str) -> str:
+def pip_command(package: str, action: str = "install") -> str:
     """How to add a package to this Python. Outside a venv, Debian's pip needs options."""
-    options = "--user --break-system-packages " if sys.prefix == sys.base_prefix else ""
-    return f"{shlex.quote(sys.executable)} -m pip install {options}{package}"
+    options = ""
+    if sys.prefix == sys.base_prefix:
+        # Older pips, as on Ubuntu 22.04, have neither this marker nor the option that it needs.
+        is_managed = Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()
+        options = "--user " * (action == "install") + "--break-system-packages " * is_managed
+    return f"{shlex.quote(sys.executable)} -m pip {action} {options}{package}"
 
 
 def _as_float(value: object) -> float:

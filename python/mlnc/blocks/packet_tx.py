@@ -1,6 +1,9 @@
 """The packet transmitter block."""
 
 import collections
+import functools
+import itertools
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,52 +12,110 @@ import pmt
 
 from .. import checks
 from ..constellation.value import Constellation
-from ..link.header import MAX_PAYLOAD_BYTES
+from ..link import fragments
+from ..link.codes import CODES
+from ..link.formats import MAX_PAYLOAD_BYTES
 from ..link.transmitter import MIN_PADDING, PEAK, Transmitter
-from . import radio_tags
-from .base import Block, Refusals, tag_key
+from . import radio_tags, radios, signal_tag
+from .base import Block, Refusals, log, report_of, tag_key
+from .pacing import FLUSH_SAMPLES, LEAD_IN_SECONDS, Pacer
+from .packet_inputs import TX_TIME, ByteCutter, TagCutter, unpacked
 
 PDUS, SELECT = pmt.intern("pdus"), pmt.intern("select")
-_START, _END, _TIME = (pmt.intern(key) for key in ("tx_sob", "tx_eob", "tx_time"))
+STREAM_INPUTS = ("none", "bytes", "tagged")
+
+_START, _END = pmt.intern("tx_sob"), pmt.intern("tx_eob")
 _SAMPLES_AT_ONCE = 1 << 16
+_BYTES_AT_ONCE = 1 << 13
+_MOST_WAITING_BYTES = 1 << 28
+_LONGEST_SLEEP = 0.01
+# The scheduler ends a block only when it is idle, so a continuous stream idles this often.
+_SECONDS_BETWEEN_RESTS, _REST_SECONDS = 0.1, 0.002
+
+_described = functools.lru_cache(maxsize=64)(signal_tag.describe)
 
 
 class packet_tx(Block):
-    """PDUs of 1 to 4,096 bytes in on `pdus`; one tagged burst of shaped samples out for each.
+    """Payloads in, as messages on `pdus` or as a stream of bytes; a frame of samples out for each.
 
-    A burst has the length tag and `tx_sob` on its first sample, and `tx_eob` on its last. A PDU's
-    `tx_time` becomes a tag too. A message on `select`, a place in the list of constellations or a
-    fingerprint, alone or as the second of a pair, switches the constellation between frames.
+    A message is a PDU of 1 to 4,096 bytes, or a PMT symbol, which is sent as UTF-8. A message on
+    `select`, a place in the list of constellations or a fingerprint, alone or as the second of a
+    pair, switches the constellation between frames. A dict may hold `constellation` and `fec`.
+
+    By default each frame is a burst, with the length tag and `tx_sob` on its first sample, and
+    `tx_eob` on its last. A PDU's `tx_time` becomes a tag too.
 
     Args:
         constellation: one, or a list. The first is used at the start.
-        sps: samples a symbol, 2 to 16.
-        fec: "none", or "conv" for the rate-1/2 convolutional code.
+        sps: samples per symbol, 1.6 to 256; it need not be whole.
+        fec: the name of a code, as for `Transmitter`.
         peak: a bound on each sample's magnitude.
-        padding: symbols of zeros at each end of a burst, 2 or more.
+        padding: symbols of zeros at each end of a frame, 2 or more.
         length_tag: the key that a USRP sink has as its "TSB tag name".
-        queue_length: PDUs that may wait. Further ones are dropped, and counted.
+        queue_length: PDUs that may wait, up to 256 MiB in all. Further ones are dropped, and
+            counted.
+        continuous: fill the pauses with zeros at `sample_rate`, for sinks that know no tags and
+            for channel models. Frames then have only the length tag. When the input ends, the
+            block sends zeros until the last frame has left any radio's buffers.
+        sample_rate: samples per second, which `continuous` and `radio` need.
+        latency: seconds by which the zeros run ahead of the clock. A frame waits that long.
+        radio: the gr-uhd or gr-soapy sink. The symbol rate is then `sample_rate/sps`, whatever
+            sample rate the device took, and `tx_time` is refused if the sink would ignore it.
+        split: send a PDU of up to 16 MiB in several frames, which packet_rx joins.
+        stream_input: "bytes" adds an input that is cut into payloads of `packet_size`, with a
+            shorter one where the stream pauses. "tagged" adds one whose packets are marked by
+            the length tag `input_tag`. Either holds its source back, and so drops nothing.
     """
 
     def __init__(
         self,
         constellation: Constellation | Sequence[Constellation],
-        sps: int = 4,
+        sps: float = 4,
         fec: str = "none",
         *,
         peak: float = PEAK,
         padding: int = MIN_PADDING,
         length_tag: str | None = "packet_len",
         queue_length: int = 65536,
+        continuous: bool = False,
+        sample_rate: float | None = None,
+        latency: float = 0.05,
+        radio: Any = None,
+        split: bool = False,
+        stream_input: str = "none",
+        packet_size: int = 256,
+        input_tag: str = "packet_len",
     ) -> None:
+        sps, sample_rate = radios.coerced(radio, sps, sample_rate)
         self._transmitter = Transmitter(constellation, sps, fec, peak=peak, padding=padding)
         self._queue_length = checks.integer("queue_length", queue_length, 1, 1 << 24)
         length_tag = tag_key("length_tag", length_tag)
         self._length_key = pmt.intern(length_tag) if length_tag else None
-        super().__init__("mlnc_packet_tx", [], [np.complex64])
+        self._longest = fragments.MAX_PDU_BYTES if split else MAX_PAYLOAD_BYTES
+        self._stream_input = checks.choice("stream_input", stream_input, STREAM_INPUTS)
+        self._bytes = ByteCutter(checks.integer("packet_size", packet_size, 1, MAX_PAYLOAD_BYTES))
+        self._tagged, self._input_tag = TagCutter(self._longest), tag_key("input_tag", input_tag)
+        self._pacer: Pacer | None = None
+        self._why_untimed = ""
+        if radio is not None and not radios.is_usrp(radio):
+            self._why_untimed = "gr-soapy's sink ignores tx_time"
+        if continuous:
+            if not sample_rate:
+                raise ValueError("a continuous stream needs sample_rate, to pace its zeros")
+            self._rate = checks.sample_rate(sample_rate)
+            self._pacer = Pacer(self._rate, checks.number("latency", latency, 0.005, 10))
+            self._why_untimed = "a continuous stream cannot honour tx_time; send bursts"
+        super().__init__("mlnc_packet_tx", [np.uint8] * (stream_input != "none"), [np.complex64])
         self.ask_for_output_buffer(2 * _SAMPLES_AT_ONCE)
-        self._waiting: collections.deque[tuple[bytes, Any]] = collections.deque()
-        self._sent = 0
+        if continuous:
+            self.gateway.set_blkd_input_timer_value(1)
+        # Each frame's content, kind and time.
+        self._waiting: collections.deque[tuple[bytes, str, Any]] = collections.deque()
+        # The frames of the last `take`: where each ends, and the arguments of `_queue_burst`.
+        self._queued: list[tuple[int, np.ndarray, Any, Any]] = []
+        self._sent = self._waiting_bytes = 0
+        self._has_timed = self._has_mixed = self._is_starved = False
+        self._next_rest = self._rest_ends = 0.0
         self._refusals = Refusals("packet_tx", "pdus_refused", "pdus_dropped", "selections_refused")
         for port, handler in ((PDUS, self._accept_all), (SELECT, self._switch)):
             self.message_port_register_in(port)
@@ -74,66 +135,165 @@ class packet_tx(Block):
             self._transmitter.select(which)
 
     def set_fec(self, fec: str) -> None:
-        self._transmitter.set_fec(fec)
+        with self.lock:
+            self._transmitter.set_fec(fec)
+
+    def resume(self) -> None:
+        # A frame that was half handed out has lost its start, and so is sent again.
+        unfinished = [frame[1:] for frame in self._queued if frame[0] > self._given_items]
+        self.discard_queue()
+        self._queued.clear()
+        for frame in unfinished:
+            self._queue_burst(*frame)
+
+    def has_work(self) -> bool:
+        return bool(self._waiting) or (self._pacer is not None and not self._rests())
+
+    def general_work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        # Waiting here, outside the lock, keeps the setters quick.
+        if self._is_starved and not self._waiting:
+            pause = self._pacer.seconds_to_wait() if self._pacer else _LONGEST_SLEEP
+            time.sleep(min(pause, _LONGEST_SLEEP))
+        return super().general_work(inputs, outputs)
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
         # A message that came just after the scheduler looked would wait 250 ms, or miss the end.
         if not self._waiting:
             self._accept_all(self.gateway.delete_head_nowait(PDUS))
-        enough = self.queued_items + _SAMPLES_AT_ONCE
-        while self._waiting and self.queued_items < enough:
-            data, time = self._waiting.popleft()
-            burst, first = self._transmitter.burst(data), self.queued_items
-            if self._length_key is not None:
-                self.queue_tag(first, self._length_key, pmt.from_long(len(burst)), pmt.PMT_F)
-            if time is not None:
-                self.queue_tag(first, _TIME, time, pmt.PMT_F)
-            self.queue_tag(first, _START, pmt.PMT_T, pmt.PMT_F)
+        taken = self._read(inputs[0]) if inputs and not self._waiting else 0
+        before = self.queued_items
+        self._queued.clear()
+        if self._pacer and not before:
+            self._queue_zeros(round(LEAD_IN_SECONDS * self._rate))
+        self._is_starved = not (self._waiting or taken) and bool(inputs or self._pacer)
+        while self._waiting and self.queued_items < before + _SAMPLES_AT_ONCE:
+            self._send(*self._waiting.popleft())
+        if self._pacer and self._is_starved and not self._rests():
+            # One sample at least, as the scheduler may end a source that gives none.
+            self._queue_zeros(min(max(1, self._pacer.zeros_due()), FLUSH_SAMPLES * 8))
+        return taken
+
+    def _rests(self) -> bool:
+        """Whether to give nothing for now, so that the scheduler may end a finished stream."""
+        now = time.monotonic()
+        if now >= self._next_rest:
+            self._rest_ends, self._next_rest = now + _REST_SECONDS, now + _SECONDS_BETWEEN_RESTS
+        return now < self._rest_ends
+
+    def _read(self, data: np.ndarray) -> int:
+        data = data[:_BYTES_AT_ONCE]
+        if self._stream_input == "bytes":
+            payloads, count = self._bytes.cut(data)
+        else:
+            tags, count = self.input_tags(len(data)), len(data)
+            lengths = {place: tag.value for place, tag in tags if str(tag.key) == self._input_tag}
+            payloads, causes = self._tagged.cut(data, lengths)
+            for cause in causes:
+                self._refusals.add("pdus_refused", f"refused part of its stream: {cause}")
+        for payload in payloads:
+            self._enqueue(payload, None)
+        return count
+
+    def _queue_zeros(self, count: int) -> None:
+        assert self._pacer
+        self.queue([np.zeros(count, np.complex64)])
+        self._pacer.count(count)
+
+    def _send(self, content: bytes, kind: str, stamp: Any) -> None:
+        made = self._transmitter
+        signal = _described(made.constellation, made.sps, made.power)
+        self._queue_burst(made.frame(content, kind), signal, stamp)
+        self._sent += 1
+        self._waiting_bytes -= len(content)
+
+    def _queue_burst(self, burst: np.ndarray, signal: Any, stamp: Any) -> None:
+        first = self.queued_items
+        self._queued.append((first + len(burst), burst, signal, stamp))
+        if self._length_key is not None:
+            source = signal if self._pacer else pmt.PMT_F
+            self.queue_tag(first, self._length_key, pmt.from_long(len(burst)), source)
+        if self._pacer:
+            self._pacer.count(len(burst))
+            flushed = self._pacer.due + FLUSH_SAMPLES / self._rate
+            self._rest_ends, self._next_rest = 0.0, flushed + _SECONDS_BETWEEN_RESTS
+        else:
+            self._stamp(first, stamp)
+            self.queue_tag(first, _START, pmt.PMT_T, signal)
             self.queue_tag(first + len(burst) - 1, _END, pmt.PMT_T, pmt.PMT_F)
-            self.queue([burst])
-            self._sent += 1
-        return 0
+        self.queue([burst])
+
+    def _stamp(self, place: int, stamp: Any) -> None:
+        if stamp is not None:
+            self.queue_tag(place, TX_TIME, stamp, pmt.PMT_F)
+            self._has_timed = True
+        elif self._has_timed and not self._has_mixed:
+            self._has_mixed = True
+            log.warning("gr-mlnc: packet_tx mixes timed and untimed bursts; time all or none")
 
     def _accept_all(self, message: Any) -> None:
         """Take this message and those behind it, which saves the scheduler a call for each."""
+        take_next = self.gateway.delete_head_nowait
         while message is not None:
-            self._accept(message)
-            message = self.gateway.delete_head_nowait(PDUS)
+            if (
+                len(self._waiting) >= self._queue_length
+                or self._waiting_bytes > _MOST_WAITING_BYTES
+            ):
+                self._drop_all()
+                return
+            try:
+                self._enqueue(*self._checked(*unpacked(message)))
+            except ValueError as error:
+                self._refusals.add("pdus_refused", f"refused a message: {error}")
+                # A flood of bad messages must not keep this loop from ending.
+                return
+            message = take_next(PDUS)
 
-    def _accept(self, message: Any) -> None:
-        try:
-            packet = _unpacked(message)
-        except ValueError as error:
-            self._refusals.add("pdus_refused", f"refused a message: {error}")
-            return
-        if len(self._waiting) < self._queue_length:
-            self._waiting.append(packet)
-        else:
-            cause = (
-                f"dropped a PDU, as {self._queue_length} wait; send slower or raise queue_length"
+    def _drop_all(self) -> None:
+        """Drop the message in hand and those behind it, faster than any block can send them."""
+        dropped, take_next = 1, self.gateway.delete_head_nowait
+        while behind := self.gateway.nmsgs(PDUS):
+            collections.deque(map(take_next, itertools.repeat(PDUS, behind)), maxlen=0)
+            dropped += behind
+        before = self._refusals["pdus_dropped"]
+        self._refusals["pdus_dropped"] = total = before + dropped
+        if total.bit_length() > before.bit_length():
+            log.warning(
+                "gr-mlnc: packet_tx dropped a PDU, as %d wait; send slower, raise queue_length, or "
+                "use its stream input (%d so far)",
+                *(len(self._waiting), total),
             )
-            self._refusals.add("pdus_dropped", cause)
+
+    def _checked(self, data: bytes, stamp: Any) -> tuple[bytes, Any]:
+        if not 1 <= len(data) <= self._longest:
+            fix = "; turn split on" * (self._longest < len(data) <= fragments.MAX_PDU_BYTES)
+            raise ValueError(f"a PDU must have 1 to {self._longest} bytes, not {len(data)}{fix}")
+        if stamp is not None and (self._why_untimed or len(data) > MAX_PAYLOAD_BYTES):
+            raise ValueError(self._why_untimed or "a PDU with tx_time must fit in one frame")
+        return data, stamp
+
+    def _enqueue(self, data: bytes, stamp: Any) -> None:
+        is_long = len(data) > MAX_PAYLOAD_BYTES
+        for content in fragments.split(data) if is_long else [data]:
+            self._waiting.append((content, "fragment" if is_long else "data", stamp))
+            self._waiting_bytes += len(content)
 
     def _switch(self, message: Any) -> None:
+        entries = report_of(message)
         value = pmt.cdr(message) if pmt.is_pair(message) else message
-        which: Any = str(value) if pmt.is_symbol(value) else radio_tags.as_number(value)
+        value = entries.get("constellation") if entries else value
         try:
-            self.select(which)
+            fec = checks.choice("fec", str(entries["fec"]), CODES) if "fec" in entries else None
+            with self.lock:
+                if value is not None or fec is None:
+                    self.select(_choice_in(value))
+                if fec:
+                    self.set_fec(fec)
         except ValueError as error:
             self._refusals.add("selections_refused", f"kept its constellation: {error}")
 
 
-def _unpacked(pdu: Any) -> tuple[bytes, Any]:
-    """A PDU's bytes, and its time or None."""
-    try:
-        metadata, data = pmt.car(pdu), bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
-        time = pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL) if pmt.length(metadata) else None
-    except (ValueError, TypeError, RuntimeError):
-        raise ValueError("it must be a pair of a dict and a vector of bytes") from None
-    if not 1 <= len(data) <= MAX_PAYLOAD_BYTES:
-        raise ValueError(f"a PDU must have 1 to {MAX_PAYLOAD_BYTES} bytes, not {len(data)}")
-    if time is None or pmt.is_null(time):
-        return data, None
-    if (checked := radio_tags.as_time(time)) is None:
-        raise ValueError("tx_time must be a tuple of whole seconds and a fraction")
-    return data, radio_tags.from_time(checked)
+def _choice_in(value: Any) -> Any:
+    """A fingerprint, a place, or None."""
+    if value is None:
+        return None
+    return str(value) if pmt.is_symbol(value) else radio_tags.as_number(value)

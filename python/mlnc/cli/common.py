@@ -3,9 +3,9 @@
 import contextlib
 import functools
 import signal
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, TypeVar
 
 import click
 from click.core import ParameterSource
@@ -37,16 +37,30 @@ worker_options = with_options(
 
 
 def say(message: str) -> None:
-    click.echo(message, err=True)
+    # A terminal that has hung up must not keep the files from being completed.
+    with contextlib.suppress(OSError):
+        click.echo(message, err=True)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def given(*flags: str) -> list[str]:
+    """Those of these flags that the user gave."""
+    context = click.get_current_context()
+    return [
+        option.opts[0]
+        for option in context.command.params
+        if option.opts[0] in flags
+        and context.get_parameter_source(option.name or "") == ParameterSource.COMMANDLINE
+    ]
 
 
 def warn_unused(where: str, *flags: str) -> None:
     """Name those of these flags that the user gave, as they do nothing `where`."""
-    context = click.get_current_context()
-    for option in context.command.params:
-        source = context.get_parameter_source(option.name or "")
-        if option.opts[0] in flags and source == ParameterSource.COMMANDLINE:
-            say(f"Warning: {option.opts[0]} has no effect {where}.")
+    for flag in given(*flags):
+        say(f"Warning: {flag} has no effect {where}.")
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -65,12 +79,12 @@ def aligned(lines: dict[str, str]) -> str:
 
 
 class Guard:
-    """Turns Ctrl-C and SIGTERM into a flag, so that no file is left half written."""
+    """Turns Ctrl-C, SIGTERM and SIGHUP into a flag, so that no file is left half written."""
 
     def __init__(self) -> None:
         self.interrupted = self._waiting = False
 
-    def until_interrupted(self, items: Iterable[Item]) -> Iterator[Item]:
+    def until_interrupted(self, items: Iterable[Item]) -> Generator[Item, None, None]:
         """The items, until a signal. One may cut into the wait for an item, as on a silent pipe."""
         source = iter(items)
         try:
@@ -94,14 +108,12 @@ class Guard:
 @contextlib.contextmanager
 def interruption() -> Iterator[Guard]:
     guard = Guard()
-    numbers = signal.SIGINT, signal.SIGTERM
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    # Under nohup, a hang-up is meant to change nothing.
+    numbers += [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)
     previous = [signal.signal(number, guard.on_signal) for number in numbers]
     try:
         yield guard
     finally:
         for number, handler in zip(numbers, previous, strict=True):
             signal.signal(number, handler)
-
-
-def packets_of(stream: BinaryIO, size: int) -> Iterator[bytes]:
-    return iter(lambda: stream.read(size), b"")

@@ -1,6 +1,7 @@
 """`mlnc doctor`."""
 
-import importlib.util
+import importlib
+import os
 import shlex
 import shutil
 import subprocess
@@ -11,10 +12,10 @@ from typing import NamedTuple
 
 import click
 
-from .. import __version__, checks, kernels
+from .. import __version__
+from . import fixes
 from .installation import BLOCK_FILE, share_folder
 
-_SYSTEM_PYTHON = "/usr/bin/python3"
 _BLOCK_PATHS = """
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
@@ -25,12 +26,13 @@ print(*Config(gr.version(), prefs=gr.prefs()).block_paths, sep="\\n")
 class Finding(NamedTuple):
     status: str
     text: str
+    # One line for the shell, which cures the fault by itself.
     fix: str = ""
 
 
 @click.command("doctor")
 def command() -> None:
-    """Check the installation, and give the fix for each fault."""
+    """Check the installation, and give the fix for each fault. No radio is opened."""
     failed = False
     for check in (_interpreter, _gnu_radio, _back_end, _companion):
         for status, text, fix in check():
@@ -53,11 +55,8 @@ def _interpreter() -> Iterator[Finding]:
     for name in ("numpy", "scipy", "rich", "matplotlib"):
         try:
             importlib.import_module(name)
-        except ImportError as error:
-            yield Finding("FAIL", f"{name}: {error}", f"sudo apt install python3-{name}")
-    if importlib.util.find_spec("sigmf") is None:
-        fix = checks.pip_command("sigmf")
-        yield Finding("warn", "SigMF recordings need the sigmf package", fix)
+        except (ImportError, AttributeError, ValueError) as error:
+            yield Finding("FAIL", f"{name}: {error}", fixes.install(name))
 
 
 def _gnu_radio() -> Iterator[Finding]:
@@ -66,28 +65,36 @@ def _gnu_radio() -> Iterator[Finding]:
     cause = (here.stderr.strip().splitlines() or ["it crashed"])[-1]
     if here.returncode == 0:
         version = here.stdout.strip()
-        if version.lstrip("v").startswith("3.10"):
-            yield Finding("ok", f"GNU Radio {version}")
-        else:
-            yield Finding("warn", f"GNU Radio {version} is untested", "use GNU Radio 3.10")
+        is_tested = version.lstrip("v").startswith("3.10")
+        untested = " is untested; gr-mlnc is made for 3.10" * (not is_tested)
+        yield Finding("ok" if is_tested else "warn", f"GNU Radio {version}{untested}")
+        if _run(sys.executable, "from gnuradio import soapy, uhd").returncode:
+            yield Finding("warn", "This GNU Radio was built without gr-uhd or gr-soapy")
     elif "numpy" in here.stderr.lower():
-        fix = f"{shlex.quote(sys.executable)} -m pip uninstall numpy, to get the system's back"
-        yield Finding("FAIL", f"GNU Radio was built for another NumPy: {cause}", fix)
-    elif _run(_SYSTEM_PYTHON, probe).returncode == 0:
-        fix = f"install into a venv made by `{_SYSTEM_PYTHON} -m venv --system-site-packages`"
-        yield Finding("FAIL", f"GNU Radio imports in {_SYSTEM_PYTHON}, but not here", fix)
+        yield Finding(
+            "FAIL", f"GNU Radio was built for another NumPy: {cause}", fixes.system_numpy()
+        )
+    elif _run(fixes.SYSTEM_PYTHON, probe).returncode == 0:
+        text = f"GNU Radio imports in {fixes.SYSTEM_PYTHON}, but not here"
+        yield Finding("FAIL", text, fixes.system_packages())
     else:
-        yield Finding("FAIL", f"GNU Radio does not import: {cause}", "sudo apt install gnuradio")
+        steps = ["sudo apt install gnuradio"]
+        steps += [] if fixes.sees_system_packages() else [fixes.system_packages()]
+        yield Finding("FAIL", f"GNU Radio does not import: {cause}", " && ".join(steps))
 
 
 def _back_end() -> Iterator[Finding]:
     try:
+        from .. import kernels
+
         native = kernels.select("native")
-    except ValueError:
-        fix = "sudo apt install g++ python3-dev pybind11-dev libhwy-dev, then build again"
-        yield Finding("warn", "Back end: NumPy, as the C++ core does not load", fix)
+    except ImportError:
         return
-    if kernels.select() is native:
+    except ValueError:
+        text = "Back end: NumPy, which is slower, as the C++ core does not load"
+        yield Finding("warn", text, fixes.native_core())
+        return
+    if os.environ.get("MLNC_BACKEND", "") in ("", "auto", "native"):
         yield Finding("ok", f"Back end: native C++ core, using {native.targets()[0]}")
     else:
         yield Finding("warn", "Back end: NumPy, by request", "unset MLNC_BACKEND")
@@ -96,28 +103,30 @@ def _back_end() -> Iterator[Finding]:
 def _companion() -> Iterator[Finding]:
     program = shutil.which("gnuradio-companion")
     if program is None:
-        yield Finding("warn", "Companion is not on PATH", "sudo apt install gnuradio")
+        is_installed = Path("/usr/bin/gnuradio-companion").exists()
+        fix = 'export PATH="$PATH:/usr/bin"' if is_installed else "sudo apt install gnuradio"
+        yield Finding("warn", "Companion is not on PATH", fix)
         return
-    folders = _run(sys.executable, _BLOCK_PATHS).stdout.splitlines()
-    seen = [folder for folder in folders if (Path(folder) / BLOCK_FILE).is_file()]
     shebang = Path(program).read_bytes()[:200].splitlines()[0].decode(errors="replace")
-    its_python = (shebang.removeprefix("#!").split() or [_SYSTEM_PYTHON])[-1]
-    fix = "start it with `mlnc companion`"
-    if not seen:
-        try:
-            blocks = shlex.quote(str(share_folder() / "grc/blocks"))
-        except ValueError as error:
-            yield Finding("FAIL", "Companion's block files are missing", str(error))
-            return
-        text = "Companion, started by itself, does not see the blocks"
-        yield Finding("warn", text, f"{fix}, or export GRC_BLOCKS_PATH={blocks}")
-    elif _run(its_python, "from gnuradio import mlnc").returncode:
-        library = shlex.quote(str(Path(__file__).parents[3]))
-        text = f"Companion sees the blocks, but its {its_python} cannot import them"
-        yield Finding("warn", text, f"{fix}, or export PYTHONPATH={library}")
+    its_python = (shebang.removeprefix("#!").split() or [fixes.SYSTEM_PYTHON])[-1]
+    folders = _run(its_python, _BLOCK_PATHS).stdout.splitlines()
+    seen = [folder for folder in folders if (Path(folder) / BLOCK_FILE).is_file()]
+    needed = {}
+    if _run(its_python, "from gnuradio import mlnc").returncode:
+        needed["PYTHONPATH"] = Path(__file__).absolute().parents[3]
+    try:
+        needed |= {} if seen else {"GRC_BLOCKS_PATH": share_folder() / "grc/blocks"}
+    except ValueError:
+        yield Finding("FAIL", "Companion's block files are missing", fixes.reinstall())
+        return
+    if needed:
+        settings = [f'{k}={shlex.quote(str(v))}"${{{k}:+:${k}}}"' for k, v in needed.items()]
+        fault = "cannot import" if seen else "does not see"
+        text = f"Companion {fault} the blocks, unless `mlnc companion` starts it"
+        yield Finding("warn", text, f"export {' '.join(settings)}")
     else:
         yield Finding("ok", f"Companion sees the blocks in {seen[0]}")
     gtk = "import gi; gi.require_version('Gtk', '3.0'); gi.require_foreign('cairo')"
     if _run(its_python, gtk).returncode:
-        fix = "sudo apt install gir1.2-gtk-3.0 python3-gi-cairo"
+        fix = "sudo apt install gir1.2-gtk-3.0 python3-gi-cairo adwaita-icon-theme librsvg2-common"
         yield Finding("warn", "Companion cannot open its window without GTK", fix)

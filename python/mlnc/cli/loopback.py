@@ -15,96 +15,158 @@ from .. import checks, kernels
 from ..constellation.value import Constellation
 from ..design.methods import design_constellation
 from ..files import check_outputs, data_input, data_output
-from ..link.header import CODES, MAX_PAYLOAD_BYTES
-from ..recordings.writer import Plan
+from ..link.codes import CODES
+from ..link.formats import MAX_PAYLOAD_BYTES
 from ..simulation.fading import measured_vectors
-from .common import CONSTELLATION_HELP, FADING, FILE, aligned, warn_unused
+from . import impairing, radios, rx_files
+from .common import CONSTELLATION_HELP, FADING, FILE, aligned, given, say, warn_unused
 
 _RANDOM_BYTES = 30_000
+_RADIO_PRESET = "bench-4"
+# The paper's design gains from levels only where many antennas meet a low SNR.
+_DEMO = {"antennas": 256, "snr_db": 3.0, "bits": 6, "random_bytes": 8192}
+_DEMO_FLAGS = ("--constellation", "--block-len", "--bits", "--antennas", "--snr-db", "--channels")
+_SIMULATION_FLAGS = ("--snr-db", "--channels", "--impair", "--symbols", "--seed")
+_NEXT = """
+Try next:
+  mlnc loopback --input FILE --output COPY --constellation bench-6 --antennas 4 --snr-db 20
+  mlnc simulate --method one-level --method kl --plot levels.png     what the levels win
+  mlnc companion loopback_qt                                            a link in Companion
+  mlnc loopback --usrp "" --freq 2.45G            on one radio, through a 30 dB attenuator"""
 
 
 @click.command("loopback")
 @click.option("--input", "source", type=FILE, help="File to carry.  [default: random bytes]")
 @click.option("--output", type=FILE, help="Where to write what arrives.")
-@click.option("--constellation", "stored", help=f"{CONSTELLATION_HELP}  [default: design one]")
+@click.option(
+    "--constellation",
+    "stored",
+    help=f"{CONSTELLATION_HELP}  [default: design one; {_RADIO_PRESET} on a radio]",
+)
 @click.option("--block-len", default=2, help="K of the constellation to design.")
-@click.option("--bits", default=6, help="Bits a block of the constellation to design.")
-@click.option("--antennas", type=int, help="[default: 64, or all that --channels has]")
+@click.option("--bits", default=6, help="Bits per block of the constellation to design.")
+@click.option(
+    "--antennas", type=int, help="[default: 64, all that --channels has, or 2 on a radio]"
+)
 @click.option("--snr-db", default=14.0, help="SNR at each antenna.")
 @click.option("--fading", type=FADING, help="[default: the constellation's]")
-@click.option(
-    "--channels", type=FILE, help="Replay channel vectors (snapshots, antennas) from .npy."
-)
+@click.option("--channels", type=FILE, help="Replay channel vectors (snapshots, antennas).")
+@impairing.option
 @click.option(
     "--packet-size", type=click.IntRange(1, MAX_PAYLOAD_BYTES), default=256, help="Payload bytes."
 )
-@click.option("--fec", type=click.Choice(CODES), default="none")
-@click.option("--sps", type=click.IntRange(2, 16), default=4, help="Samples a symbol.")
+@click.option("--packets", type=click.IntRange(1), help="Test packets on a radio.  [default: 500]")
+@click.option("--fec", type=click.Choice(list(CODES)), default="none", help="The channel code.")
+@click.option("--sps", type=click.IntRange(2, 256), help="Samples per symbol.  [default: 4]")
 @click.option("--record", type=FILE, help="Keep the antennas' samples, best as NAME.sigmf-meta.")
 @click.option("--symbols", is_flag=True, help="Run the paper's bare symbol loop, with no packets.")
 @click.option("--seed", default=0)
-def command(
-    source: Path | None,
-    output: Path | None,
-    stored: str | None,
-    block_len: int,
-    bits: int,
-    symbols: bool,
-    **air: Any,
-) -> None:
-    """Carry data through a simulated channel in GNU Radio, and report what arrived."""
+@radios.options
+@click.option("--tx-gain", type=radios.GAIN, help="--gain is the receiver's.  [default: 70%]")
+@click.option("--tx-port", help="The transmitter's connector; --port is the receiver's.")
+def command(source: Path | None, **options: Any) -> None:
+    """Carry data through a simulated channel, or through one radio, and report what arrived.
+
+    With no option that sets the channel or the constellation, it shows the paper's case: 256
+    antennas at 3 dB, and a constellation with levels.
+    """
+    radio = radios.Radio.take_from(options)
+    options["sps"] = radio.sps(options["sps"]) if radio.is_named else options["sps"]
+    options["sps"] = options["sps"] or radios.DEFAULT_SPS
+    options["receiver"] = {}
+    if str(options["record"]) == "-":
+        raise ValueError("--record needs a file's name here")
+    stored = Path(options["stored"]) if options["stored"] else None
+    check_outputs(
+        [options["output"], *rx_files.record_files(options["record"], None)],
+        [source, options["channels"], stored],
+    )
+    is_demo = not (radio.is_named or given(*_DEMO_FLAGS, "--fading", "--input", "--symbols"))
+    options |= _DEMO if is_demo else {"random_bytes": _RANDOM_BYTES}
+    if radio.is_named:
+        from . import loopback_radio
+
+        warn_unused("with a radio", *_SIMULATION_FLAGS, "--block-len", "--bits", "--fading")
+        constellation = Constellation.load(options["stored"] or _RADIO_PRESET)
+        lines, is_right = loopback_radio.carry(constellation, radio, source, options)
+    else:
+        warn_unused("without a radio", "--freq", "--rate", "--symbol-rate", "--packets")
+        constellation = _constellation(options)
+        lines, is_right = _simulate(constellation, source, options)
+    click.echo(aligned(_described(constellation) | lines), err=str(options["output"]) == "-")
+    if is_demo:
+        say(_NEXT)
+    sys.exit(0 if is_right else 1)
+
+
+def _constellation(options: dict[str, Any]) -> Constellation:
+    if options["stored"]:
+        warn_unused("with --constellation", "--block-len", "--bits")
+        return Constellation.load(options["stored"])
+    snr_db = float(np.clip(options["snr_db"], checks.MIN_SNR_DB, checks.MAX_SNR_DB))
+    fading = options["fading"] or "rayleigh"
+    return design_constellation(options["block_len"], options["bits"], snr_db, fading=fading)
+
+
+def _described(constellation: Constellation) -> dict[str, str]:
+    lines = {"Constellation": repr(constellation).removeprefix("<Constellation ").rstrip(">")}
+    amplitudes, directions = constellation.amplitudes, constellation.directions
+    if amplitudes is not None and directions is not None and 1 < len(amplitudes) <= 8:
+        norms = ", ".join(f"{amplitude:.3f}" for amplitude in amplitudes)
+        lines["Levels"] = f"‖s‖ = {norms}, each with {len(directions)} directions"
+    return lines
+
+
+def _simulate(
+    constellation: Constellation, source: Path | None, options: dict[str, Any]
+) -> tuple[dict[str, str], bool]:
     from . import loopback_packets, loopback_symbols
 
-    link = {name: air.pop(name) for name in ("packet_size", "fec", "sps", "record")}
-    if symbols:
-        warn_unused("with --symbols", "--packet-size", "--fec", "--sps", "--record")
-    if str(link["record"]) == "-":
-        raise ValueError("--record needs a file's name here")
-    recorded = Plan.checked(link["record"], 1).files if link["record"] else []
-    check_outputs([output, *recorded], [source, air["channels"], Path(stored) if stored else None])
-    if stored:
-        warn_unused("with --constellation", "--block-len", "--bits")
-        constellation = Constellation.load(stored)
-    else:
-        design_snr_db = np.clip(air["snr_db"], checks.MIN_SNR_DB, checks.MAX_SNR_DB)
-        fading = air["fading"] or "rayleigh"
-        constellation = design_constellation(block_len, bits, float(design_snr_db), fading=fading)
-    air["fading"] = air["fading"] or constellation.fading
+    if options["symbols"]:
+        warn_unused("with --symbols", "--packet-size", "--fec", "--sps", "--record", "--combining")
+    air = {name: options[name] for name in ("antennas", "snr_db", "channels", "seed")}
+    air["fading"] = options["fading"] or constellation.fading
     model = f"replayed from {air['channels']}" if air["channels"] else f"{air['fading']} fading"
     if air["channels"]:
         air["channels"] = measured_vectors(air["channels"], air["antennas"])
         air["antennas"] = air["channels"].shape[1]
     air["antennas"] = checks.antennas(64 if air["antennas"] is None else air["antennas"])
+    impairments = ({} if options["symbols"] else loopback_packets.BENCH_FAULTS) | options["impair"]
     report = {
-        "Constellation": repr(constellation).removeprefix("<Constellation ").rstrip(">"),
         "Channel": f"{air['antennas']} antennas, {air['snr_db']:g} dB, {model}",
+        "Impairments": impairing.described(impairments),
         "Back end": kernels.name_of(kernels.select()),
     }
     with tempfile.TemporaryDirectory(prefix="mlnc-") as folder:
         sent, received = Path(folder, "sent"), Path(folder, "received")
-        _stage(source, sent, checks.seed(air["seed"]))
+        _stage(source, sent, options)
         size = sent.stat().st_size
         received.touch()
         started = time.perf_counter()
-        if size and symbols:
-            report |= loopback_symbols.carry(constellation, sent, received, air)
+        if size and options["symbols"]:
+            report |= loopback_symbols.carry(constellation, sent, received, air | impairments)
         elif size:
-            report |= loopback_packets.carry(constellation, sent, received, air, **link)
+            report |= loopback_packets.carry(
+                constellation, sent, received, air | impairments, options
+            )
         identical = filecmp.cmp(sent, received, shallow=False)
         share = f"{received.stat().st_size:,} of " * (received.stat().st_size != size)
         report["Data"] = f"{share}{size:,} bytes in {time.perf_counter() - started:.1f} s, " + (
             "identical" if identical else "NOT identical; try more SNR or antennas, or fewer bits"
         )
-        with data_output(output) as stream, received.open("rb") as arrived:
+        with (
+            data_output(options["output"], keep_if_empty=not identical) as stream,
+            received.open("rb") as arrived,
+        ):
             shutil.copyfileobj(arrived, stream)
-    click.echo(aligned(report), err=str(output) == "-")
-    sys.exit(0 if identical else 1)
+    return report, identical
 
 
-def _stage(source: Path | None, sent: Path, seed: int) -> None:
+def _stage(source: Path | None, sent: Path, options: dict[str, Any]) -> None:
     """Copy the input, which may be a pipe, to where it can be read twice."""
     if source is None:
-        sent.write_bytes(np.random.default_rng(seed).bytes(_RANDOM_BYTES))
+        rng = np.random.default_rng(checks.seed(options["seed"]))
+        sent.write_bytes(rng.bytes(options["random_bytes"]))
         return
     with data_input(source) as stream, sent.open("wb") as copy:
         shutil.copyfileobj(stream, copy)

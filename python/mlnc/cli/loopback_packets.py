@@ -4,20 +4,19 @@ import functools
 from pathlib import Path
 from typing import Any
 
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from ..blocks.channel import channel
 from ..blocks.packet_rx import packet_rx
 from ..blocks.packet_tx import packet_tx
 from ..blocks.recorder import recorder
 from ..constellation.value import Constellation
-from .common import packets_of
-from .feeding import Feeder
+from ..link.frames import Frame
 from .running import run_with_progress
 from .tally import Tally, summary
 
 # What two free-running radios on a bench might add.
-_FAULTS: dict[str, Any] = {
+BENCH_FAULTS: dict[str, Any] = {
     "carrier_offset": 0.03,
     "delay": 17.3,
     "clock_ppm": 10,
@@ -31,36 +30,36 @@ def carry(
     sent: Path,
     received: Path,
     channel_options: dict[str, Any],
-    packet_size: int,
-    fec: str,
-    sps: int,
-    record: Path | None,
+    options: dict[str, Any],
 ) -> dict[str, str]:
     """Carry one file into the other, and return the lines of the report."""
-    packets = -(-sent.stat().st_size // packet_size)
-    transmitter = packet_tx(constellation, sps, fec)
+    size, fec, sps, record = (options[name] for name in ("packet_size", "fec", "sps", "record"))
+    packets = -(-sent.stat().st_size // size)
+    transmitter = packet_tx(constellation, sps, fec, stream_input="bytes", packet_size=size)
     air = channel(
         sps=sps,
         signal_power=transmitter.power(),
         fade_tag="packet_len",
         vector_output=True,
-        **(_FAULTS | channel_options),
+        **channel_options,
     )
-    with sent.open("rb") as source, received.open("wb") as sink:
-        tally = Tally(sink)
-        antennas = channel_options["antennas"]
+    tally = Tally()
+    with received.open("wb") as sink:
+
+        def keep(frame: Frame) -> None:
+            tally.add(frame)
+            sink.write(frame.payload or b"")
+
         make = functools.partial(recorder, record) if record else packet_rx
-        receiver = make(constellation, antennas, sps, vector_input=True, on_frame=tally.add)
+        link = constellation, channel_options["antennas"], sps
+        receiver = make(*link, vector_input=True, on_frame=keep, **options["receiver"])
         top = gr.top_block()
-        top.connect(transmitter, air, receiver)
-        with Feeder(transmitter, packets_of(source, packet_size)):
-            run_with_progress(top, [receiver], packets, lambda: receiver.counters()["headers_ok"])
+        top.connect(blocks.file_source(1, str(sent)), transmitter, air, receiver)
+        watched = [transmitter, air, receiver]
+        run_with_progress(top, watched, packets, lambda: receiver.counters()["headers_ok"])
+    packets = transmitter.counters()["packets_sent"]
     stats = tally.stats(receiver.counters())
     stats |= {"packets_lost": packets - stats["packets_ok"], "packet_error_rate": 0}
     lines = summary(stats)
     del lines["Overflows"]
-    return {
-        "Link": f"{packets:,} × {packet_size} bytes, code {fec}, {sps} samples a symbol",
-        "Radio faults": "carrier {carrier_offset:+.0%}, clock {clock_ppm:+} ppm, DC {dc_db} dB, "
-        "phase noise, unknown timing".format(**_FAULTS),
-    } | lines
+    return {"Link": f"{packets:,} × {size} bytes, code {fec}, {sps} samples per symbol"} | lines

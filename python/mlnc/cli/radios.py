@@ -1,37 +1,71 @@
-"""Opening and tuning a USRP or a SoapySDR device. Nothing here runs unless the user names one."""
+"""The options that name and set a radio."""
 
-import importlib
 import re
-import time
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
 from .. import checks
-from .common import say, warn_unused, with_options
+from . import numbers
+from .common import warn_unused, with_options
 
-LENGTH_TAG = "packet_len"
 DEFAULT_RATE = 1e6
+DEFAULT_SPS = 4
 
-_LOCK_SECONDS = 5
 _DEVICE_FLAGS = (
-    *("--gain", "--port", "--device-channels", "--subdev", "--clock-source", "--time-source"),
-    *("--lo-offset", "--seconds", "--packet-rate"),
+    *("--gain", "--tx-gain", "--port", "--tx-port", "--device-channels", "--subdev"),
+    *("--clock-source", "--time-source", "--lo-offset", "--seconds", "--packet-rate", "--bursts"),
 )
+
+
+class Gain(NamedTuple):
+    """In dB, or as a share of the device's range from 0 to 1."""
+
+    value: float
+    is_share: bool
+
+
+class _GainType(click.ParamType):
+    name = "dB|%"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Gain:
+        if isinstance(value, Gain):
+            return value
+        if not value.endswith("%"):
+            return Gain(numbers.DECIBELS.convert(value, param, ctx), False)
+        share = numbers.NUMBER.convert(value[:-1], param, ctx) / 100
+        if not 0 <= share <= 1:
+            self.fail(f"{value} is not from 0% to 100%", param, ctx)
+        return Gain(share, True)
+
+
+GAIN = _GainType()
 
 options = with_options(
     click.option("--usrp", metavar="ARGS", help='Use a USRP, such as "type=b200"; "" takes any.'),
     click.option("--soapy", metavar="ARGS", help='Use a SoapySDR device, such as "driver=lime".'),
-    click.option("--freq", type=float, help="Carrier frequency in Hz. A radio needs it."),
-    click.option("--rate", type=float, help="Samples a second.  [default: 1e6 for a radio]"),
-    click.option("--gain", type=float, help="The radio's gain in dB.  [default: the device's]"),
+    click.option(
+        "--freq", type=numbers.HERTZ, help="Carrier frequency, such as 2.45G. A radio needs it."
+    ),
+    click.option("--rate", type=numbers.RATE, help="Sample rate.  [default: 1M for a radio]"),
+    click.option("--symbol-rate", type=numbers.RATE, help="Symbol rate, in place of --sps."),
+    click.option(
+        "--gain",
+        type=GAIN,
+        help="The radio's gain in dB, or as a share of its range.  "
+        "[default: 70% to transmit, 50% to receive]",
+    ),
     click.option("--port", help='Antenna connector, such as "RX2" or "TX/RX".'),
     click.option("--device-channels", metavar="0,1", help="Which of the radio's channels."),
     click.option("--subdev", help='USRP subdevice specification, such as "A:0 B:0".'),
     click.option("--clock-source", help="internal, external or gpsdo, for every device."),
     click.option("--time-source", help="internal, external or gpsdo, for every device."),
-    click.option("--lo-offset", default=0.0, help="Hz by which to move the LO off the carrier."),
+    click.option(
+        "--lo-offset",
+        type=numbers.HERTZ,
+        help="How far to move the LO off the carrier.  [default: just outside the signal]",
+    ),
 )
 
 
@@ -41,13 +75,14 @@ class Radio:
     soapy: str | None
     freq: float | None
     rate: float | None
-    gain: float | None
+    symbol_rate: float | None
+    gain: Gain | None
     port: str | None
     device_channels: str | None
     subdev: str | None
     clock_source: str | None
     time_source: str | None
-    lo_offset: float
+    lo_offset: float | None
 
     @classmethod
     def take_from(cls, arguments: dict[str, Any]) -> "Radio":
@@ -60,21 +95,33 @@ class Radio:
         if self.usrp is not None and self.soapy is not None:
             raise ValueError("give --usrp or --soapy, not both")
         if self.is_named and self.freq is None:
-            raise ValueError("a radio needs --freq, such as --freq 2.45e9; there is no default")
+            raise ValueError("a radio needs --freq, such as --freq 2.45G; there is no default")
         for name, value, low, high in (
             ("--freq", self.freq, 1, 1e12),
             ("--rate", self.rate, 1e-3, 1e12),
-            ("--gain", self.gain, -100, 200),
+            ("--symbol-rate", self.symbol_rate, 1e-6, 1e12),
             ("--lo-offset", self.lo_offset, -1e10, 1e10),
         ):
             if value is not None:
                 checks.number(name, value, low, high)
         if self.soapy is not None and self.subdev:
             raise ValueError("--subdev is for USRPs")
+        if self.is_named and self.rate is None:
+            fits = not self.symbol_rate or 2 <= DEFAULT_RATE / self.symbol_rate <= 256
+            self.rate = DEFAULT_RATE if fits else DEFAULT_SPS * (self.symbol_rate or 0)
 
     @property
     def is_named(self) -> bool:
         return self.usrp is not None or self.soapy is not None
+
+    def sps(self, given: float | None, file_rate: float | None = None) -> float | None:
+        """What --sps or --symbol-rate asks for, before a device has coerced the rate."""
+        if self.symbol_rate is None:
+            return given
+        rate = self.rate or file_rate
+        if given is not None or rate is None:
+            raise ValueError("--symbol-rate replaces --sps, and needs a sample rate (--rate)")
+        return checks.number("--rate over --symbol-rate", rate / self.symbol_rate, 1.6, 256)
 
     def channels(self, antennas: int | None) -> list[int]:
         if self.device_channels is None:
@@ -87,96 +134,3 @@ class Radio:
         if self.soapy is not None and channels != list(range(len(channels))):
             raise ValueError("gr-soapy can only use a device's first channels, in order")
         return channels
-
-    def open(self, direction: str, channels: list[int]) -> tuple[Any, float]:
-        """A tuned "source" or "sink" block, and the sample rate that it really has."""
-        library, arguments = ("uhd", self.usrp) if self.soapy is None else ("soapy", self.soapy)
-        try:
-            driver = importlib.import_module(f"gnuradio.{library}")
-        except ImportError:
-            raise ValueError(
-                f"this GNU Radio has no gr-{library}; install that component"
-            ) from None
-        try:
-            opener = self._open_usrp if library == "uhd" else self._open_soapy
-            block, rate, frequency = opener(driver, direction, channels)
-        except (RuntimeError, ValueError, IndexError, KeyError) as error:
-            cause = " ".join(str(error).split())[:200]
-            finder = "uhd_find_devices" if library == "uhd" else "SoapySDRUtil --find"
-            raise ValueError(
-                f"cannot use the radio {arguments!r}: {cause} (`{finder}` lists devices)"
-            ) from None
-        assert self.freq
-        # A radio clips a frequency to its range without an error.
-        if abs(frequency - self.freq) > rate / 100:
-            raise ValueError(f"the radio cannot tune to {self.freq:g} Hz; it offers {frequency:g}")
-        if abs(rate / (self.rate or DEFAULT_RATE) - 1) > 1e-6:
-            say(f"The radio runs at {rate:.9g} samples a second, the nearest that it can.")
-        return block, rate
-
-    def _open_usrp(self, uhd: Any, direction: str, channels: list[int]) -> tuple[Any, float, float]:
-        stream = uhd.stream_args(cpu_format="fc32", channels=channels)
-        if direction == "source":
-            block = uhd.usrp_source(self.usrp, stream)
-        else:
-            block = uhd.usrp_sink(self.usrp, stream, LENGTH_TAG)
-        boards = range(block.get_num_mboards())
-        if len(boards) > 1 and {self.clock_source, self.time_source} & {None, "internal"}:
-            raise ValueError(
-                "several devices must share 10 MHz and PPS; give --clock-source external "
-                "--time-source external"
-            )
-        for board in boards:
-            for setter, value in (
-                (block.set_clock_source, self.clock_source),
-                (block.set_time_source, self.time_source),
-                (block.set_subdev_spec, self.subdev),
-            ):
-                if value:
-                    setter(value, board)
-            if self.clock_source not in (None, "internal"):
-                _wait_for_reference(block, board)
-        block.set_samp_rate(self.rate or DEFAULT_RATE)
-        for place in range(len(channels)):
-            block.set_center_freq(uhd.tune_request(self.freq, self.lo_offset), place)
-            if self.gain is not None:
-                block.set_gain(self.gain, place)
-            if self.port:
-                block.set_antenna(self.port, place)
-        if len(channels) > 1 or self.time_source:
-            block.set_time_unknown_pps(uhd.time_spec(0.0))
-        return block, block.get_samp_rate(), block.get_center_freq(0)
-
-    def _open_soapy(
-        self, soapy: Any, direction: str, channels: list[int]
-    ) -> tuple[Any, float, float]:
-        tuning = [f"OFFSET={self.lo_offset}" if self.lo_offset else ""] * len(channels)
-        block = getattr(soapy, direction)(
-            self.soapy, "fc32", len(channels), "", "", tuning, [""] * len(channels)
-        )
-        if direction == "sink":
-            block.set_length_tag_name(LENGTH_TAG)
-        if self.clock_source:
-            block.set_clock_source(self.clock_source)
-        if self.time_source:
-            block.set_time_source(self.time_source)
-        for channel in channels:
-            block.set_sample_rate(channel, self.rate or DEFAULT_RATE)
-            block.set_frequency(channel, self.freq)
-            if self.gain is not None:
-                block.set_gain(channel, self.gain)
-            if self.port:
-                block.set_antenna(channel, self.port)
-        return block, block.get_sample_rate(0), block.get_frequency(0)
-
-
-def _wait_for_reference(block: Any, board: int) -> None:
-    deadline = time.monotonic() + _LOCK_SECONDS
-    while "ref_locked" in block.get_mboard_sensor_names(board):
-        if block.get_mboard_sensor("ref_locked", board).to_bool():
-            return
-        if time.monotonic() > deadline:
-            raise ValueError(
-                f"device {board} does not lock to its 10 MHz reference; check the cable"
-            )
-        time.sleep(0.1)

@@ -1,57 +1,117 @@
-"""Running a flowgraph from a command, so that Ctrl-C ends it in good order."""
+"""Running a flowgraph from a command, so that neither a driver nor Ctrl-C can leave it hanging."""
 
 import contextlib
 import os
+import re
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..blocks.base import Block
 from ..progress import progress
+from . import exiting
 from .common import interruption
 
-_TICK_SECONDS = 0.1
+TICK_SECONDS = 0.05
+
+# GNU Radio catches what a block's thread throws, and only logs it.
+_THROWN = re.compile(rb"ERROR thread\[.*?>\]: *(.*)")
+_MOST_REPEATS = 5
 
 
-@contextlib.contextmanager
-def logs_to_stderr() -> Iterator[None]:
-    """GNU Radio and its drivers log to standard output, which is for data."""
-    sys.stdout.flush()
-    standard_output = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        os.dup2(standard_output, 1)
-        os.close(standard_output)
+class DriverLog:
+    """Moves GNU Radio's log from standard output, which is for data, to standard error.
+
+    Attributes:
+        thrown: the reason of the first exception that ended a block's thread, or "".
+    """
+
+    def __init__(self) -> None:
+        self.thrown = ""
+
+    def __enter__(self) -> "DriverLog":
+        sys.stdout.flush()
+        self._standard_output = os.dup(1)
+        reading, writing = os.pipe()
+        os.dup2(writing, 1)
+        os.close(writing)
+        self._reader = threading.Thread(target=self._forward, args=[reading], daemon=True)
+        self._reader.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        os.dup2(self._standard_output, 1)
+        os.close(self._standard_output)
+        self._reader.join(1)
+
+    def _forward(self, reading: int) -> None:
+        last, repeats = b"", 0
+        with os.fdopen(reading, "rb") as lines:
+            for line in lines:
+                if thrown := _THROWN.search(line):
+                    self.thrown = self.thrown or thrown[1].decode(errors="replace").strip()
+                    continue
+                # A driver whose device has gone can repeat one line without end.
+                last, repeats = line, repeats + 1 if line == last else 0
+                if repeats < _MOST_REPEATS:
+                    with contextlib.suppress(OSError):
+                        os.write(2, line)
+
+
+class Running:
+    """A flowgraph, started and stopped in other threads than the command's.
+
+    A block that throws in `start()` leaves GNU Radio waiting for ever, as does a driver that never
+    returns. Such a flowgraph is given up `patience` seconds after it was told to stop.
+    """
+
+    def __init__(self, top: Any, watched: Sequence[Block], patience: float = 60) -> None:
+        self._patience = patience
+        self._top, self._watched, self.log = top, watched, DriverLog()
+        self.started, self.ended = threading.Event(), threading.Event()
+
+    def __enter__(self) -> "Running":
+        self.log.__enter__()
+        threading.Thread(target=self._run, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        threading.Thread(target=self._stop, daemon=True).start()
+        if not self.ended.wait(0.2 if self.log.thrown else self._patience):
+            exiting.stuck.set()
+        self.log.__exit__()
+
+    def check(self) -> None:
+        """Raise the error of a block of ours that has failed, as on a full disk."""
+        for block in self._watched:
+            if block.failure:
+                raise block.failure
+
+    def _run(self) -> None:
+        try:
+            self._top.start()
+            self.started.set()
+            self._top.wait()
+        except RuntimeError as error:
+            self.log.thrown = str(error)
+        self.ended.set()
+
+    def _stop(self) -> None:
+        if self.started.wait(self._patience):
+            self._top.stop()
 
 
 def run(top: Any, watched: Sequence[Block], tick: Callable[[], bool | None] = bool) -> bool:
-    """Run until the flowgraph ends or `tick` returns True. Return whether a signal came first.
-
-    If one of the `watched` blocks fails, as on a full disk, its error is raised here.
-    """
-    ended = threading.Event()
-
-    def wait() -> None:
-        top.wait()
-        ended.set()
-
-    def failures() -> list[Exception]:
-        return [block.failure for block in watched if block.failure]
-
-    with interruption() as guard, logs_to_stderr():
-        top.start()
-        threading.Thread(target=wait, daemon=True).start()
-        try:
-            while not (ended.wait(_TICK_SECONDS) or guard.interrupted or failures() or tick()):
-                pass
-        finally:
-            top.stop()
-            ended.wait()
-    for failure in failures():
-        raise failure
+    """Run until the flowgraph ends or `tick` returns True. Return whether a signal came first."""
+    with interruption() as guard, Running(top, watched) as running:
+        while not (running.ended.wait(TICK_SECONDS) or guard.interrupted or running.log.thrown):
+            running.check()
+            if tick():
+                break
+    running.check()
+    if running.log.thrown:
+        raise ValueError(f"the flowgraph failed: {running.log.thrown}")
     return guard.interrupted
 
 

@@ -13,14 +13,15 @@ from rich.live import Live
 from rich.text import Text
 
 from .common import aligned, say
-from .tally import summary
 
 _SECONDS_BETWEEN = 1.0
 
 
 @contextlib.contextmanager
 def reporting(
-    current: Callable[[], dict[str, Any]], log: Path | None
+    current: Callable[[], dict[str, Any]],
+    status: Callable[[dict[str, Any]], dict[str, str]],
+    log: Path | None,
 ) -> Iterator[Callable[[], None]]:
     """Yield a function to call often. It reports once a second, and the log gets a last line."""
     started = last = time.monotonic()
@@ -49,7 +50,7 @@ def reporting(
             if time.monotonic() - last < _SECONDS_BETWEEN:
                 return
             last, stats = time.monotonic(), record()
-            shown = summary(stats | (stats["latest"] or {}))
+            shown = status(stats)
             if screen:
                 screen.update(Text(aligned(shown)), refresh=True)
             else:

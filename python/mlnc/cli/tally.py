@@ -1,7 +1,7 @@
-"""What `mlnc rx` and `mlnc loopback` make of received frames: data, statistics and advice."""
+"""What `mlnc rx` and `mlnc loopback` make of received frames: the statistics."""
 
 import math
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -22,10 +22,10 @@ _FAULTS = (
 
 
 class Tally:
-    """Writes each good payload, and keeps the sums that the receiver's counters lack."""
+    """Keeps the sums that the receiver's counters lack."""
 
-    def __init__(self, output: BinaryIO, test: bool = False) -> None:
-        self._output, self._errors = output, ErrorCounts() if test else None
+    def __init__(self, test: bool = False) -> None:
+        self._errors = ErrorCounts() if test else None
         self._frames = self._bytes = self._inverted = 0
         self._snr: np.ndarray | float = 0.0
         self._offset = 0.0
@@ -41,16 +41,17 @@ class Tally:
         self._inverted += frame.inverted
         self._frames += 1
         self.latest = frame
+        if frame.kind in ("transfer", "plan"):
+            return
         if self._errors is not None:
             self._errors.count(frame)
-        if frame.payload is None:
+        if frame.content is None:
             self._failed_since_good += 1
             return
         if self._first_sequence is None:
             self._first_sequence, self._lost_before_first = frame.sequence, self._failed_since_good
         self._failed_since_good = 0
-        self._bytes += len(frame.payload)
-        self._output.write(frame.payload)
+        self._bytes += len(frame.content)
 
     def stats(self, counters: dict[str, int], symbol_rate: float | None = None) -> dict[str, Any]:
         """Totals, and means over all frames. docs/link.md lists the fields."""
@@ -115,6 +116,11 @@ def summary(stats: dict[str, Any]) -> dict[str, str]:
         hertz = stats["carrier_offset_hz"]
         lines["Carrier offset"] = f"{stats['carrier_offset']:+.2%} of the symbol rate" + (
             "" if hertz is None else f" ({hertz:+,.0f} Hz)"
+        )
+    if transfer := stats.get("transfer"):
+        length = "an unknown number of" if transfer["length"] is None else f"{transfer['length']:,}"
+        lines["File"] = f"{transfer['received']:,} of {length} bytes" + (
+            ", and its SHA-256 holds" * transfer["complete"]
         )
     seen = [f"{name.replace('_', ' ')} {stats[name]:,}" for name in _FAULTS if stats.get(name)]
     lines["Overflows"] = f"{stats['overflows']:,}"

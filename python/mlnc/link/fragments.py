@@ -4,7 +4,7 @@ import struct
 import zlib
 from typing import Any
 
-from .header import MAX_PAYLOAD_BYTES
+from .formats import MAX_PAYLOAD_BYTES
 
 MAX_PDU_BYTES = 1 << 24
 

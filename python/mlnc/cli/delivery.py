@@ -1,0 +1,217 @@
+"""From received frames to the output file, and whether that is the file that was sent."""
+
+import contextlib
+import hashlib
+import struct
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from ..link.formats import SEQUENCE_NUMBERS
+from ..link.fragments import Joiner
+from ..link.frames import Frame
+from ..link.transfer import PACKETS_BETWEEN, Announcement, Assembly
+from .common import counted
+
+_MOST_FILES = 8
+_RANGES_NAMED = 8
+# How long a pipe waits for an announcement, before it takes the packets for a plain stream.
+_HOLD_SECONDS = 2.0
+_RECORD = struct.Struct(">HI")
+
+
+def _precedes(earlier: int, later: int) -> bool:
+    return 0 < (later - earlier) % SEQUENCE_NUMBERS <= SEQUENCE_NUMBERS // 2
+
+
+class _Unplaced:
+    """Packets that no announcement has placed yet, kept on disk."""
+
+    def __init__(self, spool: IO[bytes]) -> None:
+        self._spool, self.count, self._last_run, self._last = spool, 0, 0, 0
+        self.since = 0.0
+
+    def add(self, sequence: int, payload: bytes) -> None:
+        if not self.count:
+            self.since = time.monotonic()
+        if not _precedes(self._last, sequence):
+            self._last_run = self.count
+        self._spool.write(_RECORD.pack(sequence, len(payload)) + payload)
+        self.count, self._last = self.count + 1, sequence
+
+    def packets(self) -> Iterator[tuple[int, bytes, bool]]:
+        """Each one's sequence number and payload, and whether the numbers only rise from it on."""
+        self._spool.seek(0)
+        for place in range(self.count):
+            sequence, length = _RECORD.unpack(self._spool.read(_RECORD.size))
+            yield sequence, self._spool.read(length), place >= self._last_run
+
+    def clear(self) -> None:
+        self._spool.seek(0)
+        self.count = self._last_run = 0
+
+
+class Delivery:
+    """Writes the good payloads in order, each once where announcements place them.
+
+    Args:
+        folder: for the parts that wait; None for the system's.
+        is_pipe: the output's reader is waiting, so what cannot be repeated is written at once.
+
+    Attributes:
+        written: bytes so far.
+    """
+
+    def __init__(self, output: IO[bytes], folder: Path | None, is_pipe: bool) -> None:
+        self._output, self._folder, self._is_pipe = output, folder, is_pipe
+        self._spools = contextlib.ExitStack()
+        self._unplaced, self._joiner = _Unplaced(self._spool()), Joiner()
+        self._files: dict[tuple[bytes, int], Assembly] = {}
+        self._current: Assembly | None = None
+        self._last_step, self._strays = -1, 0
+        self._is_streaming, self._unreadable = False, ""
+        self._digest, self.written = hashlib.sha256(), 0
+
+    @property
+    def is_transfer(self) -> bool:
+        return bool(self._files or self._unreadable)
+
+    @property
+    def is_whole(self) -> bool:
+        return any(file.is_whole for file in self._files.values())
+
+    def add(self, frame: Frame) -> None:
+        if frame.kind == "transfer":
+            self._announce(frame.content)
+        elif payload := self._joiner.add(frame) if frame.kind == "fragment" else frame.payload:
+            self._place(frame.sequence, payload)
+
+    def tick(self) -> None:
+        held = self._unplaced
+        is_overdue = (
+            held.count > 2 * PACKETS_BETWEEN or time.monotonic() - held.since > _HOLD_SECONDS
+        )
+        if self._is_pipe and not self._files and held.count and is_overdue:
+            self._stream()
+        self._output.flush()
+
+    def finish(self) -> None:
+        with self._spools:
+            if not self._files:
+                self._stream()
+                return
+            for sequence, payload, _ in self._unplaced.packets():
+                self._add(sequence, payload)
+            if not self._is_streaming and (chosen := self._chosen()):
+                chosen.copy(self._write)
+
+    def stats(self) -> dict[str, Any] | None:
+        """docs/transfers.md lists the fields."""
+        if not (chosen := self._chosen()):
+            return None
+        length, digest = chosen.summary or (None, None)
+        known = max((end for _, end in chosen.held), default=0) if length is None else length
+        missing = chosen.held.gaps(known)
+        return {
+            "length": length,
+            "sha256": digest and digest.hex(),
+            "complete": chosen.is_whole,
+            "received": known - sum(end - start for start, end in missing),
+            "missing": [[start, end - 1] for start, end in missing],
+        }
+
+    def fault(self) -> str:
+        """After `finish`: why the output may not be the file that was sent, or ""."""
+        chosen, stats = self._chosen(), self.stats()
+        if not (chosen and stats):
+            lost = self._joiner.dropped
+            return self._unreadable or f"{counted(lost, 'split PDU')} came in part." * bool(lost)
+        if (whole := sum(file.is_whole for file in self._files.values())) > 1:
+            return f"{whole} different files came, and the output is the first."
+        if chosen.summary == (self.written, self._digest.digest()):
+            return ""
+        if chosen.is_whole:
+            return "The pipe got packets before they could be put in order; write to a file."
+        ranges = [f"{first:,} to {last:,}" for first, last in stats["missing"][:_RANGES_NAMED]]
+        if (more := len(stats["missing"]) - _RANGES_NAMED) > 0:
+            ranges.append(f"{more:,} more ranges, which --stats lists")
+        if chosen.summary is None:
+            ranges.append("the end, whose length is unknown")
+        if not ranges:
+            return "Every byte came, but the file's hash fails. Is there a second sender?"
+        return (
+            f"The file is incomplete. Missing bytes: {'; '.join(ranges)}. With `mlnc tx --repeat`, "
+            "later passes fill such holes."
+        )
+
+    def notes(self) -> list[str]:
+        others = len(self._files) - 1
+        return [
+            *[f"Left out: parts of {counted(others, 'other file')}."] * (others > 0),
+            *[f"Left out: {counted(self._strays, 'packet')} of no known file."]
+            * (self._strays > 0),
+        ]
+
+    def _spool(self) -> IO[bytes]:
+        return self._spools.enter_context(tempfile.TemporaryFile(dir=self._folder))
+
+    def _chosen(self) -> Assembly | None:
+        """The first whole file, or else the one of which most has come."""
+        whole = next((file for file in self._files.values() if file.is_whole), None)
+        return whole or max(
+            self._files.values(),
+            key=lambda file: sum(end - start for start, end in file.held),
+            default=None,
+        )
+
+    def _announce(self, content: bytes | None) -> None:
+        try:
+            if content is None:
+                raise ValueError("the frames with the file's length and hash were damaged")
+            announcement = Announcement.of(content)
+        except ValueError as error:
+            self._unreadable = f"The output cannot be checked: {error}."
+            return
+        if self._is_pipe and announcement.summary is None and not self._files:
+            self._stream()
+        key = announcement.identity, announcement.packet_size
+        # The packets just before an announcement are its sender's, and the others the last one's.
+        for sequence, payload, is_last_run in self._unplaced.packets():
+            if not (is_last_run and _precedes(sequence, announcement.sequence)):
+                self._add(sequence, payload)
+        if key not in self._files and len(self._files) < _MOST_FILES:
+            self._files[key] = Assembly(announcement, self._spool())
+        self._current, self._last_step = self._files.get(key), -1
+        if self._current:
+            self._current.follow(announcement)
+        for sequence, payload, is_last_run in self._unplaced.packets():
+            if is_last_run and _precedes(sequence, announcement.sequence):
+                self._add(sequence, payload)
+        self._unplaced.clear()
+
+    def _place(self, sequence: int, payload: bytes) -> None:
+        if self._is_streaming:
+            self._write(payload)
+        step = self._current.steps_to(sequence) if self._current else -1
+        if not self._unplaced.count and self._last_step < step < PACKETS_BETWEEN:
+            self._last_step = step
+            self._add(sequence, payload)
+        elif self._files or not self._is_streaming:
+            # An announcement was lost, or the sender has started again. The next one tells which.
+            self._unplaced.add(sequence, payload)
+
+    def _add(self, sequence: int, payload: bytes) -> None:
+        self._strays += not (self._current and self._current.add(sequence, payload))
+
+    def _stream(self) -> None:
+        self._is_streaming = True
+        for _, payload, _ in self._unplaced.packets():
+            self._write(payload)
+        self._unplaced.clear()
+
+    def _write(self, data: bytes) -> None:
+        self._output.write(data)
+        self._digest.update(data)
+        self.written += len(data)

@@ -1,0 +1,50 @@
+"""The option --impair, which takes every field of the channel's `Impairments`."""
+
+import re
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from ..simulation.impairments import Impairments
+from . import numbers
+
+_NAMES = [field.name for field in fields(Impairments)]
+
+
+def _parsed(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    # A comma separates only where a name follows, so a file's name may have one.
+    for text in (part for each in texts for part in re.split(r",\s*(?=[\w-]+=)", each)):
+        name, _, value = text.partition("=")
+        name = name.strip().replace("-", "_")
+        if name not in _NAMES or not value:
+            raise click.BadParameter(f"{text!r} is not NAME=VALUE, with one of {', '.join(_NAMES)}")
+        given[name] = _value(name, value)
+    return given
+
+
+def _value(name: str, text: str) -> Any:
+    if text.lower() == "off":
+        return getattr(Impairments, name)
+    try:
+        values = [numbers.parse(part, ("dB",)) for part in text.split(",")]
+    except ValueError:
+        return text
+    plain = [int(value) if value == int(value) else float(value) for value in values]
+    return plain[0] if len(plain) == 1 else plain
+
+
+option = click.option(
+    "--impair",
+    multiple=True,
+    callback=_parsed,
+    metavar="NAME=VALUE",
+    help="An impairment of the channel block, such as doppler=1e-4, or dc_db=off. May be repeated. "
+    f"The names are {', '.join(_NAMES)}.",
+)
+
+
+def described(impairments: dict[str, Any]) -> str:
+    active = {k: v for k, v in impairments.items() if v != getattr(Impairments, k)}
+    return ", ".join(f"{name}={value}" for name, value in active.items()) or "none"

@@ -1,0 +1,110 @@
+"""Receiving packets: the counts, the payloads, and advice when they do not come."""
+
+from typing import Any
+
+import numpy as np
+
+from ..constellation import presets
+from ..link.frames import Frame
+from ..link.receiver import Receiver
+from ..recordings.settings import Settings
+from .delivery import Delivery
+from .sources import Source
+from .tally import Tally, summary
+
+# No preset needs more, so payloads that fail above it have another cause than noise.
+_AMPLE_SNR_DB = 35
+
+
+def receiver_for(source: Source, settings: Settings, **options: Any) -> Receiver:
+    return Receiver(
+        settings.constellations, source.antennas, settings.sps, control_frames=True, **options
+    )
+
+
+class PacketJob:
+    """A `Job` that delivers payloads.
+
+    Args:
+        packets: how many a radio waits for; None for a whole transfer, and 0 for no end.
+        options: the `Receiver`'s.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        settings: Settings,
+        delivery: Delivery,
+        packets: int | None,
+        **options: Any,
+    ) -> None:
+        self._source, self._settings, self._packets = source, settings, packets
+        self._receiver = receiver_for(source, settings, **options)
+        self._tally, self._delivery = Tally(settings.test), delivery
+
+    @property
+    def is_complete(self) -> bool:
+        if self._packets is None:
+            return self._delivery.is_whole
+        return 0 < self._packets <= self._receiver.counters["packets_ok"]
+
+    def process(self, samples: np.ndarray, lost: int) -> list[Frame]:
+        frames = self._receiver.overflow() if lost else []
+        return self._noted(frames + self._receiver.process(samples))
+
+    def finish(self) -> list[Frame]:
+        return self._noted(self._receiver.finish())
+
+    def tick(self) -> None:
+        self._delivery.tick()
+
+    def stats(self) -> dict[str, Any]:
+        symbol_rate = self._source.rate and self._source.rate / self._settings.sps
+        stats = self._tally.stats(dict(self._receiver.counters), symbol_rate)
+        return stats | {"transfer": self._delivery.stats()}
+
+    def status(self, stats: dict[str, Any]) -> dict[str, str]:
+        return summary(stats | (stats["latest"] or {}))
+
+    def advice(self, has_output: bool) -> str:
+        """After the delivery has finished: what went wrong, or "" if the result is right."""
+        stats = self.stats()
+        if stats["packets_ok"] and stats.get("foreign_packets") == stats["packets_ok"]:
+            return "None was a test packet; give --test at both ends, or at neither."
+        if not (stats["packets_ok"] or stats["transfer"]):
+            return self._why_none(stats)
+        if fault := self._delivery.fault():
+            return f"{fault} {self._source.stacking()}".strip()
+        if stats["transfer"] or not has_output or self._settings.test:
+            return ""
+        if stats["sequence_restarts"]:
+            again = "The sequence numbers start again, so the output joins several runs."
+            return f"{again} {self._source.stacking()}".strip()
+        if first := stats["first_sequence"]:
+            return f"The first good packet is number {first}, so the start is missing."
+        return ""
+
+    def _why_none(self, stats: dict[str, Any]) -> str:
+        latest = self._tally.latest
+        if latest is None:
+            return self._source.why_no_frame()
+        if stats["unknown_constellation"] or latest.constellation is None:
+            names = "".join(f", which may be {n}" for n in presets.named_by(latest.fingerprint))
+            return (
+                f"The frames use an unknown constellation{names}; give the sender's "
+                "--constellation."
+            )
+        if latest.kind == "plan":
+            return "The frames belong to a measurement; give its --plan."
+        if stats["snr_db"] > _AMPLE_SNR_DB:
+            return (
+                "No payload was good, though the SNR is ample. Check that nothing clips, and that "
+                "both ends have the same symbol rate to 0.2%."
+            )
+        return "No payload was good; try more gain, fewer bits, or --fec conv at the transmitter."
+
+    def _noted(self, frames: list[Frame]) -> list[Frame]:
+        for frame in frames:
+            self._tally.add(frame)
+            self._delivery.add(frame)
+        return frames

@@ -1,0 +1,155 @@
+"""Where received samples come from: a recording, or a radio."""
+
+import math
+import tempfile
+from collections.abc import Generator, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..recordings import survey
+from ..recordings.reader import Recording
+from ..recordings.settings import Settings
+from . import diagnosis
+from .common import Guard
+from .levels import Levels
+
+if TYPE_CHECKING:
+    from .devices import Device
+
+Pieces = Generator[tuple[np.ndarray, int] | None, None, None]
+
+# How long a device's receiver listens on after its own transmitter has finished.
+_ECHO_SECONDS = 1.0
+_SURVEYED_SAMPLES = 1 << 18
+
+
+class Source:
+    """Samples, and what is known of them.
+
+    Attributes:
+        fault: why a radio stopped by itself, or "".
+    """
+
+    recording: Recording | None = None
+    fault = ""
+
+    def __init__(
+        self, antennas: int, sps: float, rate: float | None, frequency: float | None
+    ) -> None:
+        self.antennas, self.sps, self.rate, self.frequency = antennas, sps, rate, frequency
+
+    def pieces(self, guard: Guard) -> Pieces:
+        """Samples (antennas, n) with the number lost before them; None while a radio gives none."""
+        raise NotImplementedError
+
+    def heard(self) -> str:
+        """What the spectrum holds."""
+        raise NotImplementedError
+
+    def why_no_frame(self) -> str:
+        raise NotImplementedError
+
+    def stacking(self) -> str:
+        """Advice, if one raw file seems to hold several channels one after another."""
+        if count := self.recording and survey.stacked_antennas(self.recording):
+            return f"The file seems to hold {count} channels in turn; give --antennas {count}."
+        return ""
+
+    def levels(self, recent: bool = False) -> dict[str, Any]:
+        """A radio's levels in the whole run, or since they were last asked for."""
+        return {}
+
+
+class FileSource(Source):
+    def __init__(
+        self, recording: Recording, settings: Settings, rate: float | None, frequency: float | None
+    ) -> None:
+        rate, frequency = rate or recording.sample_rate, frequency or recording.frequency
+        super().__init__(recording.antennas, settings.sps, rate, frequency)
+        self._offset = settings.offset
+        self.recording: Recording = recording
+
+    def pieces(self, guard: Guard) -> Pieces:
+        return guard.until_interrupted(self.recording.pieces())
+
+    def heard(self) -> str:
+        bands = survey.signals(self.recording)
+        return diagnosis.described(bands, self.sps, self.rate, self._offset, "--offset")
+
+    def why_no_frame(self) -> str:
+        held = f" The recording holds {self.heard()}." if self.recording.length else ""
+        return (
+            f"No frame was found at {self.sps:g} samples per symbol.{held} Check --sps, the sample "
+            "format (--format), and the number of channels (--antennas)."
+        )
+
+
+class RadioSource(Source):
+    """A device's samples, centred on the carrier. With `sink`, it sends `bursts` meanwhile."""
+
+    def __init__(
+        self,
+        device: "Device",
+        frequency: float | None,
+        seconds: float | None,
+        sink: "Device | None" = None,
+        bursts: Iterable[np.ndarray] = (),
+    ) -> None:
+        super().__init__(device.channels, device.sps, device.rate, frequency)
+        self._device, self._sink, self._bursts = device, sink, bursts
+        self._seconds = math.inf if seconds is None else seconds
+        self._levels, self._recent_levels = Levels(self.antennas), Levels(self.antennas)
+        self._strongest, self._most_energy = np.zeros((self.antennas, 0), np.complex64), 0.0
+
+    def pieces(self, guard: Guard) -> Pieces:
+        from .air import Air, RadioStopped
+        from .radio_ports import Mixer
+
+        mixer, samples_left = Mixer(-self._device.shift), self._seconds * self._device.rate
+        with Air(self._device, self._sink, self._bursts) as air:
+            try:
+                for piece in air.pieces():
+                    if piece:
+                        self._measure(piece[0])
+                        mixer.mix(piece[0])
+                        samples_left -= piece[0].shape[1] + max(piece[1], 0)
+                    yield piece
+                    is_over = air.seconds_since_sent > _ECHO_SECONDS and air.is_up_to_date
+                    if guard.interrupted or samples_left <= 0 or is_over:
+                        return
+            except RadioStopped as error:
+                self.fault = str(error)
+
+    def heard(self) -> str:
+        return diagnosis.described(self._signals(), self.sps, self.rate, 0, "--freq")
+
+    def why_no_frame(self) -> str:
+        return (
+            f"No frame was found. The radio heard {self.heard()}. Check that the transmitter is "
+            "on, and --freq, --rate, --gain and the antenna --port."
+        )
+
+    def _signals(self) -> list[survey.Band]:
+        if not self._strongest.size:
+            return []
+        with tempfile.TemporaryDirectory(prefix="mlnc-") as folder:
+            np.save(path := Path(folder, "strongest.npy"), self._strongest)
+            bands = survey.signals(Recording(path))
+        return [band._replace(centre=band.centre - self._device.shift) for band in bands]
+
+    def levels(self, recent: bool = False) -> dict[str, Any]:
+        if not recent:
+            return self._levels.stats()
+        stats, self._recent_levels = self._recent_levels.stats(), Levels(self.antennas)
+        return stats
+
+    def _measure(self, samples: np.ndarray) -> None:
+        self._levels.add(samples)
+        self._recent_levels.add(samples)
+        energy = float(np.vdot(samples[0], samples[0]).real)
+        # What was heard long ago fades, by half in each second.
+        self._most_energy *= 0.5 ** (samples.shape[1] / self._device.rate)
+        if energy > self._most_energy:
+            self._strongest, self._most_energy = samples[:, :_SURVEYED_SAMPLES].copy(), energy

@@ -1,0 +1,413 @@
+// A SoapySDR driver that stands in for a radio, so that the real gr-soapy, and the real gr-uhd and
+// UHD through SoapyUHD, run with no hardware. The air is a file: what one device sends there,
+// another receives at its own sample rate and frequency. tests/stand_in.py lists the arguments.
+
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Registry.hpp>
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <cmath>
+#include <complex>
+#include <deque>
+#include <fstream>
+#include <mutex>
+#include <random>
+#include <thread>
+
+namespace {
+
+using Sample = std::complex<float>;
+using SoapySDR::Kwargs;
+using std::string;
+using Names = std::vector<string>;
+constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
+
+double now() {
+    const auto since = std::chrono::steady_clock::now().time_since_epoch();
+    return std::chrono::duration<double>(since).count();
+}
+
+void pause_for(double seconds) {
+    std::this_thread::sleep_for(std::chrono::duration<double>(seconds));
+}
+
+float amplitude(double decibels) { return std::pow(10.0, decibels / 20); }
+
+Sample phasor(double cycles) { return std::polar(1.0f, float(2 * M_PI * std::fmod(cycles, 1.0))); }
+
+// The start of the air's file. Samples follow.
+struct AirHeader {
+    double rate, centre, is_on;
+};
+
+// Band-limited interpolation by a windowed sinc.
+class Interpolator {
+public:
+    static constexpr int taps = 24, phases = 2048;
+
+    Interpolator() : d_bank(taps * phases) {
+        for (int phase = 0; phase < phases; phase++)
+            for (int tap = 0; tap < taps; tap++) {
+                const double x = M_PI * (tap - (taps / 2 - 1) - double(phase) / phases);
+                const double window = 0.42 + 0.5 * cos(2 * x / taps) + 0.08 * cos(4 * x / taps);
+                d_bank[phase * taps + tap] = (x ? sin(x) / x : 1) * window;
+            }
+    }
+
+    Sample at(const std::vector<Sample>& samples, double place) const {
+        const size_t whole = place;
+        const float* weights = &d_bank[size_t((place - whole) * phases) * taps];
+        Sample sum = 0;
+        for (int tap = 0; tap < taps; tap++) sum += samples[whole + tap] * weights[tap];
+        return sum;
+    }
+
+private:
+    std::vector<float> d_bank;
+};
+
+class StandIn : public SoapySDR::Device {
+public:
+    explicit StandIn(const Kwargs& arguments) : d_arguments(arguments) {
+        note("open", 1);
+        pause_for(number("opening", 0));
+        d_side[RX].automatic.assign(8, number("agc", 1));
+    }
+
+    ~StandIn() override { stop_draining(); }
+
+    string getDriverKey() const override { return "standin"; }
+    string getHardwareKey() const override { return text("model", "stand-in"); }
+    size_t getNumChannels(int direction) const override {
+        return direction == RX ? number("channels", 2) : number("tx_channels", 2);
+    }
+    bool getFullDuplex(int, size_t) const override { return true; }
+
+    Names listAntennas(int direction, size_t) const override {
+        return direction == RX ? Names{"TX/RX", "RX2"} : Names{"TX/RX"};
+    }
+    void setAntenna(int direction, size_t channel, const string& name) override {
+        const Names known = listAntennas(direction, channel);
+        if (std::find(known.begin(), known.end(), name) == known.end())
+            throw std::runtime_error("no antenna " + name);
+        d_side[direction].port = name;
+    }
+    string getAntenna(int direction, size_t channel) const override {
+        const string& port = d_side[direction].port;
+        return port.empty() ? listAntennas(direction, channel).back() : port;
+    }
+
+    // The ranges are a B210's.
+    Names listGains(int, size_t) const override { return {"PGA"}; }
+    SoapySDR::Range getGainRange(int direction, size_t, const string&) const override {
+        return {0, direction == TX ? 89.75 : 76, 0.25};
+    }
+    void setGain(int direction, size_t channel, const string& name, double gain) override {
+        const double most = getGainRange(direction, channel, name).maximum();
+        d_side[direction].gain[channel] = std::round(4 * std::clamp(gain, 0.0, most)) / 4;
+    }
+    double getGain(int direction, size_t channel, const string&) const override {
+        return d_side[direction].gain[channel];
+    }
+    bool hasGainMode(int direction, size_t) const override { return direction == RX; }
+    void setGainMode(int direction, size_t channel, bool automatic) override {
+        d_side[direction].automatic[channel] = automatic;
+    }
+    bool getGainMode(int direction, size_t channel) const override {
+        return d_side[direction].automatic[channel];
+    }
+
+    // With dsp=1 there is a digital tuning stage, as in a USRP. The OFFSET argument is ignored.
+    Names listFrequencies(int, size_t) const override {
+        return number("dsp", 0) ? Names{"RF", "BB"} : Names{"RF"};
+    }
+    SoapySDR::RangeList getFrequencyRange(int, size_t, const string& name) const override {
+        return {name == "RF" ? SoapySDR::Range(70e6, 6e9) : SoapySDR::Range(-15e6, 15e6)};
+    }
+    void setFrequency(int direction, size_t channel, double hertz, const Kwargs&) override {
+        setFrequency(direction, channel, "RF", hertz, {});
+    }
+    void setFrequency(int direction, size_t, const string& name, double hertz,
+                      const Kwargs&) override {
+        if (name == "RF")
+            d_side[direction].lo = std::clamp(hertz, 70e6, 6e9);
+        else
+            d_side[direction].dsp = hertz;
+    }
+    double getFrequency(int direction, size_t, const string& name) const override {
+        return name == "RF" ? d_side[direction].lo : d_side[direction].dsp;
+    }
+
+    double getMasterClockRate() const override { return number("clock", 200e6); }
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e5, 61e6}}; }
+    void setSampleRate(int direction, size_t, double rate) override {
+        d_side[direction].rate = getMasterClockRate() / std::round(getMasterClockRate() / rate);
+    }
+    double getSampleRate(int direction, size_t) const override { return d_side[direction].rate; }
+    SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{2e5, 56e6}}; }
+
+    Names listClockSources() const override { return {"internal", "external"}; }
+    Names listTimeSources() const override { return listClockSources(); }
+    bool hasHardwareTime(const string&) const override { return number("stamps", 1); }
+    long long getHardwareTime(const string& what) const override {
+        const double seconds = now() - d_made;
+        return 1e9 * (what == "PPS" ? std::floor(10 * seconds) / 10 : seconds);
+    }
+
+    Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
+    size_t getStreamMTU(SoapySDR::Stream*) const override { return 8192; }
+
+    SoapySDR::Stream* setupStream(int direction, const string&, const std::vector<size_t>& channels,
+                                  const Kwargs&) override {
+        const std::lock_guard lock(d_mutex);
+        if (text("refuse", "") == "setup")
+            throw std::runtime_error("the FPGA image is too old for this stream");
+        Side& side = d_side[direction];
+        const size_t others = d_side[direction == RX ? TX : RX].channels;
+        if (getHardwareKey() == "B210" && others && others != channels.size())
+            throw std::runtime_error("a B2xx cannot run 2 RX with 1 TX, or 1 RX with 2 TX");
+        side.channels = channels.size();
+        const string name = direction == RX ? "rx_" : "tx_";
+        note(name + "channels", side.channels);
+        note(name + "rate", side.rate);
+        note(name + "lo", side.lo);
+        note(name + "gain", side.gain[0]);
+        if (direction == TX) start_draining();
+        return reinterpret_cast<SoapySDR::Stream*>(&side);
+    }
+
+    int activateStream(SoapySDR::Stream* stream, int, long long, size_t) override {
+        if (text("refuse", "") == "activate") return SOAPY_SDR_STREAM_ERROR;
+        side_of(stream).is_active = true;
+        if (&side_of(stream) == &d_side[RX]) d_rx_started = now() - d_received / d_side[RX].rate;
+        return 0;
+    }
+
+    int deactivateStream(SoapySDR::Stream* stream, int, long long) override {
+        side_of(stream).is_active = false;
+        return 0;
+    }
+
+    void closeStream(SoapySDR::Stream* stream) override {
+        side_of(stream).channels = 0;
+        if (&side_of(stream) == &d_side[TX]) stop_draining();
+    }
+
+    int writeStream(SoapySDR::Stream*, const void* const* buffers, size_t count, int& flags,
+                    long long, long timeout_us) override {
+        const Side& side = d_side[TX];
+        if (const int fault = fault_after(d_written / side.rate, side, timeout_us)) return fault;
+        const size_t depth = std::max(number("queue", 0.05) * side.rate, 2 * number("buffer", 1));
+        std::unique_lock lock(d_mutex);
+        for (const double deadline = now() + timeout_us * 1e-6; d_queue.size() >= depth;) {
+            if (now() > deadline) return SOAPY_SDR_TIMEOUT;
+            lock.unlock();
+            pause_for(1e-3);
+            lock.lock();
+        }
+        drain();
+        const size_t taken = std::min(count, depth - d_queue.size());
+        const Sample* samples = static_cast<const Sample*>(buffers[0]);
+        const float gain = amplitude(side.gain[0] - 89.75);
+        const float leak = amplitude(number("leak_db", -200));
+        const double rising = number("rise", 0) * side.rate;
+        for (size_t i = 0; i < taken; i++, d_written++) {
+            const Sample leaked = leak * phasor(-side.dsp / side.rate * d_written);
+            d_queue.push_back(d_on_for++ < rising ? 0 : gain * (clipped(samples[i]) + leaked));
+        }
+        if (taken == count && (flags & SOAPY_SDR_END_BURST)) {
+            d_on_for = 0;
+            d_bursts++;
+        }
+        return taken;
+    }
+
+    int readStreamStatus(SoapySDR::Stream*, size_t&, int&, long long&, long) override {
+        return SOAPY_SDR_TIMEOUT;
+    }
+
+    int readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int& flags,
+                   long long& time_ns, long timeout_us) override {
+        const Side& side = d_side[RX];
+        if (const int fault = fault_after(d_received / side.rate, side, timeout_us)) return fault;
+        count = std::min<size_t>(count, 8192);
+        pause_for(d_rx_started + (d_received + count) / side.rate - now());
+        const std::vector<Sample> heard = listen(count);
+        time_ns = std::llround(1e9 * (1 + d_received / side.rate));
+        d_received += heard.size();
+        if (!d_has_overflowed && d_air_place > number("overflow", 1e9) * side.rate) {
+            d_has_overflowed = true;
+            return SOAPY_SDR_OVERFLOW;
+        }
+        flags = hasHardwareTime("") ? SOAPY_SDR_HAS_TIME : 0;
+        for (size_t channel = 0; channel < side.channels; channel++)
+            digitise(heard, channel, static_cast<Sample*>(buffers[channel]));
+        return heard.empty() ? SOAPY_SDR_TIMEOUT : int(heard.size());
+    }
+
+private:
+    struct Side {
+        double rate = 1e6, lo = 1e9, dsp = 0;
+        std::vector<double> gain = std::vector<double>(8);
+        std::vector<bool> automatic = std::vector<bool>(8);
+        string port;
+        size_t channels = 0;
+        std::atomic<bool> is_active = false;
+    };
+
+    static Side& side_of(SoapySDR::Stream* stream) { return *reinterpret_cast<Side*>(stream); }
+
+    static Sample clipped(Sample x) {
+        return {std::clamp(x.real(), -1.0f, 1.0f), std::clamp(x.imag(), -1.0f, 1.0f)};
+    }
+
+    string text(const string& name, const string& otherwise) const {
+        return d_arguments.count(name) ? d_arguments.at(name) : otherwise;
+    }
+
+    double number(const string& name, double otherwise) const {
+        return d_arguments.count(name) ? std::stod(d_arguments.at(name)) : otherwise;
+    }
+
+    void note(const string& name, double value) const {
+        std::ofstream(text("log", "radio.log"), std::ios::app)
+            << name << ' ' << std::to_string(value) << '\n';
+    }
+
+    int fault_after(double seconds, const Side& side, long timeout_us) const {
+        if (side.is_active && seconds >= number("unplug", 1e9))
+            throw std::runtime_error("the USB device has gone");
+        if (side.is_active && seconds >= number("hang", 1e9)) pause_for(1e6);
+        if (side.is_active && seconds < number("silent", 1e9)) return 0;
+        pause_for(timeout_us * 1e-6);
+        return SOAPY_SDR_TIMEOUT;
+    }
+
+    void write_header(bool is_on) const {
+        const Side& side = d_side[TX];
+        const AirHeader header{side.rate, side.lo + side.dsp, double(is_on)};
+        if (pwrite(d_air_out, &header, sizeof header, 0) < 0) note("failed", errno);
+    }
+
+    void start_draining() {
+        d_air_out = open(text("air", "air").c_str(), O_WRONLY | O_CREAT | O_TRUNC, 0644);
+        write_header(true);
+        lseek(d_air_out, 0, SEEK_END);
+        d_is_draining = true;
+        d_drainer = std::thread([this] {
+            for (; d_is_draining; pause_for(5e-3)) {
+                const std::lock_guard lock(d_mutex);
+                drain();
+            }
+        });
+    }
+
+    // Sends what the time since the last call allows, of the whole buffers in the queue.
+    void drain() {
+        const size_t ready = d_queue.size() - std::min(d_queue.size(), partial_buffer());
+        const double time = now(), allowed = (time - d_drained_to) * d_side[TX].rate;
+        const size_t count = std::min<double>(ready, allowed);
+        d_drained_to = count < ready ? d_drained_to + count / d_side[TX].rate : time;
+        const std::vector<Sample> sent(d_queue.begin(), d_queue.begin() + count);
+        d_queue.erase(d_queue.begin(), d_queue.begin() + count);
+        if (count && write(d_air_out, sent.data(), count * sizeof(Sample)) < 0)
+            note("failed", errno);
+    }
+
+    size_t partial_buffer() const { return d_written % size_t(number("buffer", 1)); }
+
+    // What is still queued is dropped.
+    void stop_draining() {
+        if (!d_is_draining.exchange(false)) return;
+        d_drainer.join();
+        drain();
+        note("bursts", d_bursts);
+        write_header(false);
+        close(d_air_out);
+    }
+
+    // Up to `count` samples at the antenna. A receiver never runs ahead of a transmitter that is
+    // on, so a busy machine changes nothing that it hears.
+    std::vector<Sample> listen(size_t count) {
+        if (d_air_in < 0) d_air_in = open(text("air", "air").c_str(), O_RDONLY);
+        AirHeader air;
+        if (pread(d_air_in, &air, sizeof air, 0) != sizeof air) return std::vector<Sample>(count);
+        const Side& side = d_side[RX];
+        const double fast = 1 + 1e-6 * number("ppm", 0), step = air.rate / (side.rate * fast);
+        d_air_place = std::max(d_air_place, number("late", 0) * air.rate);
+        const size_t first = d_air_place;
+        std::vector<Sample> sent(count * step + Interpolator::taps + 2);
+        const size_t bytes = sent.size() * sizeof(Sample);
+        const auto got = pread(d_air_in, sent.data(), bytes, sizeof air + first * sizeof(Sample));
+        if (air.is_on && size_t(got) < bytes) {
+            pause_for(0.01);
+            return d_air_place ? std::vector<Sample>() : std::vector<Sample>(count);
+        }
+        const double offset = air.centre - (side.lo - side.dsp) * fast;
+        std::vector<Sample> heard(count);
+        for (size_t i = 0; got > 0 && std::abs(offset) < side.rate && i < count; i++) {
+            const double place = d_air_place + i * step;
+            heard[i] = d_interpolator.at(sent, place - first) * phasor(offset * place / air.rate);
+        }
+        d_air_place += count * step;
+        return heard;
+    }
+
+    void digitise(const std::vector<Sample>& heard, size_t channel, Sample* output) {
+        const Side& side = d_side[RX];
+        const Sample path = amplitude(-number("loss_db", 21) + channel * number("tilt_db", -2)) *
+                            phasor(0.37 * channel);
+        const float noise = amplitude(number("noise_db", -98)) * M_SQRT1_2;
+        const float gain = amplitude(side.gain[channel]), dc = amplitude(number("dc_db", -200));
+        const float scale = std::exp2(number("bits", 12) - 1);
+        for (size_t i = 0; i < heard.size(); i++) {
+            const double place = d_received - heard.size() + i;
+            Sample x = path * heard[i] + noise * Sample(d_normal(d_random), d_normal(d_random));
+            // An automatic gain that hunts by 6 dB, and so spoils the levels.
+            x *= side.automatic[channel] && size_t(place) / 200 % 2 ? gain / 2 : gain;
+            x = scale * clipped(x + (side.dsp ? dc * phasor(side.dsp / side.rate * place) : dc));
+            output[i] = Sample(std::round(x.real()), std::round(x.imag())) / scale;
+        }
+    }
+
+    const Kwargs d_arguments;
+    const double d_made = now();
+    Side d_side[2];
+    std::mutex d_mutex;
+
+    std::deque<Sample> d_queue;
+    std::thread d_drainer;
+    std::atomic<bool> d_is_draining = false;
+    double d_drained_to = 0;
+    size_t d_written = 0, d_on_for = 0, d_bursts = 0;
+    int d_air_out = -1;
+
+    const Interpolator d_interpolator;
+    std::mt19937 d_random;
+    std::normal_distribution<float> d_normal;
+    double d_rx_started = 0, d_air_place = 0;
+    size_t d_received = 0;
+    bool d_has_overflowed = false;
+    int d_air_in = -1;
+};
+
+SoapySDR::KwargsList find(const Kwargs& arguments) {
+    const bool is_named = arguments.count("driver") && arguments.at("driver") == "standin";
+    return is_named && !arguments.count("absent") ? SoapySDR::KwargsList{arguments}
+                                                  : SoapySDR::KwargsList{};
+}
+
+SoapySDR::Device* make(const Kwargs& arguments) {
+    if (arguments.count("absent")) throw std::runtime_error("No devices found");
+    return new StandIn(arguments);
+}
+
+const SoapySDR::Registry registration("standin", find, make, SOAPY_SDR_ABI_VERSION);
+
+}  // namespace

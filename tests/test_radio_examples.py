@@ -1,0 +1,84 @@
+"""The radio examples, unchanged but for their parameters, through the real gr-uhd and UHD."""
+
+import ast
+
+import pytest
+import stand_in
+from flowgraphs import compile_grc, example
+from stand_in import finish, logged, start_python
+from support import mlnc_command
+
+NAMES = ["usrp_tx", "usrp_rx_2", "usrp_rx_4", "usrp_record", "usrp_b210"]
+PROGRAM = """
+import time
+from PyQt5 import Qt
+app = Qt.QApplication([])
+import {name}
+top = {name}.{name}(device={device!r}, freq=915e6)
+top.start()
+deadline = time.monotonic() + 40
+while not ({done}) and time.monotonic() < deadline:
+    app.processEvents()
+    time.sleep(0.02)
+top.stop()
+top.wait()
+print("counters:", top.{block}.counters())
+"""
+
+
+def drive(name, folder, block, done, **habits):
+    # A USRP starts with automatic gain off.
+    device = stand_in.device("usrp", agc=0, leak_db=-30, dc_db=-35, **habits)
+    program = PROGRAM.format(name=name, device=device, block=block, done=done)
+    printed, _ = finish(start_python(["-c", program], folder))
+    return ast.literal_eval(printed.split("counters: ")[1].splitlines()[0])
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """The programs, and what usrp_tx sent at 2,400 ppm under the rate that it asked for."""
+    folder = tmp_path_factory.mktemp("examples")
+    compile_grc(map(example, NAMES), folder)
+    done = "top.transmitter.counters()['packets_sent'] >= 60"
+    drive("usrp_tx", folder, "transmitter", done, clock=40.9e6, rise=200e-6)
+    assert logged(folder)["tx_rate"] == pytest.approx(997_561, abs=1)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["usrp_rx_2", "usrp_rx_4", "usrp_record"])
+def test_the_receivers_hear_the_transmitter(name, folder):
+    done = "top.receiver.counters()['packets_ok'] >= 30"
+    counters = drive(name, folder, "receiver", done, channels=4, clock=30.72e6)
+    assert counters["packets_ok"] >= 30
+    assert (counters["packets_bad"], counters["packets_missing"]) == (0, 0)
+    if name == "usrp_record":
+        said = mlnc_command("rx", "capture", cwd=folder).stderr
+        assert f"{counters['packets_ok']} packets good" in said
+
+
+def test_one_b210(folder):
+    done = "top.receiver.counters()['packets_ok'] >= 30"
+    counters = drive("usrp_b210", folder, "receiver", done, model="B210", air="own")
+    assert (counters["packets_ok"] >= 30, counters["packets_bad"]) == (True, 0)
+
+
+def test_the_stand_in_refuses_what_a_b210_does(folder):
+    program = f"""
+from gnuradio import soapy
+device = {stand_in.device("soapy", model="B210", air="unused")!r}
+kinds = (soapy.source, 2), (soapy.sink, 1)
+ends = [make(device, "fc32", n, "", "", [""], [""]) for make, n in kinds]
+try:
+    for end in ends:
+        end.start()
+except RuntimeError as error:
+    print(error)
+"""
+    assert "2 RX with 1 TX" in finish(start_python(["-c", program], folder))[0]
+
+
+@pytest.mark.parametrize("name", ["usrp_tx", "usrp_b210"])
+def test_no_example_radiates_by_default(name, folder):
+    device = stand_in.device("usrp", air="unasked")
+    assert "Set freq" in finish(start_python([f"{name}.py", "--device", device], folder), 1)[1]
+    assert not (folder / "unasked").exists()
