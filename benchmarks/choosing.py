@@ -1,102 +1,144 @@
-"""When this modulation beats coherent QAM, and what a very reliable packet needs."""
+"""This modulation against the schemes that a user would pick instead: about 40 core-minutes."""
 
-import functools
+import math
+from pathlib import Path
 
 import numpy as np
+from contenders import Case, Result, best_of, dapsk, df_dpsk, dpsk, needed, pilot_qam
 from gnuradio import mlnc
-from gnuradio.mlnc.design.prediction import Prediction
-from packets import RADIO, through_link
-from scipy import optimize, stats
-from tables import Rows, decibels, main, needed_snrs, rate
+from gnuradio.mlnc.constellation import catalogue
+from gnuradio.mlnc.simulation import plots
+from gnuradio.mlnc.simulation.theory import coherent_limit_db
+from tables import Rows, decibels, difference, main
+from thresholds import LOSS
 
-SIZE, TARGET = 32, 1e-5
+FIGURE = Path(__file__).parents[1] / "docs/images/choosing.png"
+CASES = [Case(antennas, doppler) for antennas in (4, 64) for doppler in (0, 0.01)]
+DOPPLERS = (0, 0.001, 0.01, 0.03, 0.1)
+OURS, LIMIT = "this link", "limit, channel known"
+
+_PSK = [(1, "1/2"), (2, "1/2"), (2, "3/4"), (3, "2/3"), (3, "5/6"), (4, "3/4")]
+# Each rival's bits per symbol and code rate, from 0.5 to 5 bits of information.
+RIVALS = {
+    "DPSK": (dpsk, _PSK),
+    "DF-DPSK": (df_dpsk, _PSK),
+    "DAPSK": (dapsk, [(4, "1/2"), (4, "3/4"), (5, "5/6"), (6, "5/6")]),
+    "pilot-aided QAM": (pilot_qam, [*_PSK[:3], (4, "1/2"), (4, "3/4"), (6, "2/3"), (6, "5/6")]),
+}
 
 
-def _against_qam(impairment: str, values: tuple[float, ...]) -> Rows:
-    yield "M", "scheme", *(f"{value:g}" for value in values)
-    for antennas, preset, fading in ((4, "bench-4", "steady"), (64, "array-4", "rayleigh")):
-        for name, scheme, start in (
-            ("QPSK, perfect channel", mlnc.CoherentQam(2), 12 - 10 * np.log10(antennas)),
-            ("QPSK, 8 pilots", mlnc.CoherentQam(2, 8), 14 - 10 * np.log10(antennas)),
-            (preset, mlnc.Constellation.load(preset), 11 if antennas == 4 else 0),
-        ):
+def _rival_curves(case: Case) -> dict[str, list[Result]]:
+    return {
+        name: [measure(bits, f"polar-{rate}", case) for bits, rate in pairs]
+        for name, (measure, pairs) in RIVALS.items()
+    }
 
-            def measure(snr_db: float, case: tuple = (scheme, antennas), **options: object) -> dict:
-                limits = {"min_errors": 150, "max_symbols": 600_000, "with_theory": False}
-                return mlnc.simulate(*case, snr_db, **limits, **options)[0]
 
-            cells = []
-            # A receiver that is told the channel does not care how it moves.
-            for value in values[:1] if "perfect" in name else values:
-                run = functools.partial(measure, fading=fading, **{impairment: value})
-                # Where 40 dB is not enough, nothing is.
-                floors = (
-                    run(40, seed=1)["bler_low"] > 0.01
-                    if value and cells[-1:] != ["–"]
-                    else bool(value)
-                )
-                needed = None if floors else needed_snrs(run, round(start), [0.01], "bler", 1)[0]
-                cells.append(decibels(needed))
-            yield antennas, name, *cells, *[""] * (len(values) - len(cells))
+def _ladder(case: Case) -> list[Result]:
+    rungs = catalogue.CODED_LADDERS["bench-coded" if case.antennas == 4 else "array-coded"][1]
+    return [needed(name, fec, case, link=True) for name, fec, _ in rungs]
+
+
+def _curves(case: Case) -> dict[str, list[Result]]:
+    limit = [
+        Result(LIMIT, 416 / symbols, coherent_limit_db(case.setting(0), 416, symbols, LOSS))
+        for symbols in (850, 600, 416, 280, 208, 139, 104, 82)
+    ]
+    return {OURS: _ladder(case)} | _rival_curves(case) | {LIMIT: limit}
+
+
+def rivals() -> Rows:
+    """Each rival's best parameters, and its SNR in dB to lose 1% of 48-byte packets."""
+    yield "M", "Doppler", "scheme", "bits per symbol", "SNR"
+    for case in CASES:
+        for curve in _rival_curves(case).values():
+            for each in curve:
+                yield *case[:2], each.name, f"{each.rate:.2f}", decibels(each.snr_db)
+
+
+def ladders() -> Rows:
+    """SNR in dB at which each rung loses 1% of 48-byte packets, through the whole link."""
+    yield "M", "rung", "bits per symbol", "still", "Doppler 0.01"
+    for still, moving in (CASES[:2], CASES[2:]):
+        for first, second in zip(_ladder(still), _ladder(moving), strict=True):
+            snrs = decibels(first.snr_db), decibels(second.snr_db)
+            yield still.antennas, first.name, f"{first.rate:.2f}", *snrs
+
+
+def figure() -> Rows:
+    """Draws docs/images/choosing.png, and reads its curves at whole numbers of bits per symbol."""
+    rates = (1, 2, 3, 4)
+    yield "M", "Doppler", "scheme", *rates
+    drawing = plots.new_figure(10, 8)
+    panels = drawing.subplots(2, 2, sharex=True, sharey="row").ravel()
+    for case, axes in zip(CASES, panels, strict=True):
+        for (name, curve), marker in zip(_curves(case).items(), "os^Dv ", strict=True):
+            x, y = zip(*(each[1:] for each in curve if each.snr_db is not None), strict=True)
+            style = {"color": "black", "linestyle": ":"} if name == LIMIT else {"marker": marker}
+            axes.plot(x, y, label=name, markersize=4, linewidth=1 + 1.5 * (name == OURS), **style)
+            cells = [np.interp(r, x, y) if x[0] - 0.05 < r < x[-1] + 0.05 else None for r in rates]
+            yield *case[:2], name, *map(decibels, cells)
+        motion = f"Doppler {case.doppler:g} of the symbol rate" if case.doppler else "still"
+        axes.set_title(f"M={case.antennas}, {case.setting(0).fading}, {motion}", fontsize=11)
+        axes.set(xlabel="information bits per symbol", ylabel="Es/N0 needed at each antenna, dB")
+        axes.label_outer()
+        axes.grid(alpha=0.3)
+    panels[0].legend()
+    drawing.suptitle("To lose 1% of 48-byte packets, with polar codes. Lower is better.")
+    plots.save(drawing, FIGURE)
+
+
+def _cell(result: Result, rate: float) -> str:
+    return decibels(None if math.isinf(snr_db := result.at_rate(rate)) else snr_db)
 
 
 def doppler() -> Rows:
-    """SNR in dB to lose 1% of 32-byte packets at 2 bits a symbol, by Doppler in symbol rates."""
-    yield from _against_qam("doppler", (0, 3e-4, 1e-3, 2e-3, 3e-3, 1e-2, 3e-2))
+    """SNR in dB at 1 bit per symbol with polar-1/2, by Doppler. Pilots are charged in SNR."""
+    yield "M", "scheme", *DOPPLERS
+    for antennas in (4, 64):
+        cases = [Case(antennas, each) for each in DOPPLERS]
+        names = ["bench-k6-12", "bench-k4-8", "bench-k3-6", "bench-4"]
+        if antennas == 64:
+            names = ["array-k6-12", "array-k4-8", "array-4"]
+        ours = [best_of([(name, "polar-1/2") for name in names], case, True) for case in cases]
+        yield antennas, OURS, *(_cell(each, 1) for each in ours)
+        yield antennas, "its preset", *(f"`{each.name.split(',')[0]}`" for each in ours)
+        for name, measure in (
+            ("DQPSK", dpsk),
+            ("DF-DQPSK", df_dpsk),
+            ("pilot-aided QPSK", pilot_qam),
+        ):
+            yield antennas, name, *(_cell(measure(2, "polar-1/2", case), 1) for case in cases)
 
 
-def phase_noise() -> Rows:
-    """The same, by each antenna's own phase noise in radians a symbol."""
-    yield from _against_qam("phase_noise", (0, 0.01, 0.03, 0.05, 0.1, 0.2, 0.3))
+def uncoded() -> Rows:
+    """SNR in dB to lose 1% of uncoded 32-byte packets on a still channel."""
+    yield "M", "bits per symbol", "preset", "ideal", "whole link", "DPSK", "DF-DPSK", "DAPSK", "QAM"
+    for antennas, bits, name in (
+        *((4, 2, "bench-4"), (4, 2, "bench-k6-12"), (4, 3, "bench-k4-12")),
+        *((4, 4, "bench-k3-12"), (64, 2, "array-k4-8")),
+    ):
+        case = Case(antennas, 0, 32)
+        ours = [decibels(needed(name, "none", case, link).snr_db) for link in (False, True)]
+        theirs = [
+            "" if measure is dapsk and bits < 4 else _cell(measure(bits, "none", case), bits)
+            for measure, _ in RIVALS.values()
+        ]
+        yield antennas, bits, f"`{name}`", *ours, *theirs
 
 
-def _bound(c: mlnc.Constellation, antennas: int, fading: str) -> float:
-    """The SNR at which the union bound over a packet's labels is the target."""
-    labels = -(-8 * SIZE // c.bits)
-    guess = Prediction(c, antennas, fading).required_snr_db(TARGET / labels)
-
-    def excess(snr_db: float) -> float:
-        return np.log(labels * mlnc.union_bound(c, antennas, snr_db, fading) / TARGET)
-
-    return optimize.brentq(excess, guess - 2, guess + 2, xtol=0.01)
-
-
-def _bound_with_outage(c: mlnc.Constellation, antennas: int, steady_snr_db: float) -> float:
-    """The same bound, averaged over the Gamma law of a channel's power that holds for a packet."""
-    snrs = steady_snr_db + np.arange(-9, 2.1, 0.5)
-    bounds = [-(-8 * SIZE // c.bits) * mlnc.union_bound(c, antennas, s, "steady") for s in snrs]
-    fades = np.arange(-40, 8, 0.01)
-    shares = np.diff(stats.gamma.cdf(antennas * 10 ** (fades / 10), antennas), prepend=0)
-
-    def excess(snr_db: float) -> float:
-        losses = np.exp(np.interp(snr_db + fades, snrs, np.log(bounds).clip(None, 0), left=0))
-        return np.log(shares @ losses / TARGET)
-
-    return optimize.brentq(excess, steady_snr_db - 1, steady_snr_db + 25, xtol=0.01)
-
-
-def urllc() -> Rows:
-    """SNR in dB at which 32 uncoded bytes are lost once in 100,000 times, and a check of it."""
-    yield "M", "preset", "steady: bound", "simulated there", "Rayleigh, held for a packet: bound"
-    for antennas, ladder in ((4, "bench"), (64, "array"), (256, "array")):
-        for bits in (2, 4, 6):
-            c = mlnc.Constellation.load(f"{ladder}-{bits}")
-            snr_db = _bound(c, antennas, "steady")
-            options = {"fading": "steady", "max_symbols": 10**9, "min_errors": 20}
-            (row,) = mlnc.simulate(c, antennas, snr_db, with_theory=False, **options)
-            simulated = f"{rate(row['bler_low'])} to {rate(row['bler_high'])}"
-            outage = _bound_with_outage(c, antennas, snr_db)
-            yield antennas, c.design["preset"], decibels(snr_db), simulated, decibels(outage)
-
-
-def urllc_link() -> Rows:
-    """The real link with all faults, 1 dB above the steady bound."""
-    yield "M", "preset", "SNR, dB", "packets", "lost", "95% upper bound"
-    c = mlnc.Constellation.load("bench-4")
-    snr_db = round(_bound(c, 4, "steady") + 1, 1)
-    row = through_link(c, 4, "none", snr_db, 600_000, SIZE, **RADIO)
-    yield 4, "bench-4", snr_db, f"{row['blocks']:,}", row["block_errors"], rate(row["bler_high"])
+def levels() -> Rows:
+    """The same, ideal, against the best packing of lines on one level with the same K and bits."""
+    yield "M", "preset", "with levels", "one level", "gain"
+    for antennas, name in (
+        *((4, "bench-4"), (4, "bench-6"), (4, "bench-k3-12"), (4, "bench-k4-12")),
+        *((4, "bench-k4-8"), (4, "bench-k6-12"), (64, "array-k4-8")),
+    ):
+        c, case = mlnc.Constellation.load(name), Case(antennas, 0, 32)
+        flat = mlnc.design_constellation(c.block_len, c.bits, 10, "one-level", fading=c.fading)
+        ours, theirs = (needed(each, "none", case).snr_db for each in (name, flat))
+        yield antennas, f"`{name}`", decibels(ours), decibels(theirs), difference(theirs, ours)
 
 
 if __name__ == "__main__":
-    main(__doc__, doppler, phase_noise, urllc, urllc_link)
+    main(__doc__, figure, rivals, ladders, doppler, uncoded, levels)

@@ -5,13 +5,13 @@ flags: [python]
 
 parameters:
 - id: constellations
-  label: Constellations
+  label: Constellations (fixed)
   dtype: raw
-  default: '[mlnc_constellation_0]'
+  default: mlnc_constellation_0
 - id: antennas
-  label: Antennas
+  label: Antennas (fixed)
   dtype: int
-  default: '2'
+  default: '4'
 - id: margin_db
   label: Margin (dB)
   dtype: real
@@ -22,7 +22,7 @@ parameters:
   default: '1'
   hide: part
 - id: required_snr_db
-  label: Required SNRs (dB)
+  label: Required SNRs (dB, fixed)
   dtype: raw
   default: None
   hide: part
@@ -38,21 +38,24 @@ outputs:
 asserts:
 - ${ 1 <= antennas <= 256 }
 - ${ hysteresis_db >= 0 }
-- ${ required_snr_db is None or len(required_snr_db) == len(constellations) }
+- ${ required_snr_db is None or len(required_snr_db) > 0 }
 
 templates:
   imports: from gnuradio import mlnc
   make: mlnc.rate_control(${constellations}, ${antennas}, margin_db=${margin_db}, hysteresis_db=${hysteresis_db}, required_snr_db=${required_snr_db})
   callbacks:
   - set_margin_db(${margin_db})
+  - set_hysteresis_db(${hysteresis_db})
 
 documentation: |-
-  Turns MLNC Packet Rx's reports into MLNC Packet Tx's select messages. Give all three the same list of constellations. It falls at once, and climbs slowly.
+  Turns MLNC Packet Rx's reports into MLNC Packet Tx's select messages. Give all three the same ladder or list of constellations. It falls at once, and climbs slowly.
 
-  It picks the fastest constellation whose uncoded symbol error rate is predicted to be 1e-4 or less with this many antennas.
+  With the ladder bench-coded or array-coded, it sets the constellation and the code: the fastest pair that loses 1% of packets or less.
 
-  Margin: SNR to keep in hand. For a coded link, about -7.
+  With other constellations it leaves the code alone, and picks the fastest whose uncoded block error rate is predicted to be 1e-4 or less with this many antennas.
 
-  Required SNRs: a list of your own figures, one a constellation, in place of the predictions.
+  Margin: SNR to keep in hand. For those other constellations under a fixed code, about -7.
+
+  Required SNRs: a list of your own figures, one a rung, in place of ours.
 
 file_format: 1

@@ -26,8 +26,10 @@ HWY_INLINE void add_to(float* sum, Vector value) {
 #if HWY_TARGET != HWY_SCALAR
 // For K=2, each four lanes hold a block [a, b]. Gives kCount antennas' [|a|², Re, |b|², Im] of
 // a·conj(b) in the same lanes, so that the samples need no sorting into real and imaginary parts.
+// `next` has the addresses that will be read after these rows.
 template <size_t kCount>
-void add_pairs(const Sample* const* streams, size_t first, size_t count, float* sums) {
+void add_pairs(const Sample* const* streams, size_t first, size_t count, const uintptr_t* next,
+               float* sums) {
     constexpr size_t kBytesAhead = 2048;
     const Floats d;
     const hn::Repartition<uint8_t, Floats> bytes;
@@ -38,12 +40,16 @@ void add_pairs(const Sample* const* streams, size_t first, size_t count, float* 
     const Vector signs = hn::LoadDup128(d, kSigns);
     const float* rows[kCount];
     for (size_t k = 0; k < kCount; ++k) rows[k] = floats(streams[k] + 2 * first);
+    const size_t bytes_in_row = 2 * count * sizeof(Sample);
     for (size_t at = 0; at < 4 * count; at += hn::Lanes(d)) {
         Vector squares = hn::Zero(d), cross = squares;
-        for (const float* row : rows) {
+        const size_t ahead = at * sizeof(float) + kBytesAhead;
+        for (size_t k = 0; k < kCount; ++k) {
             // Into the second-level cache, which can wait for more lines than the first.
-            __builtin_prefetch(reinterpret_cast<void*>(uintptr_t(row + at) + kBytesAhead), 0, 1);
-            const Vector parts = hn::LoadU(d, row + at);
+            const uintptr_t start =
+                ahead < bytes_in_row ? uintptr_t(rows[k]) : next[k] - bytes_in_row;
+            __builtin_prefetch(reinterpret_cast<void*>(start + ahead), 0, 1);
+            const Vector parts = hn::LoadU(d, rows[k] + at);
             const auto partners = hn::TableLookupBytes(hn::BitCast(bytes, parts), order);
             squares = hn::MulAdd(parts, parts, squares);
             cross = hn::MulAdd(parts, hn::BitCast(d, partners), cross);
@@ -64,11 +70,20 @@ size_t gram_of_pairs(const Sample* const* streams, size_t antennas, size_t block
     for (size_t first = 0; first < whole; first += tile) {
         const size_t count = std::min(tile, whole - first);
         size_t antenna = 0;
+        uintptr_t next[kAntennasAtOnce];
+        const auto look_past = [&](size_t rows) {
+            for (size_t k = 0, later = antenna + rows; k < rows; ++k, ++later) {
+                const size_t block = later < antennas ? first : first + count;
+                next[k] = uintptr_t(streams[later % antennas] + 2 * block);
+            }
+            return next;
+        };
         for (; antenna + kAntennasAtOnce <= antennas; antenna += kAntennasAtOnce) {
-            add_pairs<kAntennasAtOnce>(streams + antenna, first, count, sums.data());
+            add_pairs<kAntennasAtOnce>(streams + antenna, first, count, look_past(kAntennasAtOnce),
+                                       sums.data());
         }
         for (; antenna < antennas; ++antenna) {
-            add_pairs<1>(streams + antenna, first, count, sums.data());
+            add_pairs<1>(streams + antenna, first, count, look_past(1), sums.data());
         }
         for (size_t at = 0; at < count; at += hn::Lanes(d)) {
             Vector early, real, late, imag;

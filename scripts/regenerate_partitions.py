@@ -23,7 +23,7 @@ from gnuradio.mlnc.kernels import twins
 from scipy.optimize import brentq
 
 FOLDER = Path(__file__).parents[1] / "python/mlnc/link/codes/data/partitions"
-RATES = ("1/2", "2/3", "3/4", "5/6")
+RATES = ("1/2", "2/3", "3/4", "5/6", "11/12")
 # Between one antenna, which is what a combiner leaves, and the bench's four.
 ANTENNAS = 2
 # Each level's rate is its capacity less this many deviations of its information density. From

@@ -100,7 +100,8 @@ def test_tracking_nears_the_receiver_that_knows_the_channel():
     known = stats.norm.sf(np.sqrt(4 * 10**0.2))
     options = {"packet_size": 64, "min_errors": 300, "doppler": 0.001}
     alone, tracked = (measure(PilotQam(2, 32, n), 4, 2, "steady", **options)["ber"] for n in (0, 4))
-    assert known < tracked < 1.25 * known < 0.8 * alone
+    # About 1,800 bit errors are seen, so the estimate has a deviation of 2.4%.
+    assert 0.93 * known < tracked < 1.25 * known < 0.8 * alone
 
 
 @pytest.mark.parametrize("fading", ["rayleigh", "steady"])

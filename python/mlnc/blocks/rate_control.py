@@ -16,21 +16,22 @@ from .radio_tags import as_number
 
 
 class rate_control(KeptAlive, gr.basic_block):
-    """`reports` from packet_rx in; `select` for packet_tx out, while another constellation is best.
+    """`reports` from packet_rx in; `select` for packet_tx out, while another rung is best.
 
-    It picks the fastest one whose uncoded symbol error rate is predicted to be 1e-4 or less.
+    Of a coded ladder, it picks the fastest constellation and code that lose 1% of packets or less.
+    Of other constellations, the fastest whose uncoded block error rate is predicted under 1e-4.
 
     Args:
-        constellations: the transmitter's, in any order.
+        constellations: the transmitter's, in any order, or its ladder from `preset_ladder`.
         antennas: the receiver's.
-        margin_db: SNR to keep in hand. For a coded link, about −7.
+        margin_db: SNR to keep in hand. For an uncoded ladder under a fixed code, about −7.
         hysteresis_db: SNR to have beyond that before climbing.
-        required_snr_db: one figure a constellation, in place of the predictions.
+        required_snr_db: one figure a rung, in place of the predictions.
     """
 
     def __init__(
         self,
-        constellations: Sequence[Constellation],
+        constellations: Constellation | Sequence[Constellation],
         antennas: int,
         margin_db: float = 1.0,
         hysteresis_db: float = 1.0,
@@ -46,15 +47,22 @@ class rate_control(KeptAlive, gr.basic_block):
     def set_margin_db(self, margin_db: float) -> None:
         self._ladder.set_margin_db(margin_db)
 
+    def set_hysteresis_db(self, hysteresis_db: float) -> None:
+        self._ladder.set_hysteresis_db(hysteresis_db)
+
     def _consider(self, message: Any) -> None:
         report = report_of(message)
         snr_db = as_number(report.get("snr_db", pmt.PMT_NIL))
         if snr_db is None:
             self._refusals.add("reports_refused", "ignored a message with no snr_db")
             return
-        fingerprint = self._ladder.choose(snr_db).fingerprint
+        rung = self._ladder.choose_rung(snr_db)
+        wanted = {"constellation": rung.constellation.fingerprint}
+        wanted |= {"fec": rung.fec} if rung.fec else {}
         # Saying it until the frames show it makes good a message that was lost on the way.
-        if str(report.get("constellation")) != fingerprint:
-            self.message_port_pub(
-                SELECT, pmt.cons(pmt.intern("constellation"), pmt.intern(fingerprint))
-            )
+        if any(str(report.get(key)) != value for key, value in wanted.items()):
+            self.message_port_pub(SELECT, pmt.to_pmt(wanted) if rung.fec else _as_pair(wanted))
+
+
+def _as_pair(wanted: dict[str, str]) -> Any:
+    return pmt.cons(pmt.intern("constellation"), pmt.intern(wanted["constellation"]))

@@ -8,7 +8,7 @@ from typing import Any
 import click
 import numpy as np
 
-from ..constellation import presets
+from ..constellation import catalogue, presets
 from ..constellation.directions import FAMILIES
 from ..constellation.labels import gray
 from ..constellation.value import Constellation
@@ -18,12 +18,26 @@ from ..design.levels import noise_var_at
 from ..design.methods import METHODS, design_constellation
 from ..design.prediction import Prediction
 from ..files import check_outputs
-from ..simulation import plots, theory
+from ..link.adaptation import rungs_of
+from ..simulation import advice, plots, theory
+from . import design_advice
 from .common import FADING, FILE, print_table, say, warn_unused
+from .design_advice import given
 
 _MOST_LEVELS_SHOWN = 32
 _PRESET_ERROR_RATE = 1e-4
 _FEW_ANTENNAS = 32
+_OF_THE_LINK = ("doppler", "phase_noise", "packet_size", "loss")
+_DESIGNING = (
+    "--block-len",
+    "--bits",
+    "--method",
+    "--directions",
+    "--level-bits",
+    "--error-rate",
+    "--gain-error-db",
+    "--carrier-offset",
+)
 
 
 @click.command("design")
@@ -38,10 +52,24 @@ _FEW_ANTENNAS = 32
 @click.option("--directions", type=click.Choice(FAMILIES), default="packing")
 @click.option("--level-bits", type=int, help="Bits in the level.  [default: the best number]")
 @click.option("--antennas", type=int, help="Receive antennas to design for.")
-@click.option("--fading", type=FADING, default="rayleigh", help="Use steady for a few antennas.")
+@click.option(
+    "--fading",
+    type=FADING,
+    help="Use steady for a few antennas.  "
+    "[default: rayleigh; for a link of up to 8 antennas with no Doppler, steady]",
+)
+@click.option("--doppler", type=float, help="The largest Doppler shift, in symbol rates.")
+@click.option("--phase-noise", type=float, help="Each antenna's own, in radians per symbol.")
+@click.option(
+    "--packet-size", type=int, help="Payload bytes, to find a preset and code for.  [default: 48]"
+)
+@click.option("--loss", type=float, help="The share of them that may be lost.  [default: 0.01]")
+@click.option(
+    "--bits-per-symbol", type=float, help="Design for this rate, with the K that suits the channel."
+)
 @click.option("--error-rate", type=float, help="Find the most bits with this symbol error rate.")
 @click.option("--gain-error-db", default=0.0, help="joint: the gain error to tolerate.")
-@click.option("--carrier-offset", default=0.0, help="joint: the residual offset, in symbol rates.")
+@click.option("--carrier-offset", default=0.0, help="joint: the residual CFO, in symbol rates.")
 @click.option("--seed", default=0, help="joint: the optimiser's.")
 @click.option(
     "--preset",
@@ -50,25 +78,56 @@ _FEW_ANTENNAS = 32
     help="Take a preset in place of designing.",
 )
 @click.option("--list-presets", is_flag=True, help="Show the presets, and the SNR that each needs.")
-@click.option("--output", type=FILE, help="Save the constellation as JSON.")
+@click.option("--output", type=FILE, help="Save the constellation: .json, .npy, .mat or .csv.")
 @click.option("--plot", type=FILE, help="Save a picture: .png, .pdf or .svg.")
 def command(
     output: Path | None, plot: Path | None, preset: str | None, list_presets: bool, **request: Any
 ) -> None:
-    """Design a constellation, or find the fastest one for an error rate."""
+    """Design a constellation, or find the best constellation and code for your link.
+
+    With --packet-size, --loss, --doppler or --phase-noise, it simulates the link at --antennas
+    and --snr-db, and names the fastest preset and code. With --bits-per-symbol, it picks K for the
+    Doppler and phase noise, and designs for that.
+    """
     check_outputs([output, plot])
     if plot:
         plots.format_of(plot)
     if output and output.suffix.lower()[1:] in plots.FORMATS:
-        raise ValueError(f"--output writes JSON; for a picture, give --plot {output}")
-    antennas, snr_db = request["antennas"], request["snr_db"]
+        raise ValueError(f"--output writes the points; for a picture, give --plot {output}")
+    antennas, rate = request["antennas"], request.pop("bits_per_symbol")
+    asked = {name: value for name in _OF_THE_LINK if (value := request.pop(name)) is not None}
     if list_presets:
         _print_presets(antennas, request["error_rate"] or _PRESET_ERROR_RATE)
         return
+    if asked or rate is not None:
+        if antennas is None:
+            raise ValueError("give --antennas, the number that the receiver has")
+        request["fading"] = request["fading"] or advice.usual_fading(
+            antennas, asked.get("doppler", 0)
+        )
+    if rate is not None:
+        if preset or given("--block-len", "--bits", "--error-rate"):
+            raise ValueError(
+                "--bits-per-symbol chooses K and the bits; give no preset or other size"
+            )
+        request |= design_advice.sized(rate, request, asked)
+        asked = asked if {"packet_size", "loss"} & asked.keys() else {}
     if preset:
-        designing = "--block-len --bits --method --directions --level-bits --fading --error-rate"
-        warn_unused("with --preset", *designing.split(), "--gain-error-db", "--carrier-offset")
-    constellation = Constellation.load(preset) if preset else _design(**request)
+        warn_unused("with --preset", *_DESIGNING, *["--fading"] * (not asked))
+        constellation = Constellation.load(preset)
+    elif asked and rate is None and not given(*_DESIGNING):
+        _save(design_advice.recommended(None, request, asked), output, plot)
+        return
+    else:
+        request["fading"] = request["fading"] or "rayleigh"
+        constellation = _design(**request)
+    _describe(constellation, antennas, request["snr_db"])
+    _save(constellation, output, plot)
+    if asked:
+        design_advice.recommended(constellation, request, asked)
+
+
+def _describe(constellation: Constellation, antennas: int | None, snr_db: float) -> None:
     if "directions" in constellation.design:
         _print_allocations(constellation, snr_db, str(constellation.design["directions"]))
     _print_levels(constellation)
@@ -84,6 +143,9 @@ def command(
             f"With M={antennas} at {snr_db:g} dB, the symbol error rate is at most {bound:.2g}."
         )
         click.echo(f"It needs about {needs}.")
+
+
+def _save(constellation: Constellation, output: Path | None, plot: Path | None) -> None:
     if output:
         constellation.save(output)
         say(f"Saved {output}")
@@ -105,10 +167,10 @@ def _design(
     if request["fading"] != "steady" and (found is None or request["antennas"] <= _FEW_ANTENNAS):
         say("This is for a new fade in each block. If the total power holds, use --fading steady.")
     if found is None:
-        say(f"Not even one bit a block reaches {error_rate:g}; try more SNR or antennas.")
+        say(f"Not even one bit per block reaches {error_rate:g}; try more SNR or antennas.")
         sys.exit(1)
     click.echo(
-        f"The most is {found.bits} bits a block, or {found.bits / found.block_len:g} a symbol."
+        f"The most is {found.bits} bits per block, or {found.bits / found.block_len:g} per symbol."
     )
     return found
 
@@ -119,14 +181,30 @@ def _decibels(snr_db: float) -> str:
 
 def _print_presets(antennas: int | None, error_rate: float) -> None:
     for ladder, usual in (("bench", (2, 4, 8)), ("array", (64, 128, 256))):
-        counts, rungs = usual if antennas is None else [antennas], presets.preset_ladder(ladder)
+        counts = usual if antennas is None else [antennas]
+        rungs = [Constellation.load(name) for name in presets.NAMES if name.startswith(ladder)]
         print_table(
             f"SNR for a symbol error rate of {error_rate:g}, {rungs[0].fading} fading",
-            ["preset", "fingerprint", "bits a symbol", *(f"M={count}" for count in counts)],
+            ["preset", "fingerprint", "bits per symbol", *(f"M={count}" for count in counts)],
             (
-                [c.design["preset"], c.fingerprint, f"{c.bits / c.block_len:g}"]
+                [c.design["preset"], c.fingerprint, f"{c.bits / c.block_len:.3g}"]
                 + [_decibels(Prediction(c, count).required_snr_db(error_rate)) for count in counts]
                 for c in rungs
+            ),
+        )
+    for name in catalogue.CODED_LADDERS:
+        count = antennas or presets.CodedLadder(name).antennas
+        print_table(
+            f"Ladder {name}: 1% of 48-byte packets lost",
+            ["preset", "code", "bits per symbol", f"M={count}"],
+            (
+                [
+                    rung.constellation.design["preset"],
+                    rung.fec,
+                    f"{float(rung.bits_per_symbol):.3g}",
+                    _decibels(rung.snr_db),
+                ]
+                for rung in rungs_of(presets.preset_ladder(name), count)
             ),
         )
 

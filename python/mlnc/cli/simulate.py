@@ -1,7 +1,6 @@
 """`mlnc simulate`."""
 
 import functools
-import re
 from pathlib import Path
 from typing import Any
 
@@ -19,25 +18,11 @@ from ..simulation.differential import Dapsk, Dpsk
 from ..simulation.fading import measured_vectors
 from ..simulation.pilot_aided import PilotQam
 from ..simulation.trials import COMBININGS, CoherentQam, Link
-from . import numbers
+from . import impairing, numbers
 from .common import CONSTELLATION_HELP, FADING, FILE, print_table, say, warn_unused, worker_options
 
 _RIVALS = {"dpsk": Dpsk, "dapsk": Dapsk, "qam": PilotQam}
 _RIVAL_FORMS = "dpsk:BITS[:MEMORY], dapsk:BITS[:RING_BITS:RATIO], qam:BITS[:SPACING:PASSES]"
-
-
-def _impairments(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[str, float | str]:
-    found: dict[str, float | str] = {}
-    for text in (part for each in texts for part in re.split(r",(?=\s*[\w-]+\s*=)", each)):
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not name or not value:
-            raise click.BadParameter("give NAME=VALUE, such as doppler=1e-3")
-        try:
-            found[name.replace("-", "_")] = float(numbers.parse(value))
-        except ValueError:
-            # A profile's name or a file. The channel refuses it where it takes a number.
-            found[name.replace("-", "_")] = value
-    return found
 
 
 def _rivals(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[Rival]:
@@ -102,13 +87,7 @@ def _rivals(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[Rival]:
 @click.option(
     "--channels", type=FILE, help="Draw from channel vectors (snapshots, antennas) in .npy."
 )
-@click.option(
-    "--impair",
-    multiple=True,
-    callback=_impairments,
-    metavar="NAME=X",
-    help="doppler or phase_noise; with --link, any of the channel block's.",
-)
+@impairing.option
 @click.option("--link", is_flag=True, help="Go through the real transmitter and receiver.")
 @click.option("--fec", type=click.Choice(list(CODES)), default="none", help="The channel code.")
 @click.option(
@@ -151,8 +130,6 @@ def command(as_json: bool, outputs: tuple[Path, ...], plot: Path | None, **optio
     if options["max_symbols"] is None:
         options["max_symbols"] = 1e6 if link or whole_packets else 1e7
     impairments = options.pop("impair")
-    if clash := impairments.keys() & {*options, "link", "schemes", "with_theory"}:
-        raise ValueError(f"{clash.pop()} is no impairment")
     try:
         rows = simulate(schemes, link=link, **options, **impairments)
     except KeyboardInterrupt:

@@ -41,6 +41,48 @@ FINGERPRINTS = {
     "array-k8-8": "2a1063a28993365e",
 }
 NAMES = tuple(FINGERPRINTS)
+# The antennas, and each rung's preset, code and SNR in dB: `scripts/benchmark choosing ladders`.
+CODED_LADDERS = {
+    "bench-coded": (
+        4,
+        (
+            ("bench-k8-8", "polar-1/2", -4.5),
+            ("bench-k8-8", "polar-3/4", -2.8),
+            ("bench-k8-12", "polar-2/3", -1.8),
+            ("bench-k6-12", "polar-2/3", 0.1),
+            ("bench-k6-12", "polar-5/6", 1.7),
+            ("bench-k4-12", "polar-2/3", 3.9),
+            ("bench-k4-12", "polar-5/6", 5.8),
+            ("bench-k3-12", "polar-2/3", 7.3),
+            ("bench-k3-12", "polar-3/4", 8.6),
+            ("bench-k3-12", "polar-5/6", 10.1),
+            ("bench-10", "polar-3/4", 14.0),
+            ("bench-10", "polar-5/6", 15.7),
+            ("bench-k2-12", "polar-3/4", 17),
+            ("bench-k2-12", "polar-5/6", 19.3),
+        ),
+    ),
+    "array-coded": (
+        64,
+        (
+            ("bench-k8-8", "polar-1/2", -13.5),
+            ("bench-k8-8", "polar-3/4", -11.8),
+            ("bench-k8-12", "polar-2/3", -10.8),
+            ("bench-k6-12", "polar-2/3", -8.9),
+            ("bench-k6-12", "polar-5/6", -7.3),
+            ("bench-k4-12", "polar-2/3", -5.1),
+            ("bench-k4-12", "polar-5/6", -3.2),
+            ("bench-k3-12", "polar-2/3", -1.7),
+            ("bench-k3-12", "polar-3/4", -0.4),
+            ("bench-k3-12", "polar-5/6", 1.1),
+            ("bench-10", "polar-3/4", 5.0),
+            ("bench-10", "polar-5/6", 6.7),
+            ("bench-k2-12", "polar-3/4", 8.0),
+            ("bench-k2-12", "polar-5/6", 10.3),
+        ),
+    ),
+}
+LADDER_NAMES = (*LADDERS, *CODED_LADDERS)
 
 
 def path_of(name: str) -> Path:
@@ -48,7 +90,7 @@ def path_of(name: str) -> Path:
 
 
 def is_ladder(source: AnyPath) -> bool:
-    return str(source) in LADDERS and not Path(source).is_file()
+    return str(source) in LADDER_NAMES and not Path(source).is_file()
 
 
 def is_preset(source: AnyPath) -> bool:
@@ -57,8 +99,8 @@ def is_preset(source: AnyPath) -> bool:
         return False
     if is_ladder(source):
         raise ValueError(
-            f"{source} is a ladder, and one constellation is needed here, such as {source}-6; "
-            "`mlnc rx` and `mlnc.preset_ladder` take a ladder"
+            f"{source} is a ladder, and one constellation is needed here, such as "
+            f"{str(source).partition('-')[0]}-6; `mlnc rx` and `mlnc.preset_ladder` take a ladder"
         )
     name = str(source)
     if name not in NAMES and name.startswith(tuple(LADDERS)) and not Path(source).suffix:

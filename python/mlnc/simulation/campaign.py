@@ -3,6 +3,8 @@
 import dataclasses
 import hashlib
 import itertools
+import numbers
+import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -132,12 +134,21 @@ def _checked_impairments(
     known = {field.name: field.default for field in dataclasses.fields(Impairments)}
     allowed = list(known) if link else ["doppler", "phase_noise"]
     Impairments.of(given)
-    used = {name: float(value) for name, value in given.items() if value != known[name]}
+    used = {name: _plain(value) for name, value in given.items() if _plain(value) != known[name]}
     if extra := sorted(used.keys() - allowed):
         raise ValueError(f"{extra[0]} acts on shaped samples, so it needs the link mode (--link)")
     if measured and "doppler" in used:
         raise ValueError("doppler and channels are two kinds of fading; give only one")
     return used
+
+
+def _plain(value: Any) -> Any:
+    """An impairment's value as JSON can hold it: a number, a name, a file's name or a list."""
+    if isinstance(value, numbers.Real):
+        return float(value)
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _trial(

@@ -11,8 +11,9 @@ from ..constellation import geometry
 from ..design.pilot_qam import qam
 from .setting import Motion, Setting
 
-# The channel is expanded in the eigenvectors of its covariance, all but this share of its power.
-_POWER_LEFT_OUT = 1e-5
+# The channel is expanded in the eigenvectors of its covariance, but for those whose energy over the
+# whole packet is under this share of one symbol's noise.
+_NEGLIGIBLE = 0.02
 # The smoother's time grows with the cube of a packet's length.
 MOST_SYMBOLS = 4096
 
@@ -66,7 +67,8 @@ class PilotQam:
 
     def scores(self, y: np.ndarray, setting: Setting) -> np.ndarray:
         count, noise_var = y.shape[1], max(10 ** (-setting.snr_db / 10), 1e-5)
-        basis, is_data = _basis(setting.motion, count), self._is_data(count)
+        (energies, modes), is_data = _modes(setting.motion, count), self._is_data(count)
+        basis = modes[:, energies >= min(_NEGLIGIBLE * noise_var, energies[-1])]
         points = qam(self.bits).astype(np.complex64)[..., None]
         powers, heard = np.abs(points) ** 2, geometry.energies(y)[:, is_data]
         means = np.tile(~is_data, (len(y), 1)).astype(np.complex64)
@@ -107,8 +109,7 @@ def _smoothed(
 
 
 @functools.lru_cache(maxsize=4)
-def _basis(motion: Motion, count: int) -> np.ndarray:
-    """B (count, rank), with B·Bᵀ the covariance of one antenna's channel over a packet."""
-    powers, vectors = np.linalg.eigh(linalg.toeplitz(motion.autocorrelation(count)))
-    kept = np.cumsum(powers.clip(0)) > _POWER_LEFT_OUT * count
-    return vectors[:, kept] * np.sqrt(powers[kept])
+def _modes(motion: Motion, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Rising eigenvalues, and B with B·Bᵀ the covariance of one antenna's channel over a packet."""
+    energies, vectors = np.linalg.eigh(linalg.toeplitz(motion.autocorrelation(count)))
+    return energies, vectors * np.sqrt(energies.clip(0))

@@ -1,7 +1,7 @@
 """The experiments of a campaign. Each is small enough to send to a worker, and counts errors."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -204,11 +204,15 @@ class LinkTrial(GramTrial):
         symbols = 110 + self.symbols_a_block * self.constellation.block_len
         return super().block_cost + 3e5 + 15 * symbols * self.link.sps * self.setting.antennas
 
-    def run(self, rng: np.random.Generator, blocks: int) -> Counts:
-        c, setting, link = self.constellation, self.setting, self.link
+    def ends(self, rng: np.random.Generator) -> tuple[Transmitter, Receiver]:
+        c, link = self.constellation, self.link
         transmitter = Transmitter(c, link.sps, link.fec)
         transmitter.sequence = int(rng.integers(1 << 16))
-        receiver = Receiver(c, setting.antennas, link.sps, viterbi=link.viterbi)
+        return transmitter, Receiver(c, self.setting.antennas, link.sps, viterbi=link.viterbi)
+
+    def run(self, rng: np.random.Generator, blocks: int) -> Counts:
+        setting, link = self.setting, self.link
+        transmitter, receiver = self.ends(rng)
         channel = self.channel(int(rng.integers(1 << 62)), transmitter.power)
         counts = Counts()
         for remaining in range(blocks, -1, -1):
@@ -245,3 +249,26 @@ class LinkTrial(GramTrial):
             **options,
             **setting.impairments,
         )
+
+
+@dataclass(frozen=True)
+class FadedLinkTrial(LinkTrial):
+    """The real link on the very channel that the rivals meet: fading and phase noise alone.
+
+    Unlike `Channel`, it holds the total power of steady fading under Doppler too.
+    """
+
+    def run(self, rng: np.random.Generator, blocks: int) -> Counts:
+        setting, sps = self.setting, self.link.sps
+        transmitter, receiver = self.ends(rng)
+        slowing = {"doppler": 1 / sps, "phase_noise": sps**-0.5}
+        per_sample = {name: value * slowing[name] for name, value in setting.impairments.items()}
+        noise = math.sqrt(transmitter.power * sps * 10 ** (-setting.snr_db / 10))
+        for _ in range(blocks):
+            burst = transmitter.burst(rng.bytes(setting.packet_size))
+            h = replace(setting, impairments=per_sample).frames(rng, 1, len(burst))[0]
+            y = complex_normal(rng, setting.antennas, len(burst)) * noise
+            receiver.process(y + h.T.astype(np.complex64) * burst)
+        receiver.process(complex_normal(rng, setting.antennas, 80 * sps) * noise)
+        receiver.finish()
+        return Counts(blocks, blocks - receiver.counters["packets_ok"])
