@@ -16,8 +16,8 @@ parameters:
   label: Code
   dtype: string
   default: none
-  options: [none, conv]
-  option_labels: [None, 'Convolutional, rate 1/2']
+  options: [none, conv, polar-1/2, polar-2/3, polar-3/4, polar-5/6]
+  option_labels: [None, 'Convolutional, rate 1/2', 'Polar, rate 1/2', 'Polar, rate 2/3', 'Polar, rate 3/4', 'Polar, rate 5/6']
 - id: stream_input
   label: Input
   dtype: enum

@@ -2,7 +2,6 @@
 
 import collections
 import functools
-import itertools
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -251,9 +250,9 @@ class packet_tx(Block):
     def _drop_all(self) -> None:
         """Drop the message in hand and those behind it, faster than any block can send them."""
         dropped, take_next = 1, self.gateway.delete_head_nowait
-        while behind := self.gateway.nmsgs(PDUS):
-            collections.deque(map(take_next, itertools.repeat(PDUS, behind)), maxlen=0)
-            dropped += behind
+        # Not by `nmsgs`, which reads the queue's length without its lock, and so can be garbage.
+        while take_next(PDUS) is not None:
+            dropped += 1
         before = self._refusals["pdus_dropped"]
         self._refusals["pdus_dropped"] = total = before + dropped
         if total.bit_length() > before.bit_length():
