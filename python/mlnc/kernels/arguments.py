@@ -37,7 +37,7 @@ class ChannelState(NamedTuple):
     precise: bool
 
 
-class Combining(NamedTuple):
+class AntennaWeights(NamedTuple):
     """How to weigh the antennas, and the equal antennas that the weighted ones amount to."""
 
     # (antennas, 1) real factors.

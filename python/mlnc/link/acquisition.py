@@ -81,7 +81,9 @@ class Acquisition:
         start = self._place(index)
         span = math.floor(start) - self._bank.length, self._history.end
         centres = start * self._every_antenna
-        return self._history.filtered(self._bank, span, centres, step, count, 0, self._interference)
+        return self._history.window(*span).filtered(
+            self._bank, centres, step, count, 0, self._interference
+        )
 
     def _search(self, first: int, last: int) -> list[Candidate]:
         assert self._interference

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constellation.value import Constellation
+from .decoding import Decisions
 from .formats import FORMATS, SEQUENCE_NUMBERS, USER_KINDS, Header
-from .reception import Decisions
 
 # How a frame with a good header ends, and the counter for it.
 OUTCOMES = {

@@ -6,8 +6,7 @@ from types import ModuleType
 import numpy as np
 
 from ..kernels.arguments import Streams
-from .interference import Interference
-from .pulse import Bank
+from .sync import Window
 
 # Sums of squares of larger samples would overflow float32.
 _LARGEST_SAMPLE = 1e15
@@ -44,29 +43,5 @@ class History:
         first = max(first, self.first) - self._origin
         return self._store[:, first : max(first, min(last, self.end) - self._origin)]
 
-    def filtered(
-        self,
-        bank: Bank,
-        span: tuple[int, int],
-        centres: np.ndarray,
-        step: float,
-        count: int,
-        omega: float,
-        interference: Interference,
-    ) -> np.ndarray:
-        """A filter's output (antennas, count) at `centres` (antennas,) + i·`step`.
-
-        Only the samples in `span` are read. They are freed of the interference, and of a carrier
-        offset of `omega` radians a sample.
-        """
-        first = max(span[0], self.first)
-        return self.kernels.filter_at(
-            self.between(first, span[1]),
-            bank.taps,
-            centres - (first + bank.centre),
-            step,
-            count,
-            omega,
-            interference.omegas,
-            interference.amplitudes_at(first),
-        )
+    def window(self, first: int, last: int) -> Window:
+        return Window(self.between(first, last), max(first, self.first), self.kernels)

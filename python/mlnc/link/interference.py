@@ -29,7 +29,7 @@ _DWARFING = 1e4
 
 class Interference(NamedTuple):
     # (tones,) radians a sample; 0 is the DC offset.
-    omegas: np.ndarray
+    frequencies: np.ndarray
     # (tones, antennas), at the sample `origin`.
     amplitudes: np.ndarray
     origin: int
@@ -40,7 +40,7 @@ class Interference(NamedTuple):
     def amplitudes_at(self, place: int) -> np.ndarray:
         if not self.has_tones:
             return self.amplitudes
-        return self.amplitudes * np.exp(1j * (place - self.origin) * self.omegas)[:, None]
+        return self.amplitudes * np.exp(1j * (place - self.origin) * self.frequencies)[:, None]
 
 
 def fit(samples: np.ndarray, end: int, sps: float) -> Interference:
@@ -53,16 +53,20 @@ def fit(samples: np.ndarray, end: int, sps: float) -> Interference:
     live = powers.max(axis=1) > 1e-36
     amplitudes = np.zeros((1, len(samples)), complex)
     floors = np.full(len(samples), np.inf, np.float32)
-    omegas = np.zeros(1)
+    frequencies = np.zeros(1)
     if live.any():
         centred, centres, scales, usable = _normalised(segments[live], powers[live])
-        omegas, found, noise = _fit_normalised(centred, centres / scales, usable, sps)
-        amplitudes = np.zeros((len(omegas), len(samples)), complex)
+        frequencies, found, noise = _fit_normalised(centred, centres / scales, usable, sps)
+        amplitudes = np.zeros((len(frequencies), len(samples)), complex)
         amplitudes[:, live] = found * scales
         floors[live] = np.maximum(noise * scales**2 / sps, 1e-37)
     used = amplitudes.any(axis=1)
     return Interference(
-        omegas[used], amplitudes[used].astype(np.complex64), origin, floors, len(omegas) > 1
+        frequencies[used],
+        amplitudes[used].astype(np.complex64),
+        origin,
+        floors,
+        len(frequencies) > 1,
     )
 
 
@@ -92,7 +96,7 @@ def _fit_normalised(
     samples: np.ndarray, centres: np.ndarray, usable: np.ndarray, sps: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Frequencies (DC first), amplitudes (tones, antennas) and noise floors."""
-    omegas, rest, segment = np.zeros(1), samples, samples.shape[1] // len(usable)
+    frequencies, rest, segment = np.zeros(1), samples, samples.shape[1] // len(usable)
     amplitudes = np.zeros((1, len(samples)), complex)
     while True:
         powers = _segment_powers(rest, segment)
@@ -105,35 +109,43 @@ def _fit_normalised(
         level = np.einsum("mn,n->m", rest, even) / even.sum()
         spectrum = fft.fft((rest - level[:, None]) * even, overwrite_x=True)
         floors = _noise_floors(spectrum, sps) / float(even @ even) + 1e-9
-        omega = _strongest_line(spectrum, sps) if len(omegas) <= MOST_TONES else None
-        if omega is None:
+        frequency = _strongest_line(spectrum, sps) if len(frequencies) <= MOST_TONES else None
+        if frequency is None:
             break
-        trial, found, left = _refined(samples, np.append(omegas, omega), even, floors)
+        trial, found, left = _refined(samples, np.append(frequencies, frequency), even, floors)
         if sps * np.mean(np.abs(found[-1]) ** 2 / floors) < _HARMLESS_TONE:
             break
-        omegas, amplitudes, rest = trial, found, left
-    corrections, variances = _from_quiet_segments(rest, omegas, powers, usable, floors)
+        frequencies, amplitudes, rest = trial, found, left
+    corrections, variances = _from_quiet_segments(rest, frequencies, powers, usable, floors)
     amplitudes = amplitudes + corrections
     amplitudes[0] += centres
     # Subtracting what is not there would only add the error of its estimate.
     evidence = np.abs(amplitudes) ** 2 / variances
-    return omegas, amplitudes * (1 - (_CONVINCING / np.maximum(evidence, _CONVINCING)) ** 2), floors
+    return (
+        frequencies,
+        amplitudes * (1 - (_CONVINCING / np.maximum(evidence, _CONVINCING)) ** 2),
+        floors,
+    )
 
 
 def _from_quiet_segments(
-    rest: np.ndarray, omegas: np.ndarray, powers: np.ndarray, usable: np.ndarray, floors: np.ndarray
+    rest: np.ndarray,
+    frequencies: np.ndarray,
+    powers: np.ndarray,
+    usable: np.ndarray,
+    floors: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Amplitudes (tones, antennas) and their variances, with each segment weighed by 1/power."""
     segments = rest.reshape(*powers.shape, -1)
     length = segments.shape[2]
-    waves = _waves(omegas, rest.shape[1]).reshape(len(omegas), -1, length)
+    waves = _waves(frequencies, rest.shape[1]).reshape(len(frequencies), -1, length)
     overlaps = np.einsum("tsn,usn->stu", waves.conj(), waves) / length
     heard = np.einsum("msn,tsn->mst", segments, waves.conj()) / length
     left = powers
     for _ in range(3):
         weights = usable / (left + 1e-4 * left.mean(axis=1, keepdims=True) + 1e-12)
         weights /= weights.sum(axis=1, keepdims=True)
-        normal = np.einsum("ms,stu->mtu", weights, overlaps) + 1e-5 * np.eye(len(omegas))
+        normal = np.einsum("ms,stu->mtu", weights, overlaps) + 1e-5 * np.eye(len(frequencies))
         found = np.linalg.solve(normal, np.einsum("ms,mst->mt", weights, heard)[..., None])[..., 0]
         fitted = np.einsum("stu,mu->mst", overlaps, found)
         left = np.maximum(
@@ -187,7 +199,7 @@ def _strongest_line(spectrum: np.ndarray, sps: float) -> float | None:
 
 
 def _refined(
-    samples: np.ndarray, omegas: np.ndarray, weights: np.ndarray, floors: np.ndarray
+    samples: np.ndarray, frequencies: np.ndarray, weights: np.ndarray, floors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Weighted least squares by Gauss-Newton: frequencies, amplitudes, and what is left."""
     count = samples.shape[1]
@@ -195,9 +207,9 @@ def _refined(
     times = np.arange(count, dtype=np.float32)
     times -= weights @ times
     for remaining in range(_REFINEMENTS, -1, -1):
-        waves = _waves(omegas, count)
+        waves = _waves(frequencies, count)
         probes = waves.conj() * weights
-        overlap = probes @ waves.T + 1e-7 * np.eye(len(omegas))
+        overlap = probes @ waves.T + 1e-7 * np.eye(len(frequencies))
         amplitudes = np.linalg.solve(overlap, probes @ samples.T)
         rest = samples - amplitudes.T.astype(np.complex64) @ waves
         if remaining:
@@ -205,14 +217,14 @@ def _refined(
             pull = np.sum(trusted * ((probes[1:] * times) @ rest.T), axis=1).imag
             stiffness = np.sum(trusted * amplitudes[1:], axis=1).real * float(weights @ times**2)
             steps = np.clip(pull / (stiffness + 1e-30), -np.pi / count, np.pi / count)
-            omegas = omegas + np.append(0, steps)
-    return omegas, amplitudes, rest
+            frequencies = frequencies + np.append(0, steps)
+    return frequencies, amplitudes, rest
 
 
-def _waves(omegas: np.ndarray, count: int) -> np.ndarray:
-    """exp(j·omega·n), (tones, count), as products of two short tables."""
+def _waves(frequencies: np.ndarray, count: int) -> np.ndarray:
+    """exp(j·frequency·n), (tones, count), as products of two short tables."""
     coarse, fine = (
-        np.exp(1j * omegas[:, None] * places).astype(np.complex64)
+        np.exp(1j * frequencies[:, None] * places).astype(np.complex64)
         for places in (np.arange(0, count, 128), np.arange(128))
     )
-    return (coarse[:, :, None] * fine[:, None]).reshape(len(omegas), -1)[:, :count]
+    return (coarse[:, :, None] * fine[:, None]).reshape(len(frequencies), -1)[:, :count]

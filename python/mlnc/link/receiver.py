@@ -4,23 +4,26 @@ import collections
 import logging
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import checks, kernels
 from ..constellation.value import Constellation
 from ..detection.search import Search
-from ..kernels.arguments import Streams
-from . import interference, payload
-from .acquisition import Acquisition, Candidate
+from ..kernels.arguments import AntennaWeights, Streams
+from . import payload
+from .acquisition import LIMITING, Acquisition, Candidate
 from .codes import CODES
 from .codes.convolutional import Convolutional
-from .formats import FORMATS
+from .decoding import Attempt, FrameSpec
+from .formats import FORMATS, Header
 from .frames import Counters, Frame
-from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
+from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS, read_header, training_symbols
 from .history import History
-from .interference import WINDOW_SYMBOLS, Interference
-from .reception import Decisions, Reception, header_end
+from .interference import WINDOW_SYMBOLS
+from .retries import best_attempt
+from .sync import Sync, Window, matched, refined
 from .transmitter import by_id
 
 MIN_SPS, MAX_SPS = 1.6, 256.0
@@ -31,6 +34,13 @@ _SAMPLES_AT_ONCE = 1 << 17
 _MOST_WARNINGS = 16
 
 _log = logging.getLogger("gnuradio.mlnc")
+
+
+class _Pending(NamedTuple):
+    place: float
+    end: int
+    sync: Sync
+    spec: FrameSpec
 
 
 class Receiver:
@@ -72,8 +82,7 @@ class Receiver:
         self._history = History(self.antennas, kernels.select(backend))
         self._acquisition = Acquisition(self._history, self.sps)
         self._candidates: collections.deque[Candidate] = collections.deque()
-        self._pending: Reception | None = None
-        self._last_fit: tuple[Interference, int] | None = None
+        self._pending: _Pending | None = None
         self._warnings: set[str] = set()
         self.counters = Counters()
 
@@ -112,22 +121,25 @@ class Receiver:
         """Say that the stream has ended. Returns the frame that this cut short, if any."""
         frames = []
         last = self._pending
-        if last and last.place + (last.length - 1) * self.sps < self._history.end:
+        if last and last.place + (last.spec.length - 1) * self.sps < self._history.end:
             frames.append(self._decode(last))
         elif last:
-            frames.append(self._close(last, "cut"))
+            frames.append(self._close(last.sync, last.spec.header, "cut"))
         self.counters["frames_detected"] += len(self._candidates)
         self._candidates.clear()
         self._history.forget(self._history.end)
         self._acquisition.restart(self._history.end)
-        self._last_fit = None
         return self._wanted(frames)
 
     def _advance(self, available: int) -> list[Frame]:
         """Read the headers and payloads that have arrived, in the order in which they ended."""
         frames = []
         while True:
-            header = header_end(self._candidates[0], self.sps) if self._candidates else math.inf
+            header = (
+                self._end(self._candidates[0].place, TRAINING_SYMBOLS)
+                if self._candidates
+                else math.inf
+            )
             if self._pending and self._pending.end <= min(header, available):
                 frames.append(self._decode(self._pending))
             elif header <= available:
@@ -140,69 +152,79 @@ class Receiver:
         if pending and candidate.place < pending.place + PREAMBLE_SYMBOLS * self.sps:
             # An echo of the frame in hand.
             return []
-        reception = Reception(self._history, self.sps, candidate)
-        if not reception.read_header():
+        place, end = candidate.place, self._end(candidate.place, TRAINING_SYMBOLS)
+        sync = Sync(np.full(self.antennas, place), self.sps, *candidate[1:])
+        window = self._window(place, end)
+        symbols = matched(window, sync, TRAINING_SYMBOLS)
+        steps = window.kernels.summed_steps(symbols, sync.interference.floors, LIMITING)
+        if (header := read_header(steps[PREAMBLE_SYMBOLS - 1 :])) is None:
             self.counters["frames_detected"] += 1
             return []
+        training = training_symbols(header)
+        sync = refined(window, sync, symbols, training)
         # A new frame inside another means that samples were lost, or that it is the stronger.
-        frames = [self._close(pending, "cut")] if pending else []
-        header = reception.header
-        layout, named = header.format, (header.version, header.constellation_id)
+        frames = [self._close(pending.sync, pending.spec.header, "cut")] if pending else []
+        layout, search = (
+            header.format,
+            self._searches.get((header.version, header.constellation_id)),
+        )
         code = self._codes.get(layout.codes[header.code % len(layout.codes)])
         is_known = header.code < len(layout.codes) and header.kind < len(layout.kinds)
         if header.version not in FORMATS or not is_known or code is None:
             self._warn("a frame has a newer format; upgrade gr-mlnc")
-            frames.append(self._close(reception, "unknown_format"))
-        elif named not in self._searches:
+            return [*frames, self._close(sync, header, "unknown_format")]
+        if search is None:
             known = ", ".join(f"{number:04x}…" for v, number in self._searches if v == 1)
             self._warn(
                 f"a frame uses the unknown constellation {header.constellation_id:04x}…, and this "
                 f"receiver has {known}; give it the transmitter's constellation file"
             )
-            frames.append(self._close(reception, "unknown_constellation"))
-        else:
-            reception.expect(self._searches[named], code)
-            self._pending = reception
+            return [*frames, self._close(sync, header, "unknown_constellation")]
+        c = search.constellation
+        length = TRAINING_SYMBOLS + payload.block_count(header, c) * c.block_len
+        spec = FrameSpec(header, code, search, training, length)
+        self._pending = _Pending(
+            place, self._end(place, length + (length - 1) * 120e-6), sync, spec
+        )
         return frames
 
-    def _decode(self, reception: Reception) -> Frame:
-        for decisions in reception.attempts(lambda: self._interference_at(reception)):
-            if decisions.is_intact:
-                return self._close(reception, "ok", decisions)
-        return self._close(reception, "bad", decisions)
+    def _end(self, place: float, length: float) -> int:
+        return math.ceil(place + (length + 3) * self.sps)
 
-    def _interference_at(self, reception: Reception) -> Interference:
-        """A fit that covers the frame, or a recent one that has nothing in it that could drift."""
-        end, window = min(reception.end, self._history.end), round(WINDOW_SYMBOLS * self.sps)
-        if self._last_fit:
-            known, fitted_to = self._last_fit
-            if not known.has_tones and end - fitted_to < (fitted_to - known.origin) // 2:
-                return known
-        samples = self._history.between(min(reception.start, end - window), end)
-        self._last_fit = interference.fit(samples, end, self.sps), end
-        return self._last_fit[0]
+    def _window(self, place: float, end: int) -> Window:
+        first = min(math.floor(place - 7 * self.sps), end - round(WINDOW_SYMBOLS * self.sps))
+        return self._history.window(first, end)
+
+    def _decode(self, pending: _Pending) -> Frame:
+        attempt = best_attempt(self._window(*pending[:2]), pending.sync, pending.spec)
+        outcome = "ok" if attempt.decisions.is_intact else "bad"
+        return self._close(attempt.observation.sync, pending.spec.header, outcome, attempt)
 
     def _close(
-        self, reception: Reception, outcome: str, decisions: Decisions | None = None
+        self, sync: Sync, header: Header, outcome: str, attempt: Attempt | None = None
     ) -> Frame:
-        if decisions is None:
-            reception.measure(TRAINING_SYMBOLS)
-        search = self._searches.get((reception.header.version, reception.header.constellation_id))
-        offset = reception.omega * self.sps / (2 * math.pi)
+        if attempt:
+            weights, length = attempt.observation.weights, attempt.observation.spec.length
+        else:
+            window = self._window(sync.arrival, self._end(sync.arrival, TRAINING_SYMBOLS))
+            training = matched(window, sync, TRAINING_SYMBOLS), training_symbols(header)
+            weights = AntennaWeights(*window.kernels.training_weights(*training))
+            length = self._pending.spec.length if self._pending else TRAINING_SYMBOLS
+        search = self._searches.get((header.version, header.constellation_id))
+        offset = sync.cfo * self.sps / (2 * math.pi)
+        good = attempt if outcome == "ok" and not header.kind else None
         frame = Frame(
             outcome,
-            decisions.data[: -payload.CRC_BYTES]
-            if decisions and outcome == "ok" and not reception.header.kind
-            else None,
-            reception.header,
+            good.decisions.data[: header.length] if good else None,
+            header,
             search.constellation if search else None,
-            sum(reception.centres.tolist()) / self.antennas,
-            (reception.length - 1) * self.sps,
+            sync.arrival,
+            (length - 1) * self.sps,
             self.sps,
-            reception.combining.antenna_snr,
-            -offset if reception.inverted else offset,
-            reception.inverted,
-            decisions,
+            weights.antenna_snr,
+            -offset if sync.inverted else offset,
+            sync.inverted,
+            attempt.decisions if attempt else None,
         )
         self.counters.count(frame)
         self._pending = None

@@ -1,122 +1,99 @@
-"""What changes within a frame: the timing, as the clocks differ, and the gain, as it fades."""
+"""Attempts that track what changes within a frame: the sample clock, the gain and the noise."""
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..constellation import geometry
-from ..detection.search import Search
-from ..kernels.arguments import Combining
+from ..kernels.arguments import AntennaWeights
+from . import clock_offset, gains, payload, pulse
+from .decoding import Attempt, Observation, decide, gram_terms, weighted
 from .header import TRAINING_SYMBOLS
+from .sync import matched
 
-MOST_DRIFT = 120e-6
-# Timing and gain were measured at the middle of the training symbols.
-ANCHOR = TRAINING_SYMBOLS / 2
-
-_SEGMENTS = 128
-# Half-widths of the gain's smoothing, in symbols. Under Doppler of 0.1% of the symbol rate the slow
-# one misses the usual curvature by 1%. The blind one must also average out the blocks' energies.
-FAST_SPAN, SLOW_SPAN, _BLIND_SPAN = 24, 48, 112
-# The follower's step in symbols, and its loop gains for the level and the slope.
-_STEP, _LEVEL_GAIN, _SLOPE_GAIN = 8, 0.55, 0.16
+# Each round of deciding and estimating leaves about a third of the last one's error.
+_ROUNDS = 3
+# In a shorter frame 120 ppm move the last symbol by under 0.08, which decisions survive.
+_SHORT_FRAME_SYMBOLS = 700
 
 
-def drift_from_power(thirds: np.ndarray) -> float:
-    """The clock offset, from a frame's power (3·symbols,) at three places a symbol.
+def tracked_attempts(first: Observation) -> Iterator[Attempt]:
+    """With a smoothed gain; then, where that moves, with a loop that follows it."""
+    spec, weights, start = first.spec, first.weights, first
+    block_len = spec.search.constellation.block_len
+    if spec.length > _SHORT_FRAME_SYMBOLS:
+        thirds = matched(first.window, first.sync, 3 * spec.length, 1 / 3) * weights.scales
+        start = _resampled(first, clock_offset.from_power(geometry.energies(thirds.T)))
+    terms = gram_terms(spec, weighted(start).symbols)
+    energies = terms[:block_len].sum(axis=0) / weights.antennas - block_len * weights.noise_var
+    blind = gains.blind(energies, block_len, weights.power * block_len)
+    yield (smoothed := _converged(start, blind, gains.SLOW_SPAN))
 
-    Power peaks at the symbols' centres, whatever the data, so this works at any length and SNR.
-    """
-    lines = thirds.reshape(-1, 3) @ np.exp(-2j * np.pi * np.arange(3) / 3)
-    length = len(lines) // _SEGMENTS
-    sums = lines[-length * _SEGMENTS :].reshape(_SEGMENTS, length).sum(axis=1)
-    times = len(lines) - ANCHOR - length * (np.arange(_SEGMENTS, 0, -1) - 0.5)
-    best, reach = 0.0, MOST_DRIFT
-    for _ in range(2):
-        drifts = best + np.linspace(-reach, reach, 17 + int(16 * reach * len(lines)))
-        best = drifts[(np.exp(2j * np.pi * np.outer(drifts, times)) @ sums).real.argmax()]
-        reach = drifts[1] - drifts[0]
-    return float(best)
-
-
-def drift_error(
-    terms: np.ndarray, blocks: np.ndarray, slopes: np.ndarray, gains: np.ndarray, noise: float
-) -> float:
-    """By how many symbols a symbol the sampling runs late, given the blocks that were decided.
-
-    Sampled ε late, a block s becomes s + ε·slope. `blocks` and `slopes` are (n, K); `gains` (n,)
-    and `noise` are summed over the antennas, as the Gram `terms` (K², n) are.
-    """
-    forms = geometry.outer_terms(blocks + slopes, 2) - geometry.outer_terms(blocks - slopes, 2)
-    overlap = np.einsum("nk,nk->n", slopes.conj(), blocks)
-    energies = geometry.energies(blocks)
-    excess = np.einsum("nt,tn->n", forms, terms) / 4 - (noise + gains * energies) * overlap.real
-    response = gains * (geometry.energies(slopes) * energies + (overlap**2).real)
-    times = TRAINING_SYMBOLS - ANCHOR + blocks.shape[1] * (np.arange(len(blocks)) + 0.5)
-    return float(excess @ times / (response @ times**2 + 1e-30))
+    # Smoothing can settle on the wrong level, and following cannot.
+    moves = np.ptp(smoothed.decisions.channel.gain)
+    if moves and not spec.header.code and np.ptp(spec.search.label_energies) > 1e-3:
+        trained = geometry.energies((start.symbols[:, :TRAINING_SYMBOLS] * weights.scales).T)
+        trained = (trained / weights.antennas - weights.noise_var) * block_len
+        followed = gains.followed(spec.search, terms, weights, trained)
+        yield _converged(start, followed, gains.FAST_SPAN)
 
 
-def blind_gains(received: np.ndarray, block_len: int, trained: float) -> np.ndarray:
-    """Each block's gain, from the signal energy `received` in each, whose mean is the gain."""
-    span = _BLIND_SPAN // block_len
-    # The training symbols stand before the first block, and their energy is known.
-    lead = TRAINING_SYMBOLS // block_len
-    padded = np.concatenate([np.full(lead, trained), received])
-    gains = _local_ratio(padded, np.ones(len(padded)), span)[lead:]
-    return np.maximum(_if_moving(gains, trained, received - gains, span), 1e-2 * trained)
+def _resampled(observation: Observation, offset: float) -> Observation:
+    """At another clock offset, with the same weights."""
+    sync = observation.sync._replace(clock_offset=offset)
+    symbols = matched(observation.window, sync, observation.spec.length)
+    return observation._replace(sync=sync, symbols=symbols)
 
 
-def decided_gains(
-    received: np.ndarray, energies: np.ndarray, span: int, previous: np.ndarray
-) -> np.ndarray:
-    """Each block's gain, from the signal energy received and the energy of the point decided."""
-    # A little of the last estimate keeps the fit sound where few blocks carry energy.
-    received, energies = received + 0.02 * previous, energies + 0.02
-    gains = _local_ratio(received, energies, span)
-    gains = _if_moving(gains, received.sum() / energies.sum(), received - gains * energies, span)
-    return np.clip(gains, previous / 4, previous * 4)
-
-
-def followed_gains(
-    search: Search, terms: np.ndarray, combining: Combining, known: np.ndarray
-) -> np.ndarray:
-    """Each block's gain, from a loop that decides a few blocks at a time.
-
-    It starts on `known`, the gain that each training symbol shows.
-    """
-    antennas, noise_var = combining.antennas, combining.noise_var
-    step = max(1, _STEP // search.constellation.block_len)
-    level = math.log(max(known[-2 * _STEP :].mean(), 1e-3 * noise_var))
-    slope, lowest, highest = 0.0, level - 7, level + 7
-    state = search.state(antennas, noise_var, 4 * math.exp(level))
-    gains = np.empty(terms.shape[1])
-    for first in range(0, len(gains), step):
-        level = min(max(level + slope, lowest), highest)
-        gains[first : first + step] = gain = math.exp(level)
-        labels, projections = search.decide(
-            terms[:, first : first + step], state._replace(gain=gain)
+def _converged(observation: Observation, block_gains: np.ndarray, span: int) -> Attempt:
+    """Decision-directed estimates of the gains (blocks,) and of the clock offset, in turns."""
+    spec, weights = observation.spec, observation.weights
+    search, antennas, noise_var = spec.search, weights.antennas, weights.noise_var
+    block_len = search.constellation.block_len
+    for _ in range(_ROUNDS):
+        terms = gram_terms(spec, weighted(observation).symbols)
+        labels, projections = search.decide(terms, search.state(antennas, noise_var, block_gains))
+        block_gains = gains.decision_directed(
+            projections / antennas - noise_var,
+            search.label_energies[labels],
+            span // block_len,
+            block_gains,
         )
-        expected = gain * sum(search.label_energies.take(labels).tolist())
-        excess = sum(projections.tolist()) / antennas - len(labels) * noise_var - expected
-        error = min(max(excess / (expected + 0.1 * step * gain), -0.5), 0.5)
-        level, slope = level + _LEVEL_GAIN * error, slope + _SLOPE_GAIN * error
-    return gains
+        blocks = payload.to_symbols(labels, spec.header, search.constellation)
+        slopes = pulse.slopes(np.concatenate([spec.training, blocks.ravel()]))[TRAINING_SYMBOLS:]
+        error = clock_offset.from_decisions(
+            terms,
+            blocks,
+            slopes.reshape(blocks.shape),
+            block_gains * antennas / block_len,
+            noise_var * antennas,
+        )
+        offset = observation.sync.clock_offset - error
+        observation = _resampled(
+            observation, min(max(offset, -clock_offset.USUAL), clock_offset.USUAL)
+        )
+    if block_len > 1:
+        weights, gain_change = _reweighted(observation, blocks)
+        observation, block_gains = observation._replace(weights=weights), block_gains * gain_change
+    combined = weighted(observation)
+    return Attempt(observation, "noncoherent", combined, decide(spec, combined, block_gains))
 
 
-def _if_moving(gains: np.ndarray, constant: float, misfit: np.ndarray, span: int) -> np.ndarray:
-    """The smoothed `gains`, unless noise explains how they differ from a constant."""
-    moving = np.mean((gains - constant) ** 2) > 1.5 * np.mean(misfit**2) / span
-    return gains if moving else np.full(len(gains), constant)
+def _reweighted(observation: Observation, blocks: np.ndarray) -> tuple[AntennaWeights, float]:
+    """Turn down antennas that the payload shows to be noisier, as a saturated one is.
 
-
-def _local_ratio(values: np.ndarray, weights: np.ndarray, span: int) -> np.ndarray:
-    """The slowly changing g in values ≈ g·weights, by fitting a line around each place."""
-    places = np.arange(1 - span, span) / span
-    window = 1 - np.abs(places)
-
-    def moment(series: np.ndarray, order: int) -> np.ndarray:
-        return np.convolve(series, window * places**order)[span - 1 : len(series) + span - 1]
-
-    mass, lever, inertia = (moment(weights, order) for order in range(3))
-    # The slope is held back a little, or it would swing at the ends.
-    inertia += 0.01 * mass
-    return (inertia * moment(values, 0) - lever * moment(values, 1)) / (mass * inertia - lever**2)
+    Returns the weights, and the factor by which they change the gain.
+    """
+    weights, received = observation.weights, observation.symbols[:, TRAINING_SYMBOLS:]
+    directions = geometry.unit(blocks).conj().astype(np.complex64)
+    along = np.einsum("mnk,nk->mn", received.reshape(len(received), *blocks.shape), directions)
+    along = geometry.energies(along * weights.scales) / len(blocks)
+    total = geometry.energies(received * weights.scales) / len(blocks)
+    noise = (total - along) / (blocks.shape[1] - 1)
+    expected = weights.scales[:, 0].astype(float) ** 2 * weights.antenna_noise + 1e-30
+    # Decisions explain some of the noise away, so it is only ever raised. The training's estimate
+    # scatters by 13%, so half as much again is four deviations.
+    excess = np.where(noise > 1.5 * expected, noise / expected, 1)
+    signal = np.maximum(along - noise, 1e-9)
+    scales = (weights.scales / np.sqrt(excess[:, None])).astype(np.float32)
+    return weights._replace(scales=scales), float(signal @ (1 / excess) / signal.sum())

@@ -1,0 +1,116 @@
+"""One attempt at one payload, as a pure function of samples, synchronisation and format."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..detection.search import Search
+from ..kernels.arguments import AntennaWeights, ChannelState
+from . import payload
+from .codes.interface import Code, Demapper
+from .formats import Header
+from .header import TRAINING_SYMBOLS
+from .sync import Sync, Window, matched
+
+
+class FrameSpec(NamedTuple):
+    """What a good header tells of its frame."""
+
+    header: Header
+    code: Code
+    search: Search
+    # The preamble and the header as sent, (92,).
+    training: np.ndarray
+    # Symbols in the whole frame.
+    length: int
+
+
+class Observation(NamedTuple):
+    """A frame's symbols at each antenna, and where they came from."""
+
+    window: Window
+    sync: Sync
+    spec: FrameSpec
+    # (antennas, length).
+    symbols: np.ndarray
+    # What the training symbols show of each antenna.
+    weights: AntennaWeights
+
+
+class Combined(NamedTuple):
+    """A combiner's output: streams that the detector may treat as equal antennas."""
+
+    # (streams, length).
+    symbols: np.ndarray
+    antennas: int
+    # In one symbol of one of those antennas.
+    noise_var: float
+    power: float
+
+    @property
+    def snr(self) -> float:
+        """Es/N0 summed over the antennas, linear."""
+        return self.antennas * self.power / self.noise_var
+
+
+class Decisions(NamedTuple):
+    """A payload as it was decided, right or wrong."""
+
+    # With its CRC.
+    data: bytes
+    # The blocks' labels, before any decoding.
+    labels: np.ndarray
+    # Gram terms (K², blocks) of the combined streams, and what the search was told of them.
+    terms: np.ndarray
+    channel: ChannelState
+    is_intact: bool
+
+
+class Attempt(NamedTuple):
+    observation: Observation
+    # A key of `combining.COMBINERS`.
+    combiner: str
+    combined: Combined
+    decisions: Decisions
+
+
+# Given a frame and its own last attempt, if any; None where it has nothing to add.
+Combiner = Callable[[Observation, Attempt | None], Combined | None]
+
+
+def observe(window: Window, sync: Sync, spec: FrameSpec) -> Observation:
+    symbols = matched(window, sync, spec.length)
+    weights = AntennaWeights(*window.kernels.training_weights(symbols, spec.training))
+    return Observation(window, sync, spec, symbols, weights)
+
+
+def gram_terms(spec: FrameSpec, symbols: np.ndarray) -> np.ndarray:
+    """Of the payload in a whole frame's symbols (streams, length)."""
+    search = spec.search
+    return search.kernels.gram_streams(
+        symbols[:, TRAINING_SYMBOLS:], search.constellation.block_len
+    )
+
+
+def decide(spec: FrameSpec, combined: Combined, gains: np.ndarray | None = None) -> Decisions:
+    """Demap and decode. `gains` (blocks,) replaces the one power gain that the training shows."""
+    search, terms = spec.search, gram_terms(spec, combined.symbols)
+    gain = combined.power * search.constellation.block_len if gains is None else gains
+    channel = search.state(combined.antennas, combined.noise_var, gain)
+    data, labels, intact = payload.decode(Demapper(search, terms, channel), spec.header, spec.code)
+    return Decisions(data, labels, terms, channel, intact)
+
+
+def weighted(observation: Observation) -> Combined:
+    """The paper's combining: a real weight for each antenna, and no channel estimate."""
+    weights = observation.weights
+    symbols = (observation.symbols.view(np.float32) * weights.scales).view(np.complex64)
+    return Combined(symbols, weights.antennas, weights.noise_var, weights.power)
+
+
+def decode_frame(window: Window, sync: Sync, spec: FrameSpec) -> Attempt:
+    """The paper's receiver, taking it that nothing has changed since the header."""
+    observation = observe(window, sync, spec)
+    combined = weighted(observation)
+    return Attempt(observation, "noncoherent", combined, decide(spec, combined))

@@ -1,0 +1,95 @@
+"""Synchronisation as a frozen value, and the symbols that it picks out of samples."""
+
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from . import pulse
+from .header import TRAINING_SYMBOLS
+from .interference import Interference
+
+# Timing and gain are measured at the middle of the training symbols.
+TIMING_ANCHOR = TRAINING_SYMBOLS / 2
+
+
+class Window(NamedTuple):
+    """A stretch of the stream. It counts as zero outside."""
+
+    # (antennas, n) complex64.
+    samples: np.ndarray
+    # The first sample's index in the whole stream.
+    first: int
+    kernels: ModuleType
+
+    @property
+    def end(self) -> int:
+        return self.first + self.samples.shape[1]
+
+    def filtered(
+        self,
+        bank: pulse.Bank,
+        centres: np.ndarray,
+        step: float,
+        count: int,
+        cfo: float,
+        interference: Interference,
+    ) -> np.ndarray:
+        """A filter's output (antennas, count) at `centres` (antennas,) + i·`step` samples.
+
+        The interference's tones are subtracted first, then a carrier frequency offset (CFO) of
+        `cfo` radians per sample.
+        """
+        return self.kernels.filter_at(
+            self.samples,
+            bank.taps,
+            centres - (self.first + bank.centre),
+            step,
+            count,
+            cfo,
+            interference.frequencies,
+            interference.amplitudes_at(self.first),
+        )
+
+
+class Sync(NamedTuple):
+    """Where one frame's symbols lie, and what to remove from them."""
+
+    # (antennas,) the first symbol's centre, in samples since the stream began.
+    timing: np.ndarray
+    sps: float
+    # Carrier frequency offset in radians per sample, as the samples have it.
+    cfo: float
+    # The spectrum is mirrored, so the symbols come conjugated.
+    inverted: bool
+    interference: Interference
+    # Sample clock offset: how much longer than `sps` samples a symbol is, as a fraction.
+    clock_offset: float = 0.0
+
+    @property
+    def arrival(self) -> float:
+        """The mean of `timing`."""
+        return sum(self.timing.tolist()) / len(self.timing)
+
+    def corrected(self, timing_offset: np.ndarray | float, phase_increment: float) -> "Sync":
+        """Less the errors that its symbols showed, in symbols and in radians per symbol."""
+        timing, sps, cfo, inverted, interference, clock_offset = self
+        cfo += (-phase_increment if inverted else phase_increment) / sps
+        return Sync(timing - timing_offset * sps, sps, cfo, inverted, interference, clock_offset)
+
+
+def matched(
+    window: Window, sync: Sync, count: int, spacing: float = 1, start: float = 0
+) -> np.ndarray:
+    """The matched filter's output (antennas, count), at `start` + i·`spacing` symbols."""
+    timing, sps, cfo, inverted, interference, clock_offset = sync
+    if shift := (start + clock_offset * (start - TIMING_ANCHOR)) * sps:
+        timing = timing + shift
+    step = spacing * sps * (1 + clock_offset)
+    symbols = window.filtered(pulse.matched_filter(sps), timing, step, count, cfo, interference)
+    return symbols.conj() if inverted else symbols
+
+
+def refined(window: Window, sync: Sync, symbols: np.ndarray, known: np.ndarray) -> Sync:
+    """With each antenna's timing, and the CFO, from the `symbols` received for `known`."""
+    return sync.corrected(*window.kernels.training_offsets(symbols, known, pulse.SLOPE_TAPS))
