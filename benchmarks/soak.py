@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pmt
+from feeding import Feeder
 from gnuradio import gr, mlnc
 from gnuradio.mlnc.blocks import radio_tags
 from gnuradio.mlnc.blocks.base import Block
-from gnuradio.mlnc.cli.feeding import Feeder
 from gnuradio.mlnc.cli.running import run
 from gnuradio.mlnc.simulation.fading import complex_normal
 from tables import Rows, main

@@ -70,14 +70,15 @@ public:
         return hn::Div(best, hn::MulAdd(power, hn::Set(d, step_count_), hn::Set(d, 1e-30f)));
     }
 
-    Peak describe(size_t at) const {
+    Peak describe(size_t at, double score) const {
         const bool inverted = std::norm(correlation(at, true)) > std::norm(correlation(at, false));
         const auto height = [&](size_t place) {
             return std::sqrt(std::abs(correlation(place, inverted)));
         };
         const double before = height(at - 1), here = height(at), after = height(at + 1);
         const double shift = (after - before) / std::max(2 * (2 * here - before - after), 1e-30);
-        return {at + std::clamp(shift, -1.0, 1.0), std::arg(correlation(at, inverted)), inverted};
+        return {at + std::clamp(shift, -0.49, 0.49), std::arg(correlation(at, inverted)), inverted,
+                score};
     }
 
 private:
@@ -138,7 +139,7 @@ void preamble_kernel(const Sample* const* streams, const float* floors, size_t a
         for (size_t at = std::max<size_t>(first, 1); at < last; ++at) {
             const float score = scores[at];
             if (score > threshold && score >= scores[at - 1] && score > scores[at + 1]) {
-                peaks->push_back(products.describe(at));
+                peaks->push_back(products.describe(at, score));
             }
         }
     }

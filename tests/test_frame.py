@@ -1,5 +1,6 @@
 """The frame against docs/frame.md, which `specified_symbols` follows word for word."""
 
+import collections
 import math
 import zlib
 
@@ -8,8 +9,10 @@ import pytest
 from air import FOUR_BITS, LEVELS, delivered, over_the_air, receive
 from gnuradio import filter as gr_filter
 from gnuradio import mlnc
+from gnuradio.mlnc import kernels
 from gnuradio.mlnc.link import golay, header, pulse
 from gnuradio.mlnc.link.codes.convolutional import interleaver
+from gnuradio.mlnc.link.formats import Header
 from hypothesis import given
 from hypothesis import strategies as st
 from support import DATA, gaussian
@@ -116,14 +119,33 @@ def test_frames_of_version_1_still_decode():
     ]
 
 
-def test_the_golay_code_has_its_weights_and_corrects_three_errors(rng):
-    weights, counts = np.unique(golay.CODEWORDS.sum(axis=1), return_counts=True)
-    assert dict(zip(weights, counts, strict=True)) == {0: 1, 8: 759, 12: 2576, 16: 759, 24: 1}
-    data = rng.integers(4096, size=200)
-    soft = 2 * golay.CODEWORDS[data].astype(np.float32) - 1
-    for row in soft:
-        row[rng.choice(24, 3, replace=False)] *= -1
-    assert golay.decode(soft) == list(data)
+def test_the_golay_code_has_its_weights():
+    weights = collections.Counter(word.bit_count() for word in golay.CODEWORDS.tolist())
+    assert weights == {0: 1, 8: 759, 12: 2576, 16: 759, 24: 1}
+
+
+def steps_with_errors(sent, places):
+    """The header's steps, with these of its 120 coded bits flipped."""
+    symbols = header.training_symbols(sent)
+    parts = (symbols[32:] * symbols[31:-1].conj() * np.complex64(1 + 1j)).view(np.float32)
+    parts[places] *= -1
+    return parts.view(np.complex64) / np.complex64(1 + 1j)
+
+
+def test_three_errors_in_each_word_are_corrected(backend, rng):
+    for _ in range(40):
+        sent = Header(int(rng.integers(1, 4097)), int(rng.integers(65536)), 1, 0xBEEF)
+        places = [5 * rng.choice(24, 3, replace=False) + word for word in range(5)]
+        steps = steps_with_errors(sent, np.ravel(places))
+        found, training = header.read_header(steps, kernels.select(backend))
+        assert found == sent
+        np.testing.assert_array_equal(training, header.training_symbols(sent))
+
+
+def test_the_list_holds_a_header_with_too_many_errors(rng):
+    sent = Header(48, 7, 1, 0xBEEF)
+    steps = steps_with_errors(sent, 5 * np.arange(4) + 2) + 0.05 * gaussian(rng, 60)
+    assert sent in list(header.other_headers(steps))
 
 
 def test_every_length_has_an_interleaver():
@@ -152,13 +174,16 @@ def test_the_pulse_has_no_cross_talk():
 
 @given(st.integers(1, 4096), *[st.integers(0, top) for top in (65535, 3, 65535, 3)])
 def test_any_header_comes_back(length, sequence, code, number_, version):
-    sent = header.Header(length, sequence, code, number_ >> 4 * (version == 2), version)
+    sent = Header(length, sequence, code, number_ >> 4 * (version == 2), version)
     symbols = header.training_symbols(sent)[31:]
-    assert header.read_header(symbols[1:] * symbols[:-1].conj()) == sent
+    assert header.read_header(symbols[1:] * symbols[:-1].conj(), kernels.select())[0] == sent
 
 
 def test_noise_seldom_passes_for_a_header(rng):
-    passed = sum(header.read_header(steps) is not None for steps in gaussian(rng, 8192, 60))
+    passed = sum(
+        header.read_header(steps, kernels.select())[0] is not None
+        for steps in gaussian(rng, 8192, 60)
+    )
     assert passed <= 8
 
 

@@ -60,7 +60,7 @@ def test_the_measurements(antennas, offset, rng):
     np.testing.assert_allclose([frame.carrier_offset for frame in frames], offset, atol=1e-3)
     assert np.mean([frame.snr_db for frame in frames]) == pytest.approx(snr_db, abs=0.4)
     assert {name: count for name, count in counters.items() if count} == dict.fromkeys(
-        ["frames_detected", "headers_ok", "packets_ok"], 20
+        ["frames_detected", "headers_ok", "packets_ok", "decoded_noncoherent"], 20
     )
 
 
@@ -132,7 +132,8 @@ def test_a_gain_that_changes_within_the_frame_is_tracked(rng):
 def test_under_half_a_decibel_is_lost(constellation, fec, antennas, snr_db, rng):
     sent = payloads(rng, 400)
     samples = resampled(np.concatenate(bursts(sent, constellation, 2, fec)), 0.27)
-    _, counters = receive(over_the_air(rng, samples, antennas, snr_db, 2, 0.1), constellation, 2)
+    heard = over_the_air(rng, samples, antennas, snr_db, 2, 0.1)
+    _, counters = receive(heard, constellation, 2, combining="noncoherent")
     noise_var, ideal_losses = 10 ** (-(snr_db - 0.5) / 10) / 2, 0
     detector = mlnc.Detector(constellation, noise_var, fading="steady")
     for data in sent:

@@ -1,4 +1,4 @@
-// Finding preambles, and reading phase steps, from products of neighbouring symbols.
+// Finding preambles and detecting DQPSK, from products of neighbouring symbols.
 #pragma once
 
 #include <gnuradio/mlnc/gram.h>
@@ -9,15 +9,16 @@
 namespace gr::mlnc {
 
 struct Peak {
-    // The first preamble symbol's place, in half symbols.
-    double place;
-    // Carrier offset, in radians a symbol.
-    double omega;
+    // The first preamble symbol's index, in half symbols.
+    double index;
+    // The carrier frequency offset, in radians per symbol.
+    double phase_increment;
     bool inverted;
+    double score;
 };
 
-// Each stream holds `length` filtered samples, two a symbol. `steps` are the preamble's phase
-// steps in quarter turns. Gives the local maxima of the score that pass `threshold`.
+// Each stream holds `length` filtered samples, two per symbol. `steps` are the preamble's phase
+// steps in units of 90°. Gives the local maxima of the score that pass `threshold`.
 std::vector<Peak> find_preambles(const Sample* const* streams, const float* floors, size_t antennas,
                                  size_t length, const uint8_t* steps, size_t step_count,
                                  float limiting, float threshold);

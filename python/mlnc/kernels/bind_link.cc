@@ -1,8 +1,11 @@
 #include <gnuradio/mlnc/filter.h>
+#include <gnuradio/mlnc/header.h>
+#include <gnuradio/mlnc/preamble.h>
 #include <gnuradio/mlnc/synchronise.h>
 #include <gnuradio/mlnc/training.h>
 #include <gnuradio/mlnc/viterbi.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "binding.h"
@@ -72,6 +75,10 @@ size_t copy_streams(const py::object& source, float limit, py::array_t<Sample> t
     return replaced;
 }
 
+py::tuple as_tuple(const Peak& peak) {
+    return py::make_tuple(peak.index, peak.phase_increment, peak.inverted, peak.score);
+}
+
 py::list list_preambles(const py::object& source, const Array<float>& floors,
                         const Array<uint8_t>& steps, float limiting, float threshold) {
     const Streams streams(source);
@@ -84,9 +91,39 @@ py::list list_preambles(const py::object& source, const Array<float>& floors,
                                streams.length, steps.data(), steps.size(), limiting, threshold);
     }
     py::list found;
-    for (const Peak& peak : peaks)
-        found.append(py::make_tuple(peak.place, peak.omega, peak.inverted));
+    for (const Peak& peak : peaks) found.append(as_tuple(peak));
     return found;
+}
+
+Array<float> survey_hops(const py::object& source, const Array<float>& floors, size_t hops,
+                         size_t hop, size_t span) {
+    const Streams streams(source);
+    require(size_t(floors.size()) == streams.rows.size(), "each antenna needs a noise floor");
+    require(hops > 0 && hops <= streams.length && hop <= streams.length && span < streams.length &&
+                (hops - 1) * hop + span < streams.length,
+            "the windows must lie inside the streams");
+    Array<float> statistics({hops, size_t{3}});
+    survey(streams.rows.data(), floors.data(), std::min(streams.rows.size(), kMostWhitened), hops,
+           hop, span, statistics.mutable_data());
+    return statistics;
+}
+
+py::tuple find_best_match(const py::object& source, const Array<Sample>& preamble) {
+    const Streams streams(source);
+    require(preamble.size() == kPreambleSymbols && streams.length > 2 * kPreambleSymbols,
+            "the preamble must have 32 symbols, and the streams over 64 samples");
+    return as_tuple(best_match(streams.rows.data(), std::min(streams.rows.size(), kMostWhitened),
+                               streams.length, preamble.data()));
+}
+
+py::tuple test_coherence(const py::object& source, const Array<Sample>& preamble,
+                         const py::tuple& given) {
+    const Streams streams(source);
+    const Peak peak{given[0].cast<double>(), given[1].cast<double>(), given[2].cast<bool>(), 0};
+    require(preamble.size() == kPreambleSymbols && peak.index >= 0 &&
+                peak.index + 0.5 + 2 * (kPreambleSymbols - 1) < streams.length,
+            "the preamble must have 32 symbols, and lie inside the streams");
+    return as_tuple(coherence(streams.rows.data(), streams.rows.size(), preamble.data(), peak));
 }
 
 Array<Sample> sum_steps(const py::object& source, const Array<float>& floors, float limiting) {
@@ -97,6 +134,18 @@ Array<Sample> sum_steps(const py::object& source, const Array<float>& floors, fl
     summed_steps(streams.rows.data(), floors.data(), streams.rows.size(), streams.length, limiting,
                  steps.mutable_data());
     return steps;
+}
+
+py::tuple decode_steps(const Array<Sample>& steps, const Array<uint32_t>& codewords,
+                       const Array<uint8_t>& scrambling, const Array<Sample>& preamble) {
+    require(size_t(steps.size()) >= kHeaderSteps && codewords.size() == 1 << kDataBits &&
+                scrambling.size() == 2 * kHeaderSteps && preamble.size() == kPreambleSymbols,
+            "the steps or the header's tables have the wrong size");
+    Array<Sample> training(kTrainingSymbols);
+    const uint64_t value = decode_header(steps.data() + steps.size() - kHeaderSteps,
+                                         {codewords.data(), scrambling.data(), preamble.data()},
+                                         training.mutable_data());
+    return py::make_tuple(value, training);
 }
 
 Training training_of(const Streams& streams, const Array<Sample>& known) {
@@ -143,7 +192,11 @@ void bind_link(py::module_& module) {
     module.def("filter_at", &filter_streams);
     module.def("copy_bounded", &copy_streams, py::arg(), py::arg(), py::arg().noconvert());
     module.def("find_preambles", &list_preambles);
+    module.def("survey", &survey_hops);
+    module.def("best_match", &find_best_match);
+    module.def("coherence", &test_coherence);
     module.def("summed_steps", &sum_steps);
+    module.def("decode_header", &decode_steps);
     module.def("training_offsets", &find_offsets);
     module.def("training_weights", &find_weights);
     module.def("viterbi", &decode_codeword);

@@ -1,5 +1,6 @@
 """The time of each sample, kept from a radio's time stamps."""
 
+import collections
 import math
 
 # Whole seconds and a fraction, as UHD has it: one float would round a 1970-based time to 0.2 µs.
@@ -7,6 +8,8 @@ Time = tuple[int, float]
 
 # UHD rounds its stamps to its clock's ticks, and an overflow lasts milliseconds.
 _SLACK_SAMPLES = 1.5
+# A frame is reported after its end, so the stamps that came during it are kept.
+_KEPT_STAMPS = 1024
 
 
 class Clock:
@@ -14,19 +17,19 @@ class Clock:
 
     def __init__(self, rate: float | None) -> None:
         self.rate = rate
-        self._stamp: tuple[int, Time] | None = None
+        self._stamps: collections.deque[tuple[int, Time]] = collections.deque(maxlen=_KEPT_STAMPS)
 
     @property
     def is_stamped(self) -> bool:
-        return self._stamp is not None
+        return bool(self._stamps)
 
     def stamp(self, place: int, time: Time) -> int:
         """Take the time of a sample. Return the samples lost before it; negative if time fell.
 
         A radio also stamps its stream when it is retuned, with no gap.
         """
-        expected = self.time_of(place) if self._stamp else None
-        self._stamp = place, time
+        expected = self.time_of(place) if self._stamps else None
+        self._stamps.append((place, time))
         if expected is None or self.rate is None:
             return 0
         lost = (time[0] - expected[0] + (time[1] - expected[1])) * self.rate
@@ -35,7 +38,9 @@ class Clock:
     def time_of(self, place: float) -> Time | None:
         if self.rate is None:
             return None
-        stamped, (seconds, fraction) = self._stamp or (0, (0, 0.0))
+        earliest = self._stamps[0] if self._stamps else (0, (0, 0.0))
+        before = (stamp for stamp in reversed(self._stamps) if stamp[0] <= place)
+        stamped, (seconds, fraction) = next(before, earliest)
         fraction += (place - stamped) / self.rate
         whole = math.floor(fraction)
         return seconds + whole, fraction - whole

@@ -24,6 +24,9 @@ class FrameSpec(NamedTuple):
     training: np.ndarray
     # Symbols in the whole frame.
     length: int
+    # Over the training's power: the payload's, and the whole frame's mean.
+    payload_power: float = 1.0
+    mean_power: float = 1.0
 
 
 class Observation(NamedTuple):
@@ -44,7 +47,7 @@ class Combined(NamedTuple):
     # (streams, length).
     symbols: np.ndarray
     antennas: int
-    # In one symbol of one of those antennas.
+    # In one training symbol of one of those antennas.
     noise_var: float
     power: float
 
@@ -75,8 +78,28 @@ class Attempt(NamedTuple):
     decisions: Decisions
 
 
-# Given a frame and its own last attempt, if any; None where it has nothing to add.
-Combiner = Callable[[Observation, Attempt | None], Combined | None]
+class Evidence(NamedTuple):
+    """How a failed frame differs from a steady channel in white noise."""
+
+    # The antennas share an interferer.
+    is_coloured: bool
+    has_echoes: bool
+    # The training's residual is correlated from symbol to symbol.
+    has_tone: bool
+    # The payload has more noise than the training, or comes from another direction.
+    changes: bool
+    # The payload's mean signal power over the training's.
+    gain_ratio: float
+
+
+class Combiner(NamedTuple):
+    """A linear step before the Gram terms."""
+
+    is_called_for: Callable[[Evidence], bool]
+    # Given a frame and the combiner's own last attempt, if any. None if it has nothing to add.
+    combine: Callable[[Observation, Attempt | None], Combined | None]
+    # The most by which a round that is trained on decisions can raise the SNR.
+    decision_gain: float = 1
 
 
 def observe(window: Window, sync: Sync, spec: FrameSpec) -> Observation:
@@ -96,7 +119,11 @@ def gram_terms(spec: FrameSpec, symbols: np.ndarray) -> np.ndarray:
 def decide(spec: FrameSpec, combined: Combined, gains: np.ndarray | None = None) -> Decisions:
     """Demap and decode. `gains` (blocks,) replaces the one power gain that the training shows."""
     search, terms = spec.search, gram_terms(spec, combined.symbols)
-    gain = combined.power * search.constellation.block_len if gains is None else gains
+    gain = (
+        combined.power * spec.payload_power * search.constellation.block_len
+        if gains is None
+        else gains
+    )
     channel = search.state(combined.antennas, combined.noise_var, gain)
     data, labels, intact = payload.decode(Demapper(search, terms, channel), spec.header, spec.code)
     return Decisions(data, labels, terms, channel, intact)

@@ -1,5 +1,6 @@
 """The frame's layouts, one for each version. docs/frame.md specifies them."""
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -56,17 +57,22 @@ class FrameFormat:
         return int(constellation.fingerprint[: self.id_digits], 16)
 
     def pack(self, header: Header) -> int:
-        value = header.version
-        for name, width in self.fields.items():
-            value = value << width | getattr(header, name) - (name == "length")
+        value = 0
+        for field, (shift, _, base) in zip(header, self._places, strict=False):
+            value |= field - base << shift
         return value
 
     def unpack(self, value: int) -> Header:
-        found = {}
-        for name, width in reversed(self.fields.items()):
-            value, found[name] = divmod(value, 1 << width)
-        found["length"] += 1
-        return Header(version=value, **found)
+        return Header(*[(value >> shift & mask) + base for shift, mask, base in self._places])
+
+    @functools.cached_property
+    def _places(self) -> list[tuple[int, int, int]]:
+        """For each field of a Header: its shift, its mask, and the value that zero stands for."""
+        places, shift = {}, HEADER_BITS
+        for name, width in ({"version": _VERSION_BITS} | self.fields).items():
+            shift -= width
+            places[name] = shift, (1 << width) - 1, int(name == "length")
+        return [places.get(name, (0, 0, 0)) for name in Header._fields]
 
 
 FORMATS = {
@@ -79,12 +85,27 @@ FORMATS = {
     2: FrameFormat(
         2,
         {"kind": 3, "code": 3, "length": 12, "sequence": 16, "constellation_id": 12},
-        codes=("none", "conv", "polar-1/2", "polar-2/3", "polar-3/4", "polar-5/6"),
+        codes=("none", "conv", "polar-1/2", "polar-2/3", "polar-3/4", "polar-5/6", "polar-11/12"),
         kinds=("data", "fragment", "transfer", "plan"),
     ),
 }
 # Frames of these kinds carry a user's bytes, and share one running sequence number.
 USER_KINDS = ("data", "fragment")
+
+
+# The codes from this place on work at an SNR that the preamble and the header would not survive.
+_FIRST_STRONG_CODE = 2
+_MOST_BOOST = 4
+
+
+def training_boost(header: Header, bits: int, symbols: int) -> float:
+    """The power of the preamble and header over that of a payload of `bits` in `symbols`.
+
+    Below one bit per symbol, the SNR that a payload needs falls about as its rate does.
+    """
+    if header.code < _FIRST_STRONG_CODE:
+        return 1.0
+    return min(max(symbols / bits, 1.0), _MOST_BOOST)
 
 
 def oldest_format(code: str, kind: str) -> FrameFormat:

@@ -6,8 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constellation.value import Constellation
-from .decoding import Decisions
-from .formats import FORMATS, SEQUENCE_NUMBERS, USER_KINDS, Header
+from ..kernels.arguments import AntennaWeights
+from .combining import COMBINERS
+from .decoding import Attempt, Decisions, FrameSpec
+from .formats import FORMATS, USER_KINDS, Header
+from .header import TRAINING_SYMBOLS
+from .sequences import SequenceLedger
+from .sync import Sync
 
 # How a frame with a good header ends, and the counter for it.
 OUTCOMES = {
@@ -17,17 +22,23 @@ OUTCOMES = {
     "unknown_constellation": "unknown_constellation",
     "unknown_format": "unknown_format",
 }
+_DECODED_BY = {name: f"decoded_{name}" for name in ("noncoherent", *COMBINERS)}
 COUNTERS = (
     "frames_detected",
     "headers_ok",
     *OUTCOMES.values(),
+    *_DECODED_BY.values(),
     "control_frames",
     "packets_missing",
     "sequence_restarts",
+    "interleaved_senders",
+    "unexplained_jumps",
     "overflows",
     "bad_samples",
 )
 _LEAST_SNR = 1e-3
+# From one frame's last symbol to the next one's first, back to back.
+_SYMBOLS_BETWEEN_FRAMES = 16
 
 
 class Frame(NamedTuple):
@@ -44,12 +55,16 @@ class Frame(NamedTuple):
     # Samples from there to the last symbol's centre.
     duration: float
     sps: float
-    # (antennas,) symbol energy over noise density, linear.
+    # (antennas,) Es/N0, linear. Interference and echoes count as noise.
     antenna_snr: np.ndarray
-    # As a fraction of the symbol rate.
+    # The CFO, as a fraction of the symbol rate.
     carrier_offset: float
     inverted: bool
     decisions: Decisions | None
+    # The one that gave the decisions: "noncoherent", "whitening", "equaliser" or "subspace".
+    combiner: str = "noncoherent"
+    # By how much the receiver's sample clock is the faster. It is 0 until that has mattered.
+    clock_ppm: float = 0.0
 
     @property
     def sequence(self) -> int:
@@ -101,30 +116,65 @@ class Frame(NamedTuple):
             "constellation": self.fingerprint,
             "snr_db": round(self.snr_db, 2),
             "carrier_offset": round(self.carrier_offset, 6),
+            "combiner": self.combiner,
         }
 
 
+def frame_of(
+    outcome: str,
+    header: Header,
+    constellation: Constellation | None,
+    sync: Sync,
+    spec: FrameSpec | None,
+    weights: AntennaWeights,
+    attempt: Attempt | None,
+) -> Frame:
+    """A frame's record. Without a spec, only its preamble and header are known."""
+    length, snr = spec.length if spec else TRAINING_SYMBOLS, weights.antenna_snr
+    cfo = sync.cfo * sync.sps / (2 * math.pi)
+    decisions = attempt.decisions if attempt else None
+    is_data = outcome == "ok" and not header.kind
+    return Frame(
+        outcome,
+        decisions.data[: header.length] if decisions and is_data else None,
+        header,
+        constellation,
+        sync.arrival,
+        (length - 1) * sync.sps,
+        sync.sps,
+        snr * spec.mean_power if spec and spec.mean_power != 1 else snr,
+        -cfo if sync.inverted else cfo,
+        sync.inverted,
+        decisions,
+        attempt.combiner if attempt else "noncoherent",
+        1e6 * sync.clock_offset,
+    )
+
+
 class Counters(dict[str, int]):
-    """From detected to header good to payload good, with the sequence numbers that never came."""
+    """From detected to header good to payload good, with the sequence numbers that never came.
 
-    def __init__(self) -> None:
+    Attributes:
+        lost_samples: those that overflows have cost so far.
+    """
+
+    def __init__(self, sps: float) -> None:
         super().__init__(dict.fromkeys(COUNTERS, 0))
-        self._expected: int | None = None
+        self.ledger = SequenceLedger(self, TRAINING_SYMBOLS * sps)
+        self.lost_samples = 0
 
-    def count(self, frame: Frame) -> None:
-        if frame.kind not in (*USER_KINDS, "unknown"):
+    def count(self, frame: Frame) -> bool:
+        """Returns False for a control frame, which stays out of the funnel."""
+        if frame.header.kind and frame.kind not in (*USER_KINDS, "unknown"):
             self["control_frames"] += 1
-            return
+            return False
         self["frames_detected"] += 1
         self["headers_ok"] += 1
         self[OUTCOMES[frame.outcome]] += 1
-        if frame.outcome != "ok":
-            return
         # Only a payload's CRC vouches for its sequence number.
-        if self._expected is not None:
-            skipped = (frame.sequence - self._expected) % SEQUENCE_NUMBERS
-            if skipped < SEQUENCE_NUMBERS // 2:
-                self["packets_missing"] += skipped
-            else:
-                self["sequence_restarts"] += 1
-        self._expected = frame.sequence + 1
+        if frame.outcome == "ok":
+            self[_DECODED_BY[frame.combiner]] += 1
+            airtime = frame.duration + _SYMBOLS_BETWEEN_FRAMES * frame.sps
+            time = frame.arrival_sample + self.lost_samples
+            self.ledger.book(frame.header.sequence, time, airtime)
+        return True

@@ -20,6 +20,8 @@ _LINE_HEIGHT = 19
 _HARMLESS_TONE = 0.03
 # The signal, at the largest carrier offset, ends below this many symbol rates.
 _BAND_EDGE = 0.8
+# Past this many symbol rates the matched filter removes a tone, at a carrier offset of up to 0.1.
+_FILTER_EDGE = 1.0
 _NEIGHBOUR_BINS = 64
 _REFINEMENTS = 4
 # An amplitude counts once its square is this many times its variance.
@@ -28,7 +30,7 @@ _DWARFING = 1e4
 
 
 class Interference(NamedTuple):
-    # (tones,) radians a sample; 0 is the DC offset.
+    # (tones,) radians per sample; 0 is the DC offset.
     frequencies: np.ndarray
     # (tones, antennas), at the sample `origin`.
     amplitudes: np.ndarray
@@ -138,9 +140,9 @@ def _from_quiet_segments(
     """Amplitudes (tones, antennas) and their variances, with each segment weighed by 1/power."""
     segments = rest.reshape(*powers.shape, -1)
     length = segments.shape[2]
-    waves = _waves(frequencies, rest.shape[1]).reshape(len(frequencies), -1, length)
-    overlaps = np.einsum("tsn,usn->stu", waves.conj(), waves) / length
-    heard = np.einsum("msn,tsn->mst", segments, waves.conj()) / length
+    tones = waves(frequencies, rest.shape[1]).reshape(len(frequencies), -1, length)
+    overlaps = np.einsum("tsn,usn->stu", tones.conj(), tones) / length
+    heard = np.einsum("msn,tsn->mst", segments, tones.conj()) / length
     left = powers
     for _ in range(3):
         weights = usable / (left + 1e-4 * left.mean(axis=1, keepdims=True) + 1e-12)
@@ -183,7 +185,9 @@ def _strongest_line(spectrum: np.ndarray, sps: float) -> float | None:
     much weaker tone from elsewhere still stands out.
     """
     count = spectrum.shape[1]
-    covariance = (spectrum @ spectrum.conj().T).astype(complex) / count
+    edge = min(int(count * _FILTER_EDGE / sps), count // 2)
+    spectrum = np.hstack([spectrum[:, count - edge :], spectrum[:, :edge]])
+    covariance = (spectrum @ spectrum.conj().T).astype(complex) / (2 * edge)
     covariance += np.diag(1e-3 * covariance.diagonal() + 1e-9 * count)
     white = np.linalg.inv(np.linalg.cholesky(covariance)).astype(np.complex64) @ spectrum
     # A line between two bins gives them opposite signs.
@@ -195,7 +199,7 @@ def _strongest_line(spectrum: np.ndarray, sps: float) -> float | None:
     )
     if heights[peak] < 3 * around + _LINE_HEIGHT * min(sps, around / np.log(2)):
         return None
-    return 2 * np.pi * ((peak / len(heights) + 0.5) % 1 - 0.5)
+    return np.pi * (peak - 2 * edge) / count
 
 
 def _refined(
@@ -207,21 +211,21 @@ def _refined(
     times = np.arange(count, dtype=np.float32)
     times -= weights @ times
     for remaining in range(_REFINEMENTS, -1, -1):
-        waves = _waves(frequencies, count)
-        probes = waves.conj() * weights
-        overlap = probes @ waves.T + 1e-7 * np.eye(len(frequencies))
+        tones = waves(frequencies, count)
+        probes = tones.conj() * weights
+        overlap = probes @ tones.T + 1e-7 * np.eye(len(frequencies))
         amplitudes = np.linalg.solve(overlap, probes @ samples.T)
-        rest = samples - amplitudes.T.astype(np.complex64) @ waves
+        rest = samples - amplitudes.T.astype(np.complex64) @ tones
         if remaining:
-            trusted = amplitudes[1:].conj() / floors
-            pull = np.sum(trusted * ((probes[1:] * times) @ rest.T), axis=1).imag
-            stiffness = np.sum(trusted * amplitudes[1:], axis=1).real * float(weights @ times**2)
-            steps = np.clip(pull / (stiffness + 1e-30), -np.pi / count, np.pi / count)
+            weighted = amplitudes[1:].conj() / floors
+            gradient = np.sum(weighted * ((probes[1:] * times) @ rest.T), axis=1).imag
+            curvature = np.sum(weighted * amplitudes[1:], axis=1).real * float(weights @ times**2)
+            steps = np.clip(gradient / (curvature + 1e-30), -np.pi / count, np.pi / count)
             frequencies = frequencies + np.append(0, steps)
     return frequencies, amplitudes, rest
 
 
-def _waves(frequencies: np.ndarray, count: int) -> np.ndarray:
+def waves(frequencies: np.ndarray, count: int) -> np.ndarray:
     """exp(j·frequency·n), (tones, count), as products of two short tables."""
     coarse, fine = (
         np.exp(1j * frequencies[:, None] * places).astype(np.complex64)

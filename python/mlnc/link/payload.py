@@ -10,8 +10,8 @@ from ..constellation.value import Constellation
 from .codes import CODES
 from .codes.convolutional import Viterbi as Viterbi
 from .codes.interface import Code, Demapper
-from .formats import Header
-from .header import QPSK
+from .formats import Header, training_boost
+from .header import QPSK, TRAINING_SYMBOLS
 
 CRC_BYTES = 4
 
@@ -25,6 +25,13 @@ def code_of(header: Header) -> Code:
 
 def block_count(header: Header, constellation: Constellation) -> int:
     return code_of(header).block_count(header.length + CRC_BYTES, constellation)
+
+
+def powers(header: Header, symbols: int) -> tuple[float, float]:
+    """Of the training, and of a payload of this many symbols. The frame's mean is 1."""
+    boost = training_boost(header, 8 * (header.length + CRC_BYTES), symbols)
+    payload = (TRAINING_SYMBOLS + symbols) / (boost * TRAINING_SYMBOLS + symbols)
+    return boost * payload, payload
 
 
 def to_labels(payload: bytes, header: Header, constellation: Constellation) -> np.ndarray:

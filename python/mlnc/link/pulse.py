@@ -9,9 +9,13 @@ import numpy as np
 ROLL_OFF = 0.35
 # The pulse is cut off this many symbols from its centre.
 HALF_SPAN = 6
+# A shorter filter is enough to find a frame.
+SEARCH_HALF_SPAN = 3
 NO_TONES = np.empty(0), np.empty(0, np.complex64)
 
 _TAP_MULTIPLE = 8
+# Where the receiver's stopband starts, in symbol rates, and its weight by the filter's half span.
+_STOPBAND, _STOPBAND_WEIGHTS = 0.88, {HALF_SPAN: 300, SEARCH_HALF_SPAN: 100}
 
 
 def root_raised_cosine(symbols: np.ndarray) -> np.ndarray:
@@ -41,12 +45,38 @@ class Bank:
         offsets = np.arange(self.length) - self.centre - np.arange(phases)[:, None] / phases
         self.taps = np.repeat(response(offsets)[..., None], 2, axis=2).astype(np.float32)
 
+    def response_at(self, frequencies: np.ndarray) -> np.ndarray:
+        """The real gain of an even response, at frequencies in radians per sample."""
+        offsets = np.arange(self.length) - self.centre
+        return np.cos(np.outer(frequencies, offsets)) @ self.taps[0, :, 0]
+
 
 @functools.lru_cache(maxsize=16)
 def matched_filter(sps: float, half_span: int = HALF_SPAN) -> Bank:
     """Gives each symbol's amplitude. Instants are right to 1/512 of a symbol, or −48 dB."""
     phases = 1 << max(0, math.ceil(math.log2(256 / sps)))
-    return Bank(lambda samples: root_raised_cosine(samples / sps) / sps, half_span * sps, phases)
+    response = _selective_pulse(half_span)
+    return Bank(lambda samples: response(samples / sps) / sps, half_span * sps, phases)
+
+
+@functools.cache
+def _selective_pulse(half_span: int) -> Callable[[np.ndarray], np.ndarray]:
+    """The pulse nearest to ours, by weighted least squares, that is also the channel filter.
+
+    Cut off plainly, the pulse would pass a neighbour at only −50 dB, or −35 in the search's length.
+    """
+    harmonics = (np.arange(4 * half_span) + 0.5) / (2 * half_span)
+    frequencies = np.linspace(0, 4, 801)[:, None]
+    spectra = half_span * sum(
+        np.sinc(2 * half_span * (frequencies + side * harmonics)) for side in (-1, 1)
+    )
+    roll = np.clip((frequencies[:, 0] - (1 - ROLL_OFF) / 2) / ROLL_OFF, 0, 1)
+    weights = np.where(frequencies >= _STOPBAND, _STOPBAND_WEIGHTS[half_span], 1)
+    wanted = np.cos(np.pi / 2 * roll)
+    series = np.linalg.lstsq(spectra * weights, wanted * weights[:, 0], rcond=None)[0]
+    return lambda symbols: (
+        np.cos(2 * np.pi * symbols[..., None] * harmonics) @ series * (np.abs(symbols) < half_span)
+    )
 
 
 @functools.cache

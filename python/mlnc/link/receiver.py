@@ -1,4 +1,4 @@
-"""Samples to frames."""
+"""Samples to frames: the order in which the stages run on a stream. docs/link.md draws them."""
 
 import collections
 import logging
@@ -6,41 +6,45 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from .. import checks, kernels
 from ..constellation.value import Constellation
-from ..detection.search import Search
 from ..kernels.arguments import AntennaWeights, Streams
-from . import payload
-from .acquisition import LIMITING, Acquisition, Candidate
-from .codes import CODES
-from .codes.convolutional import Convolutional
+from . import alignment, clock_offset
+from .aligner import Aligner, Duplicates
+from .catalogue import Catalogue
+from .codes.convolutional import Viterbi
+from .combining import MODES
 from .decoding import Attempt, FrameSpec
-from .formats import FORMATS, Header
-from .frames import Counters, Frame
-from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS, read_header, training_symbols
+from .finder import LEAD_SYMBOLS, TAIL_SYMBOLS, Finder
+from .frames import Counters, Frame, frame_of
+from .header import TRAINING_SYMBOLS
+from .header_reading import Reading
 from .history import History
 from .interference import WINDOW_SYMBOLS
-from .retries import best_attempt
-from .sync import Sync, Window, matched, refined
-from .transmitter import by_id
+from .retries import Hints, best_attempt
+from .sync import Sync, Window, matched
+from .transmitter import MAX_SPS, MIN_SPS
 
-MIN_SPS, MAX_SPS = 1.6, 256.0
 MAX_ANTENNAS = 256
 
 # Keeps the history in cache, and bounds it whatever a call brings.
 _SAMPLES_AT_ONCE = 1 << 17
+# The search skips a shorter frame that decodes. Inside a longer one it goes on, so that a frame
+# which lost its end holds up the next by no more than this.
+_SKIPPED_SYMBOLS = 2048
 _MOST_WARNINGS = 16
 
 _log = logging.getLogger("gnuradio.mlnc")
 
 
 class _Pending(NamedTuple):
-    place: float
-    end: int
+    """A frame whose header is good. `failed` is its best attempt, once that is known to fail."""
+
     sync: Sync
     spec: FrameSpec
+    end: int
+    was_extended: bool = False
+    failed: Attempt | None = None
 
 
 class Receiver:
@@ -49,10 +53,14 @@ class Receiver:
     Args:
         constellation: one, or a list from which each header picks.
         antennas: M, 1 to 256.
-        sps: samples a symbol, 1.6 to 256; it need not be whole.
+        sps: samples per symbol, 1.6 to 256; it need not be whole.
+        combining: "noncoherent" is the paper's receiver and nothing else. "auto" starts as that
+            does, and adds a linear step before the Gram terms where a frame calls for one.
+        offset: where the signal lies in the samples, in symbol rates from their centre.
         fading: the detector's model within a frame: "steady", or "rayleigh".
-        viterbi: `mlnc.viterbi`, gr-fec's decoder, which coded frames need.
+        viterbi: a decoder for the convolutional code in place of our own, such as `mlnc.viterbi`.
         backend: "auto", "native" or "numpy".
+        control_frames: also return the frames that describe a transfer or a plan.
 
     Attributes:
         counters: a dict of counts; docs/link.md lists them.
@@ -63,172 +71,237 @@ class Receiver:
         constellation: Constellation | Sequence[Constellation],
         antennas: int,
         sps: float = 4,
+        combining: str = "auto",
         *,
+        offset: float = 0,
         fading: str = "steady",
-        viterbi: payload.Viterbi | None = None,
+        viterbi: Viterbi | None = None,
         backend: str = "auto",
         control_frames: bool = False,
     ) -> None:
-        searches = [Search(c, fading, backend).for_stream() for c in by_id(constellation).values()]
-        self._searches = {
-            (version, layout.id_of(search.constellation)): search
-            for version, layout in FORMATS.items()
-            for search in searches
-        }
-        self._control_frames = control_frames
+        self._catalogue = Catalogue(constellation, fading, backend, viterbi)
         self.antennas = checks.antennas(antennas, MAX_ANTENNAS)
         self.sps = checks.number("sps", sps, MIN_SPS, MAX_SPS)
-        self._codes = CODES | {"conv": Convolutional(viterbi)}
-        self._history = History(self.antennas, kernels.select(backend))
-        self._acquisition = Acquisition(self._history, self.sps)
-        self._candidates: collections.deque[Candidate] = collections.deque()
+        self.combining = checks.choice("combining", combining, MODES)
+        centre = checks.number("offset", offset, -self.sps / 2, self.sps / 2) / self.sps
+        self.counters = Counters(self.sps)
+        self._linear, self._control_frames = combining == "auto", control_frames
+        self._history = History(self.antennas, kernels.select(backend), centre)
+        self._finder = Finder(self._history, self.sps, self.counters, self._catalogue.knows)
+        self._aligner, self._duplicates = Aligner(self._history), Duplicates()
+        self._aligns = self._linear and 1 < self.antennas <= alignment.MAX_ANTENNAS
         self._pending: _Pending | None = None
+        self._held: Frame | None = None
+        self._hints = Hints()
+        # Where the radio's time stamps say that samples were lost, and how many.
+        self._gaps: collections.deque[tuple[int, int]] = collections.deque()
         self._warnings: set[str] = set()
-        self.counters = Counters()
+        self._frames: list[Frame] = []
 
     @property
     def position(self) -> int:
         """Samples taken so far, on each antenna."""
-        return self._history.end
+        return self._history.received
+
+    @property
+    def channel_lags(self) -> list[int]:
+        """Samples by which each channel has been found later than the earliest."""
+        return list(self._history.lags)
+
+    @property
+    def inverted_channels(self) -> list[int]:
+        """The channels whose spectrum has been found mirrored, while others' is not."""
+        return [place for place, mirrored in enumerate(self._history.conjugated) if mirrored]
 
     def process(self, samples: Streams) -> list[Frame]:
         """Take (antennas, n) complex samples, and return the frames that they complete."""
-        if len(samples) != self.antennas or np.ndim(samples[0]) != 1:
+        if (
+            len(samples) != self.antennas
+            or getattr(samples[0], "ndim", 1) != 1
+            or not hasattr(samples[0], "__len__")
+        ):
             raise ValueError(f"samples must have the shape ({self.antennas} antennas, n)")
-        frames: list[Frame] = []
         step = max(4096, _SAMPLES_AT_ONCE // self.antennas)
+        margin = (WINDOW_SYMBOLS + LEAD_SYMBOLS) * self.sps + 2 * alignment.MAX_LAG * self._aligns
         for first in range(0, len(samples[0]), step):
             piece = [stream[first : first + step] for stream in samples]
             self.counters["bad_samples"] += self._history.append(piece)
-            self._candidates += self._acquisition.scan()
-            frames += self._advance(self._history.end)
-            needed = self._acquisition.needed_from
-            for oldest in (self._pending, self._candidates[0] if self._candidates else None):
-                if oldest:
-                    needed = min(needed, oldest.place - (WINDOW_SYMBOLS + 16) * self.sps)
-            self._history.forget(needed)
-        return self._wanted(frames)
-
-    def _wanted(self, frames: list[Frame]) -> list[Frame]:
-        return [f for f in frames if self._control_frames or f.kind not in ("transfer", "plan")]
-
-    def overflow(self) -> list[Frame]:
-        """Say that samples were lost here. Returns the frame that this cut short, if any."""
-        self.counters["overflows"] += 1
-        return self.finish()
-
-    def finish(self) -> list[Frame]:
-        """Say that the stream has ended. Returns the frame that this cut short, if any."""
-        frames = []
-        last = self._pending
-        if last and last.place + (last.spec.length - 1) * self.sps < self._history.end:
-            frames.append(self._decode(last))
-        elif last:
-            frames.append(self._close(last.sync, last.spec.header, "cut"))
-        self.counters["frames_detected"] += len(self._candidates)
-        self._candidates.clear()
-        self._history.forget(self._history.end)
-        self._acquisition.restart(self._history.end)
-        return self._wanted(frames)
-
-    def _advance(self, available: int) -> list[Frame]:
-        """Read the headers and payloads that have arrived, in the order in which they ended."""
-        frames = []
-        while True:
-            header = (
-                self._end(self._candidates[0].place, TRAINING_SYMBOLS)
-                if self._candidates
-                else math.inf
-            )
-            if self._pending and self._pending.end <= min(header, available):
-                frames.append(self._decode(self._pending))
-            elif header <= available:
-                frames += self._open(self._candidates.popleft())
-            else:
-                return frames
-
-    def _open(self, candidate: Candidate) -> list[Frame]:
-        pending = self._pending
-        if pending and candidate.place < pending.place + PREAMBLE_SYMBOLS * self.sps:
-            # An echo of the frame in hand.
-            return []
-        place, end = candidate.place, self._end(candidate.place, TRAINING_SYMBOLS)
-        sync = Sync(np.full(self.antennas, place), self.sps, *candidate[1:])
-        window = self._window(place, end)
-        symbols = matched(window, sync, TRAINING_SYMBOLS)
-        steps = window.kernels.summed_steps(symbols, sync.interference.floors, LIMITING)
-        if (header := read_header(steps[PREAMBLE_SYMBOLS - 1 :])) is None:
-            self.counters["frames_detected"] += 1
-            return []
-        training = training_symbols(header)
-        sync = refined(window, sync, symbols, training)
-        # A new frame inside another means that samples were lost, or that it is the stronger.
-        frames = [self._close(pending.sync, pending.spec.header, "cut")] if pending else []
-        layout, search = (
-            header.format,
-            self._searches.get((header.version, header.constellation_id)),
-        )
-        code = self._codes.get(layout.codes[header.code % len(layout.codes)])
-        is_known = header.code < len(layout.codes) and header.kind < len(layout.kinds)
-        if header.version not in FORMATS or not is_known or code is None:
-            self._warn("a frame has a newer format; upgrade gr-mlnc")
-            return [*frames, self._close(sync, header, "unknown_format")]
-        if search is None:
-            known = ", ".join(f"{number:04x}…" for v, number in self._searches if v == 1)
-            self._warn(
-                f"a frame uses the unknown constellation {header.constellation_id:04x}…, and this "
-                f"receiver has {known}; give it the transmitter's constellation file"
-            )
-            return [*frames, self._close(sync, header, "unknown_constellation")]
-        c = search.constellation
-        length = TRAINING_SYMBOLS + payload.block_count(header, c) * c.block_len
-        spec = FrameSpec(header, code, search, training, length)
-        self._pending = _Pending(
-            place, self._end(place, length + (length - 1) * 120e-6), sync, spec
-        )
+            self._advance()
+            oldest = self._pending.sync.arrival if self._pending else math.inf
+            oldest = min(oldest, self._finder.cursor, self._aligner.needed_from)
+            self._history.forget(oldest - margin)
+            self._pass_gaps(oldest)
+        frames, self._frames = self._frames, []
         return frames
 
-    def _end(self, place: float, length: float) -> int:
-        return math.ceil(place + (length + 3) * self.sps)
+    def overflow(self, lost: int | None = None) -> list[Frame]:
+        """Say that samples were lost here.
 
-    def _window(self, place: float, end: int) -> Window:
-        first = min(math.floor(place - 7 * self.sps), end - round(WINDOW_SYMBOLS * self.sps))
-        return self._history.window(first, end)
+        Args:
+            lost: how many, by the radio's time stamps. Those can be wrong, so a frame that spans
+                the place is still decoded, and counts as cut only if its CRC fails. With None the
+                loss is sure, and the frame that it cuts short is returned now.
+        """
+        self.counters["overflows"] += 1
+        if lost is not None:
+            self._gaps.append((self._history.end, lost))
+            return []
+        frames = self.finish()
+        self.counters.ledger.lose_time()
+        return frames
 
-    def _decode(self, pending: _Pending) -> Frame:
-        attempt = best_attempt(self._window(*pending[:2]), pending.sync, pending.spec)
-        outcome = "ok" if attempt.decisions.is_intact else "bad"
-        return self._close(attempt.observation.sync, pending.spec.header, outcome, attempt)
+    def finish(self) -> list[Frame]:
+        """Say that the stream has ended. Returns the frames that were waiting, or are cut short."""
+        self._advance(is_final=True)
+        self._history.flush()
+        self._advance(is_final=True)
+        self._history.forget(self._history.end)
+        self._finder.restart(self._history.end)
+        self._pass_gaps(math.inf)
+        frames, self._frames = self._frames, []
+        return frames
 
-    def _close(
-        self, sync: Sync, header: Header, outcome: str, attempt: Attempt | None = None
-    ) -> Frame:
-        if attempt:
-            weights, length = attempt.observation.weights, attempt.observation.spec.length
+    def _advance(self, is_final: bool = False) -> None:
+        """Take each step whose samples have come, in an order that the samples alone decide."""
+        history, aligner = self._history, self._aligner
+        while True:
+            if self._held is None and self._step(min(history.end, aligner.due or history.end)):
+                continue
+            if aligner.due and (is_final or history.end >= aligner.due):
+                self._realign()
+            elif is_final and self._pending and history.end == history.received:
+                self._abandon(self._pending)
+            else:
+                return
+
+    def _step(self, available: int) -> bool:
+        pending, linear = self._pending, self._linear
+        if pending is None:
+            reading = self._finder.next(available, linear, linear)
+        elif pending.failed or pending.spec.length > _SKIPPED_SYMBOLS:
+            is_broken = linear and self._spans_gap(pending)
+            reading = self._finder.next(min(available, pending.end), linear, is_broken)
         else:
-            window = self._window(sync.arrival, self._end(sync.arrival, TRAINING_SYMBOLS))
-            training = matched(window, sync, TRAINING_SYMBOLS), training_symbols(header)
-            weights = AntennaWeights(*window.kernels.training_weights(*training))
-            length = self._pending.spec.length if self._pending else TRAINING_SYMBOLS
-        search = self._searches.get((header.version, header.constellation_id))
-        offset = sync.cfo * self.sps / (2 * math.pi)
-        good = attempt if outcome == "ok" and not header.kind else None
-        frame = Frame(
-            outcome,
-            good.decisions.data[: header.length] if good else None,
-            header,
-            search.constellation if search else None,
-            sync.arrival,
-            (length - 1) * self.sps,
-            self.sps,
-            weights.antenna_snr,
-            -offset if sync.inverted else offset,
-            sync.inverted,
-            attempt.decisions if attempt else None,
+            reading = None
+        if reading:
+            if pending:
+                # A frame inside another means that samples were lost, or that it is the stronger.
+                self._report(pending.sync, pending.spec, "cut")
+            self._open(reading)
+        elif pending and pending.end <= available:
+            self._decode(pending)
+        else:
+            return False
+        return True
+
+    def _open(self, reading: Reading) -> None:
+        if spec := self._catalogue.spec_of(reading):
+            self._pending = _Pending(reading.sync, spec, self._end(reading.sync, spec.length))
+            return
+        outcome, message = self._catalogue.refusal(reading.header)
+        self._warn(message)
+        self._report(reading.sync, reading, outcome)
+
+    def _decode(self, pending: _Pending) -> None:
+        sync, spec, end, was_extended, failed = pending
+        if failed:
+            outcome = "cut" if self._spans_gap(pending) else "bad"
+            self._report(failed.observation.sync, spec, outcome, failed)
+            return
+        attempt, self._hints = best_attempt(
+            self._window(sync, end), sync, spec, self._linear, self._hints
         )
-        self.counters.count(frame)
+        found = attempt.observation.sync
+        if attempt.decisions.is_intact:
+            self._learn(sync, found, pending)
+            self._report(found, spec, "ok", attempt)
+            return
+        # The frame may be longer than it seemed, by its clock.
+        found = sync._replace(clock_offset=found.clock_offset)
+        later = self._end(found, spec.length)
+        if later > end + TAIL_SYMBOLS // 2 * self.sps and not was_extended:
+            self._pending = _Pending(found, spec, later, True)
+        else:
+            self._pending = pending._replace(failed=attempt)
+
+    def _learn(self, expected: Sync, found: Sync, pending: _Pending) -> None:
+        """Carry what a good frame showed over to the search for the next."""
+        finder, length = self._finder, pending.spec.length
+        if found.interference is expected.interference:
+            finder.conditioner.vouch(pending.end)
+        else:
+            finder.conditioner.adopt(found.interference, pending.end)
+        finder.clock.learn(found.clock_offset, length)
+        last = found.arrival + (length - 1) * (1 + found.clock_offset) * self.sps
+        if length <= _SKIPPED_SYMBOLS:
+            finder.move_to(last - TAIL_SYMBOLS * self.sps)
+
+    def _abandon(self, pending: _Pending) -> None:
+        """At the stream's end: decode a frame whose last symbol has come."""
+        last = pending.sync.arrival + (pending.spec.length - 1) * self.sps
+        if last < self._history.end:
+            self._pending = pending._replace(end=self._history.end, was_extended=True)
+        else:
+            self._report(pending.sync, pending.spec, "cut")
+
+    def _realign(self) -> None:
+        held, self._held = self._held, None
+        if (place := self._aligner.resolve()) is None:
+            if held:
+                self._hand_out(held)
+            return
         self._pending = None
-        return frame
+        self._finder.restart(max(self._history.first, math.floor(place - LEAD_SYMBOLS * self.sps)))
+        if any(self.channel_lags):
+            self._warn(f"the channels are late by {self.channel_lags} samples, and are now aligned")
+        for channel in self.inverted_channels:
+            self._warn(f"channel {channel} has an inverted spectrum: are its I and Q swapped?")
+
+    def _report(
+        self, sync: Sync, known: FrameSpec | Reading, outcome: str, attempt: Attempt | None = None
+    ) -> None:
+        self._pending = None
+        if attempt:
+            weights = attempt.observation.weights
+        else:
+            window = self._window(sync, self._end(sync, TRAINING_SYMBOLS))
+            symbols = matched(window, sync, TRAINING_SYMBOLS)
+            weights = AntennaWeights(*window.kernels.training_weights(symbols, known.training))
+        spec = known if isinstance(known, FrameSpec) else None
+        constellation = self._catalogue.constellation_of(known.header)
+        frame = frame_of(outcome, known.header, constellation, sync, spec, weights, attempt)
+        if self._aligns:
+            self._aligner.notice(sync, known.training, weights)
+        if self._held or self._aligner.must_wait(frame):
+            self._held = self._held or frame
+        else:
+            self._hand_out(frame)
+
+    def _hand_out(self, frame: Frame) -> None:
+        if not self._aligner.is_new(frame) or self._duplicates.has(frame):
+            return
+        self._pass_gaps(frame.arrival_sample)
+        if self.counters.count(frame) or self._control_frames:
+            self._frames.append(frame)
+
+    def _pass_gaps(self, place: float) -> None:
+        while self._gaps and self._gaps[0][0] <= place:
+            self.counters.lost_samples += max(self._gaps.popleft()[1], 0)
+
+    def _spans_gap(self, pending: _Pending) -> bool:
+        return any(pending.sync.arrival < place < pending.end for place, _ in self._gaps)
+
+    def _end(self, sync: Sync, length: int) -> int:
+        last = (length - 1) * (1 + sync.clock_offset + clock_offset.USUAL)
+        return math.ceil(sync.arrival + (last + TAIL_SYMBOLS) * self.sps)
+
+    def _window(self, sync: Sync, end: int) -> Window:
+        """The frame's samples, and enough before them to fit the interference."""
+        first = min(sync.arrival - LEAD_SYMBOLS * self.sps, end - WINDOW_SYMBOLS * self.sps)
+        first = max(
+            first, min(self._finder.conditioner.origin, sync.arrival - LEAD_SYMBOLS * self.sps)
+        )
+        return self._history.window(math.floor(first), end)
 
     def _warn(self, message: str) -> None:
         if message not in self._warnings and len(self._warnings) < _MOST_WARNINGS:

@@ -1,19 +1,114 @@
-"""The one loop that tries a payload again."""
+"""The one loop that tries a payload again.
 
-from . import interference
-from .decoding import Attempt, FrameSpec, decode_frame, observe
+Each retry runs only where the frame's own SNR and residuals say that it can succeed. No clock is
+consulted, so the output depends on the samples alone.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from . import clock_offset, interference, residuals, tracking
+from .combining import COMBINERS
+from .decoding import Attempt, Evidence, FrameSpec, Observation, decide, decode_frame
 from .header import TRAINING_SYMBOLS
+from .outlook import expected_errors
 from .sync import Sync, Window, matched, refined
-from .tracking import tracked_attempts
+
+# With this many errors expected, one payload in e⁷ = 1,100 has none; and one in 20.
+_HOPELESS, _NEAR_MISS = 7, 3
+# A round must gain 0.2 dB for there to be another.
+_PROGRESS, _MOST_ROUNDS = 1.05, 4
 
 
-def best_attempt(window: Window, sync: Sync, spec: FrameSpec) -> Attempt:
-    attempt = decode_frame(window, sync, spec)
-    if attempt.decisions.is_intact:
-        return attempt
+class Hints(NamedTuple):
+    """What earlier frames suggest. They change the order of the retries, and how long they take."""
+
+    # The last combiner that succeeded.
+    combiner: str = "noncoherent"
+    # A fit of the interference that does not help is not repeated before this sample.
+    refit_after: float = 0
+
+
+def best_attempt(
+    window: Window, sync: Sync, spec: FrameSpec, linear: bool, hints: Hints
+) -> tuple[Attempt, Hints]:
+    """The first attempt whose CRC holds, or else the one at the highest SNR.
+
+    Args:
+        linear: whether the combiners may be used, or only the paper's weights.
+    """
+    best = first = decode_frame(window, sync, spec)
+    if first.decisions.is_intact:
+        return first, hints
+    names = list(COMBINERS) if linear else []
+    # An interferer or an echo is likely still there, so the last frame's evidence stands in.
+    early = [hints.combiner] if hints.combiner in names[:-1] else []
+    evidence = None
+    for step in [*early, "tones", *(name for name in names if name not in early), "tracking"]:
+        attempts: Iterable[Attempt] = ()
+        if step in early:
+            attempts = _combined(step, first.observation)
+        else:
+            evidence = evidence or residuals.evidence_in(first)
+            if step == "tracking":
+                attempts = _tracked(first, evidence)
+            elif step != "tones" and COMBINERS[step].is_called_for(evidence):
+                attempts = _combined(step, first.observation)
+            elif step == "tones" and _may_have_new_tones(first, evidence, hints):
+                first, evidence = _with_new_tones(first.observation), None
+                attempts, pause = [first], 2 * interference.WINDOW_SYMBOLS * sync.sps
+                hints = hints._replace(
+                    refit_after=window.end + pause * (not first.decisions.is_intact)
+                )
+        for attempt in attempts:
+            if attempt.decisions.is_intact:
+                return attempt, _after(attempt, first, hints)
+            if attempt.combined.snr >= best.combined.snr:
+                best = attempt
+    return best, _after(best, first, hints)
+
+
+def _after(best: Attempt, first: Attempt, hints: Hints) -> Hints:
+    """A combiner goes first next time if it gained 2 dB, which no projection does by itself."""
+    has_gained = best.combined.snr > 1.6 * first.combined.snr
+    return hints._replace(combiner=best.combiner if has_gained else "noncoherent")
+
+
+def _may_have_new_tones(first: Attempt, evidence: Evidence, hints: Hints) -> bool:
+    is_due = first.observation.window.end >= hints.refit_after
+    return is_due and (evidence.has_tone or evidence.changes) and residuals.has_line(first)
+
+
+def _with_new_tones(observation: Observation) -> Attempt:
+    window, sync, spec = observation[:3]
     sync = sync._replace(interference=interference.fit(window.samples, window.end, sync.sps))
     sync = refined(window, sync, matched(window, sync, TRAINING_SYMBOLS), spec.training)
-    for attempt in tracked_attempts(observe(window, sync, spec)):
-        if attempt.decisions.is_intact:
-            break
-    return attempt
+    return decode_frame(window, sync, spec)
+
+
+def _combined(name: str, observation: Observation) -> Iterator[Attempt]:
+    """A combiner's rounds, each trained on the decisions of the one before."""
+    combiner, spec = COMBINERS[name], observation.spec
+    attempt, least = None, 0.0
+    for _ in range(_MOST_ROUNDS):
+        combined = combiner.combine(observation, attempt)
+        if combined is None or combined.snr < least:
+            return
+        if expected_errors(spec, combined.snr * combiner.decision_gain) > _HOPELESS:
+            return
+        least = combined.snr * _PROGRESS if attempt else 0
+        yield (attempt := Attempt(observation, name, combined, decide(spec, combined)))
+
+
+def _tracked(first: Attempt, evidence: Evidence) -> Iterator[Attempt]:
+    _, sync, spec, _, weights = first.observation
+    snr = first.combined.snr * max(1.0, evidence.gain_ratio)
+    if expected_errors(spec, snr) > _NEAR_MISS:
+        # A clock offset or a fade passes for noise, so the floor says what the SNR may really be.
+        excess = float(np.mean(weights.antenna_noise / sync.interference.floors))
+        may_move = evidence.changes or spec.length > clock_offset.LONG_FRAME_SYMBOLS
+        if not may_move or expected_errors(spec, snr * max(1.0, excess)) > _HOPELESS:
+            return
+    yield from tracking.tracked_attempts(first.observation)

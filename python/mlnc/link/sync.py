@@ -55,7 +55,9 @@ class Window(NamedTuple):
 class Sync(NamedTuple):
     """Where one frame's symbols lie, and what to remove from them."""
 
-    # (antennas,) the first symbol's centre, in samples since the stream began.
+    # The first symbol's centre, in samples since the stream began: the mean over the antennas.
+    arrival: float
+    # (antennas,) each one's.
     timing: np.ndarray
     sps: float
     # Carrier frequency offset in radians per sample, as the samples have it.
@@ -66,23 +68,28 @@ class Sync(NamedTuple):
     # Sample clock offset: how much longer than `sps` samples a symbol is, as a fraction.
     clock_offset: float = 0.0
 
-    @property
-    def arrival(self) -> float:
-        """The mean of `timing`."""
-        return sum(self.timing.tolist()) / len(self.timing)
+    def at(self, arrival: float) -> "Sync":
+        """With this timing for all antennas."""
+        return Sync(arrival, np.full(len(self.timing), arrival), *self[2:])
 
-    def corrected(self, timing_offset: np.ndarray | float, phase_increment: float) -> "Sync":
-        """Less the errors that its symbols showed, in symbols and in radians per symbol."""
-        timing, sps, cfo, inverted, interference, clock_offset = self
+    def corrected(self, timing_offsets: np.ndarray, phase_increment: float) -> "Sync":
+        """Less the errors that its symbols show, in symbols and in radians per symbol.
+
+        There is one timing offset for each antenna, or one for all.
+        """
+        arrival, timing, sps, cfo, inverted, interference, clock_offset = self
         cfo += (-phase_increment if inverted else phase_increment) / sps
-        return Sync(timing - timing_offset * sps, sps, cfo, inverted, interference, clock_offset)
+        arrival -= sps * sum(timing_offsets.tolist()) / len(timing_offsets)
+        return Sync(
+            arrival, timing - timing_offsets * sps, sps, cfo, inverted, interference, clock_offset
+        )
 
 
 def matched(
     window: Window, sync: Sync, count: int, spacing: float = 1, start: float = 0
 ) -> np.ndarray:
     """The matched filter's output (antennas, count), at `start` + i·`spacing` symbols."""
-    timing, sps, cfo, inverted, interference, clock_offset = sync
+    _, timing, sps, cfo, inverted, interference, clock_offset = sync
     if shift := (start + clock_offset * (start - TIMING_ANCHOR)) * sps:
         timing = timing + shift
     step = spacing * sps * (1 + clock_offset)

@@ -7,9 +7,9 @@ import numpy as np
 from ..constellation import geometry
 from ..kernels.arguments import AntennaWeights
 from . import clock_offset, gains, payload, pulse
-from .decoding import Attempt, Observation, decide, gram_terms, weighted
+from .decoding import Attempt, Observation, decide, gram_terms, observe, weighted
 from .header import TRAINING_SYMBOLS
-from .sync import matched
+from .sync import matched, refined
 
 # Each round of deciding and estimating leaves about a third of the last one's error.
 _ROUNDS = 3
@@ -19,14 +19,23 @@ _SHORT_FRAME_SYMBOLS = 700
 
 def tracked_attempts(first: Observation) -> Iterator[Attempt]:
     """With a smoothed gain; then, where that moves, with a loop that follows it."""
-    spec, weights, start = first.spec, first.weights, first
+    window, spec = first.window, first.spec
+    # A second step takes out what the first left of a large timing offset.
+    start = first = observe(window, refined(window, first.sync, first.symbols, spec.training), spec)
+    weights = first.weights
     block_len = spec.search.constellation.block_len
-    if spec.length > _SHORT_FRAME_SYMBOLS:
-        thirds = matched(first.window, first.sync, 3 * spec.length, 1 / 3) * weights.scales
-        start = _resampled(first, clock_offset.from_power(geometry.energies(thirds.T)))
+    thirds = matched(first.window, first.sync, 3 * spec.length, 1 / 3).view(np.float32)
+    thirds *= weights.scales
+    powers = np.einsum("mn,mn->n", thirds, thirds)
+    error = clock_offset.from_power(powers[::2] + powers[1::2])
+    if spec.length > _SHORT_FRAME_SYMBOLS or abs(error) > clock_offset.USUAL:
+        start = _resampled(first, first.sync.clock_offset + error)
+    if abs(error) > clock_offset.USUAL:
+        # The training's own timing was smeared, which passed for noise.
+        start = observe(first.window, start.sync, spec)
+        weights = start.weights
     terms = gram_terms(spec, weighted(start).symbols)
-    energies = terms[:block_len].sum(axis=0) / weights.antennas - block_len * weights.noise_var
-    blind = gains.blind(energies, block_len, weights.power * block_len)
+    blind = _blind_gains(start, terms)
     yield (smoothed := _converged(start, blind, gains.SLOW_SPAN))
 
     # Smoothing can settle on the wrong level, and following cannot.
@@ -38,8 +47,17 @@ def tracked_attempts(first: Observation) -> Iterator[Attempt]:
         yield _converged(start, followed, gains.FAST_SPAN)
 
 
+def _blind_gains(observation: Observation, terms: np.ndarray) -> np.ndarray:
+    weights, block_len = observation.weights, observation.spec.search.constellation.block_len
+    energies = terms[:block_len].sum(axis=0) / weights.antennas - block_len * weights.noise_var
+    return gains.blind(
+        energies, block_len, weights.power * observation.spec.payload_power * block_len
+    )
+
+
 def _resampled(observation: Observation, offset: float) -> Observation:
     """At another clock offset, with the same weights."""
+    offset = min(max(offset, -clock_offset.WIDEST), clock_offset.WIDEST)
     sync = observation.sync._replace(clock_offset=offset)
     symbols = matched(observation.window, sync, observation.spec.length)
     return observation._replace(sync=sync, symbols=symbols)
@@ -50,6 +68,7 @@ def _converged(observation: Observation, block_gains: np.ndarray, span: int) -> 
     spec, weights = observation.spec, observation.weights
     search, antennas, noise_var = spec.search, weights.antennas, weights.noise_var
     block_len = search.constellation.block_len
+    expected = observation.sync.clock_offset
     for _ in range(_ROUNDS):
         terms = gram_terms(spec, weighted(observation).symbols)
         labels, projections = search.decide(terms, search.state(antennas, noise_var, block_gains))
@@ -61,7 +80,7 @@ def _converged(observation: Observation, block_gains: np.ndarray, span: int) -> 
         )
         blocks = payload.to_symbols(labels, spec.header, search.constellation)
         slopes = pulse.slopes(np.concatenate([spec.training, blocks.ravel()]))[TRAINING_SYMBOLS:]
-        error = clock_offset.from_decisions(
+        error, deviation = clock_offset.from_decisions(
             terms,
             blocks,
             slopes.reshape(blocks.shape),
@@ -69,9 +88,12 @@ def _converged(observation: Observation, block_gains: np.ndarray, span: int) -> 
             noise_var * antennas,
         )
         offset = observation.sync.clock_offset - error
-        observation = _resampled(
-            observation, min(max(offset, -clock_offset.USUAL), clock_offset.USUAL)
-        )
+        if abs(error) < 3 * deviation:
+            offset = min(max(offset, expected - clock_offset.USUAL), expected + clock_offset.USUAL)
+        moved = abs(offset - observation.sync.clock_offset) * spec.length
+        observation = _resampled(observation, offset)
+        if moved < clock_offset.HARMLESS_SYMBOLS and not np.ptp(block_gains):
+            break
     if block_len > 1:
         weights, gain_change = _reweighted(observation, blocks)
         observation, block_gains = observation._replace(weights=weights), block_gains * gain_change

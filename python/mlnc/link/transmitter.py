@@ -18,7 +18,7 @@ from .formats import (
     Header,
     oldest_format,
 )
-from .header import training_symbols
+from .header import TRAINING_SYMBOLS, training_symbols
 
 PEAK = 0.7
 # The worst peak over the root mean square, for all but the most uneven constellations.
@@ -134,7 +134,9 @@ class Transmitter:
 
     def _shaped(self, header: Header, body: np.ndarray) -> np.ndarray:
         symbols = np.concatenate([training_symbols(header), body], dtype=np.complex64)
-        symbols *= payload.rotations(header, 1)[0] * math.sqrt(self.power)
+        lead, rest = payload.powers(header, len(body))
+        symbols *= payload.rotations(header, 1)[0] * math.sqrt(self.power * rest)
+        symbols[:TRAINING_SYMBOLS] *= math.sqrt(lead / rest)
         span = len(symbols) + len(symbols) // _SYMBOLS_A_SPARE
         count = math.ceil((span - 1 + 2 * (pulse.HALF_SPAN + self._padding)) * self.sps)
         return self._kernels.filter_at(

@@ -14,7 +14,7 @@ class Resampler:
     def __init__(self, delays: np.ndarray, ratio: float, sps: float) -> None:
         self._delays, self._ratio, self._kernels = delays, ratio, kernels.select()
         # It looks this far ahead, which must stay inside a burst's padding. The error is −35 dB at
-        # two samples a symbol and under −60 dB from three.
+        # two samples per symbol and under −60 dB from three.
         half, taper = (4, 3.6) if sps < 2.5 else (4, 6.5) if sps < 4 else (8, 9.0)
 
         def response(offsets: np.ndarray) -> np.ndarray:
@@ -24,6 +24,7 @@ class Resampler:
         self._bank = Bank(response, half, 1024)
         self._held = np.empty(0, np.complex64)
         self._first = self._made = 0
+        self.paths = len(delays)
 
     def place_of(self, input_place: int) -> int:
         """Where an input sample comes out on the earliest path."""

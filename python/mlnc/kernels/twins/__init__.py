@@ -2,17 +2,22 @@
 
 from .filter import copy_bounded, filter_at
 from .gram import gram_streams, gram_vectors
+from .header import decode_header
 from .labels import block_ratios, pack_labels
 from .polar import polar_list_decode
+from .preamble import best_match, coherence, survey
 from .search import decide, likelihood_tree, soft_bits
 from .synchronise import find_preambles, summed_steps
 from .training import training_offsets, training_weights
 from .viterbi import viterbi
 
 __all__ = [
+    "best_match",
     "block_ratios",
+    "coherence",
     "copy_bounded",
     "decide",
+    "decode_header",
     "filter_at",
     "find_preambles",
     "gram_streams",
@@ -22,6 +27,7 @@ __all__ = [
     "polar_list_decode",
     "soft_bits",
     "summed_steps",
+    "survey",
     "training_offsets",
     "training_weights",
     "viterbi",

@@ -1,18 +1,20 @@
-"""Finding preambles, and reading phase steps, from products of neighbouring symbols."""
+"""Finding preambles and detecting DQPSK, from products of neighbouring symbols."""
 
 import numpy as np
+
+from .preamble import Peak
 
 
 def find_preambles(
     filtered: np.ndarray, floors: np.ndarray, steps: np.ndarray, limiting: float, threshold: float
-) -> list[tuple[float, float, bool]]:
-    """Search (antennas, n), at two samples a symbol, for phase `steps` in quarter turns.
+) -> list[Peak]:
+    """Search (antennas, n), at two samples per symbol, for phase `steps` in units of 90°.
 
     Each antenna's lag-one-symbol products are divided by its noise floor plus `limiting` times its
     power, so that none can drown the others. Their sum is correlated with the steps. The score is
     the squared correlation coefficient, for an upright or an inverted spectrum. For each of its
-    local maxima above `threshold`: the place in half symbols, the carrier offset in radians a
-    symbol, and whether the spectrum is inverted.
+    local maxima above `threshold`: the index in half symbols, the carrier frequency offset in
+    radians per symbol, whether the spectrum is inverted, and the score.
     """
     if filtered.shape[1] < 2 * len(steps) + 3:
         return []
@@ -33,9 +35,14 @@ def find_preambles(
         inverted = int(np.abs(correlations[:, at]).argmax())
         # The correlation follows the pulse squared, and the pulse is near a parabola.
         before, here, after = np.sqrt(np.abs(correlations[inverted, at - 1 : at + 2]))
-        shift = np.clip((after - before) / max(2 * (2 * here - before - after), 1e-30), -1, 1)
+        shift = np.clip((after - before) / max(2 * (2 * here - before - after), 1e-30), -0.49, 0.49)
         peaks.append(
-            (float(at + shift), float(np.angle(correlations[inverted, at])), inverted == 1)
+            (
+                float(at + shift),
+                float(np.angle(correlations[inverted, at])),
+                inverted == 1,
+                float(scores[at]),
+            )
         )
     return peaks
 

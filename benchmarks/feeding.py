@@ -5,8 +5,7 @@ import time
 from collections.abc import Iterable
 
 import pmt
-
-from ..blocks.packet_tx import PDUS, packet_tx
+from gnuradio.mlnc.blocks.packet_tx import PDUS, packet_tx
 
 _MOST_WAITING = 256
 

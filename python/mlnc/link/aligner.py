@@ -1,0 +1,127 @@
+"""When to search for late or mirrored channels, and which frames must wait for the answer."""
+
+import collections
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.arguments import AntennaWeights
+from . import alignment
+from .formats import SEQUENCE_NUMBERS, USER_KINDS, Header
+from .frames import Frame
+from .header import TRAINING_SYMBOLS
+from .history import History
+from .sync import Sync
+
+# A dead antenna looks like a late one, so each search that finds nothing doubles the pause, in
+# suspicious frames, up to this. A search then costs 10 µs a frame.
+_LONGEST_PAUSE = 256
+_REMEMBERED_FRAMES = 128
+
+
+class _Probe(NamedTuple):
+    sync: Sync
+    training: np.ndarray
+    antennas: list[int]
+    reference: int
+
+
+class Aligner:
+    """Attributes:
+    due: the sample at which the search in hand can be made; None if there is none.
+    """
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self.due: int | None = None
+        self._pause = self._until_probe = 0
+        self._known_busy: set[int] = set()
+        self._is_urgent = False
+        # A frame that has been gone back to is not probed again, or that might never end.
+        self._probed_until = -np.inf
+        self._expected: int | None = None
+        self._reported: list[Frame] = []
+        self._replayed: set[Header] = set()
+
+    @property
+    def needed_from(self) -> float:
+        return self._probe.sync.arrival if self.due else np.inf
+
+    def notice(self, sync: Sync, training: np.ndarray, weights: AntennaWeights) -> None:
+        """Look at how each antenna heard a frame's training symbols."""
+        suspects = alignment.suspects_in(weights, sync.interference.floors)
+        if suspects is None or sync.arrival < self._probed_until:
+            return
+        if self.due is None:
+            self._until_probe -= 1
+            if self._until_probe >= 0 and self._known_busy.issuperset(suspects.busy):
+                return
+            reference = int(weights.antenna_snr.argmax())
+            self._probe = _Probe(sync, training, suspects.antennas, reference)
+            self.due, self._reported = alignment.probe_end(sync), []
+        self._known_busy.update(suspects.busy)
+        self._is_urgent |= bool(suspects.busy)
+
+    def must_wait(self, frame: Frame) -> bool:
+        """With a channel out of step, only the next frame in sequence is sure to be in order."""
+        if not self._is_urgent:
+            return False
+        is_next = frame.kind not in USER_KINDS or self._expected in (None, frame.sequence)
+        return not (frame.outcome == "ok" and is_next)
+
+    def is_new(self, frame: Frame) -> bool:
+        """False for a frame that was handed out before the channels were realigned."""
+        if self._replayed and frame.header in self._replayed:
+            self._replayed.discard(frame.header)
+            return False
+        if frame.outcome == "ok" and frame.kind in USER_KINDS:
+            self._replayed.clear()
+            self._expected = (frame.sequence + 1) % SEQUENCE_NUMBERS
+        if self.due:
+            self._reported.append(frame)
+        return True
+
+    def resolve(self) -> float | None:
+        """Search, and realign the history. Returns where to go back to, if anything changed."""
+        assert self.due
+        sync, training, antennas, reference = self._probe
+        window = self._history.window(self._history.first, self.due)
+        shifts, flips = alignment.misalignments(window, sync, training, antennas, reference)
+        self.due, self._is_urgent = None, False
+        lags = [lag + shift for lag, shift in zip(self._history.lags, shifts, strict=True)]
+        if not (any(shifts) or any(flips)) or max(lags) - min(lags) > 2 * alignment.MAX_LAG:
+            self._until_probe = self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE)
+            return None
+        self._until_probe = self._pause = 0
+        self._known_busy.clear()
+        while self._reported and self._reported[-1].outcome != "ok":
+            self._reported.pop()
+        self._replayed = {frame.header for frame in self._reported}
+        place = float(sync.timing[reference]) + self._history.realign(shifts, flips)
+        self._probed_until = place + TRAINING_SYMBOLS * sync.sps
+        return place
+
+
+class Duplicates:
+    """Tells a frame that comes again on other antennas from one that was sent again."""
+
+    def __init__(self) -> None:
+        self._recent: collections.OrderedDict[Header, Frame] = collections.OrderedDict()
+
+    def has(self, frame: Frame) -> bool:
+        if earlier := self._recent.get(frame.header):
+            then, now = (np.maximum(each.antenna_snr, 0) for each in (earlier, frame))
+            # Each estimate of an antenna that hears nothing is up to 0.2.
+            shared = np.maximum(np.minimum(then, now) - 0.2, 0).sum()
+            is_same = frame.outcome != "ok" or frame.content == earlier.content
+            if (
+                is_same
+                and shared < 0.02 * min(then.sum(), now.sum())
+                and min(then.max(), now.max()) > 1.5
+            ):
+                return True
+        if frame.outcome == "ok":
+            self._recent[frame.header] = frame
+            if len(self._recent) > _REMEMBERED_FRAMES:
+                self._recent.popitem(last=False)
+        return False

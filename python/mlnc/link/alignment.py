@@ -1,0 +1,103 @@
+"""Finding channels that are late, or whose spectrum is mirrored, from a frame heard on another."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..kernels.arguments import AntennaWeights
+from .header import TRAINING_SYMBOLS
+from .sync import Sync, Window, matched
+
+# In samples, either way.
+MAX_LAG = 8192
+# Each suspect antenna costs a search, and larger arrays share one sample clock and one buffer.
+MAX_ANTENNAS = 16
+
+# The share of a channel's energy that the training must explain. Another frame's preamble explains
+# (32/92)² = 0.12 of it, and its header a little more.
+_MATCH = 0.45
+# Within this many symbols a match is taken for an echo, unless it is this clean.
+_ECHO_SYMBOLS, _CLEAN_MATCH = 12, 0.88
+# Power over the floor that noise does not reach, allowing for the floor's own error.
+_EXCESS_POWER = 4
+
+
+class Suspects(NamedTuple):
+    """Antennas that do not hear a frame which another hears well."""
+
+    antennas: list[int]
+    # Those of them that hear something else.
+    busy: list[int]
+
+
+def suspects_in(weights: AntennaWeights, floors: np.ndarray) -> Suspects | None:
+    snrs = weights.antenna_snr.tolist()
+    best, worst = max(snrs), min(snrs)
+    if worst > 2 or best < max(1.5, 16 * worst):
+        return None
+    # If the noise has risen on all antennas since the floors were fitted, that is no sign.
+    rises = weights.antenna_noise / floors
+    excess = (rises / max(1.0, rises[snrs.index(best)])).tolist()
+    busy = [
+        m for m, snr in enumerate(snrs) if snr < min(2, best / 16) and excess[m] > _EXCESS_POWER
+    ]
+    # Noise alone gives an estimate of 0 ± 0.07.
+    deaf = [m for m, snr in enumerate(snrs) if snr < min(0.25, best / 16) or m in busy]
+    return Suspects(deaf, busy) if deaf else None
+
+
+def probe_end(sync: Sync) -> int:
+    """The end of the samples that `misalignments` reads."""
+    return math.ceil(sync.arrival + MAX_LAG + (TRAINING_SYMBOLS + 8) * sync.sps)
+
+
+def misalignments(
+    window: Window, sync: Sync, training: np.ndarray, antennas: list[int], reference: int
+) -> tuple[list[int], list[bool]]:
+    """By how many samples each antenna is later than `reference`, and whether to conjugate it.
+
+    Only the listed `antennas` are searched, by normalised correlation with the training symbols.
+    """
+    sync = sync.at(sync.timing[reference])._replace(clock_offset=0.0)
+    reach = int(2 * MAX_LAG / sync.sps)
+    count = 2 * (reach + TRAINING_SYMBOLS)
+    mirrored = sync._replace(cfo=-sync.cfo, inverted=not sync.inverted)
+    scores = np.array(
+        [
+            _matches(
+                matched(window, each, count, 0.5, -reach / 2)[[reference, *antennas]], training
+            )
+            for each in (sync, mirrored)
+        ]
+    )
+    is_clean = scores[0, 0, reach] > _CLEAN_MATCH
+    shifts, flips = [0] * len(sync.timing), [False] * len(sync.timing)
+    for antenna, both in zip(antennas, scores.transpose(1, 0, 2)[1:], strict=True):
+        flipped, index = np.unravel_index(both[:, 1:-1].argmax(), both[:, 1:-1].shape)
+        before, here, after = np.sqrt(both[flipped, index : index + 3]).tolist()
+        shift = (after - before) / max(2 * (2 * here - before - after), 1e-30)
+        lag, score = (index + 1 + shift - reach) / 2, (here + (after - before) * shift / 4) ** 2
+        is_far = abs(lag) > _ECHO_SYMBOLS or flipped
+        # A channel that has lost its I or its Q matches both ways.
+        least = max(_MATCH, 2 * both[1 - flipped].max()) if is_far else _CLEAN_MATCH
+        if score > least and (is_far or is_clean):
+            shifts[antenna], flips[antenna] = round(lag * sync.sps), bool(flipped)
+    if sync.inverted and any(flips):
+        # The reference is the mirrored one.
+        flips = [not flip for flip in flips]
+    return shifts, flips
+
+
+def _matches(filtered: np.ndarray, training: np.ndarray) -> np.ndarray:
+    """Squared correlation coefficients at each place of rows at two samples per symbol."""
+    size = fft.next_fast_len(filtered.shape[1])
+    pattern = np.zeros((2, size), complex)
+    pattern[:, : 2 * len(training) : 2] = [training, np.ones(len(training))]
+    rows = filtered.astype(complex)
+    spectra = fft.fft([rows, np.abs(rows) ** 2], size) * fft.fft(pattern).conj()[:, None]
+    sums, energies = fft.ifft(spectra)[..., : filtered.shape[1] - 2 * len(training) + 1]
+    # The transform's rounding must not pass for a signal where there are only zeros.
+    least = 1e-9 * energies.real.max(axis=1, keepdims=True) + 1e-60
+    return np.abs(sums) ** 2 / (len(training) * np.maximum(energies.real, least))

@@ -1,0 +1,113 @@
+"""Interference rejection: whitening the antennas by the covariance of noise and interference.
+
+This is the first half of Winters' optimum combining (IEEE J. Sel. Areas Commun., 1984). The
+covariance must not hold the signal, so it comes from what known or decided blocks leave over.
+"""
+
+import math
+
+import numpy as np
+
+from .. import payload, pulse
+from ..decoding import Attempt, Combined, Combiner, Observation
+from ..header import TRAINING_SYMBOLS
+from ..sync import matched
+from .subspace import project
+
+# The training is cut into blocks this long, over which no channel that we decode moves much.
+_TRAINING_BLOCK = 4
+_TRAINING_FREEDOM = TRAINING_SYMBOLS - TRAINING_SYMBOLS // _TRAINING_BLOCK
+# In symbols. This much leaves intersymbol interference 36 dB down.
+_HARMLESS_TIMING_OFFSET = 0.015
+# Es/N0 per antenna above which a projection would gain under 0.1 dB.
+_HIGH_SNR = 10
+
+
+def whitened(observation: Observation, previous: Attempt | None) -> Combined | None:
+    window, sync, spec, symbols, _ = observation
+    if len(symbols) == 1:
+        return None
+    if sync.timing[0] != sync.timing[-1]:
+        # Antennas that are sampled at different instants do not share one interferer's waveform.
+        sync = sync.at(sync.arrival)
+        symbols = matched(window, sync, spec.length)
+    residual = _residual(symbols[:, :TRAINING_SYMBOLS], spec.training.reshape(-1, _TRAINING_BLOCK))
+    whitener = _whitener(residual, _TRAINING_FREEDOM)
+    white = whitener @ symbols
+    channel = white[:, :TRAINING_SYMBOLS] @ spec.training.conj()
+    beam = channel.conj() @ white[:, :TRAINING_SYMBOLS]
+    offset = window.kernels.training_offsets(beam[None], spec.training, pulse.SLOPE_TAPS)[0]
+    if abs(offset[0]) > _HARMLESS_TIMING_OFFSET:
+        white = whitener @ matched(window, sync.corrected(offset, 0), spec.length)
+    if previous is None:
+        white = _without_late_interferers(white, channel)
+    elif (constellation := spec.search.constellation).block_len == 1:
+        return None
+    else:
+        blocks = payload.to_symbols(previous.decisions.labels, spec.header, constellation)
+        parts = (
+            _residual(white[:, :TRAINING_SYMBOLS], spec.training.reshape(-1, _TRAINING_BLOCK)),
+            _residual(white[:, TRAINING_SYMBOLS:], blocks),
+        )
+        white = _whitener(np.hstack(parts), _TRAINING_FREEDOM + blocks.size - len(blocks)) @ white
+    plain = white[:, :TRAINING_SYMBOLS] * spec.training.conj()
+    power = float(np.vdot(plain[:, :-1], plain[:, 1:]).real) / (plain.size - len(plain))
+    if power < _HIGH_SNR:
+        return project(observation, white)
+    return Combined(white, len(white), 1.0, power)
+
+
+def _residual(received: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """What is left of (antennas, n·K) once each antenna has lost its part along blocks (n, K)."""
+    norms = np.sqrt(np.einsum("nk,nk->n", blocks, blocks.conj()).real)[:, None] + 1e-30
+    directions = (blocks / norms).astype(np.complex64)
+    shaped = received.reshape(len(received), *blocks.shape)
+    along = np.einsum("mnk,nk->mn", shaped, directions.conj())
+    return (shaped - along[..., None] * directions).reshape(len(received), -1)
+
+
+def _whitener(residual: np.ndarray, freedom: int) -> np.ndarray:
+    """W with W·R·Wᴴ = I, where R is the residual's covariance with diagonal loading.
+
+    The loading grows with the antennas, as the sample covariance's small eigenvalues fall short
+    (Carlson, IEEE Trans. AES, 1988).
+    """
+    precise, antennas = residual.astype(complex), len(residual)
+    values, vectors = np.linalg.eigh(precise @ precise.conj().T / freedom)
+    typical = values[-1 - min(antennas, freedom) // 2]
+    values = np.maximum(values, 0) + typical * antennas / freedom + 1e-9 * values[-1] + 1e-36
+    return (vectors.conj().T / np.sqrt(values)[:, None]).astype(np.complex64)
+
+
+def _blocked(symbols: np.ndarray, channel: np.ndarray) -> np.ndarray:
+    """What lies outside the channel's direction."""
+    unit = channel * np.float32(1 / (math.sqrt(np.vdot(channel, channel).real) + 1e-30))
+    return symbols - np.outer(unit, unit.conj() @ symbols)
+
+
+def _without_late_interferers(white: np.ndarray, channel: np.ndarray) -> np.ndarray:
+    """Whiten what the training did not show, with no decisions.
+
+    As in the generalised sidelobe canceller (Griffiths and Jim, IEEE Trans. AP, 1982), a waveform
+    that is seen outside the signal's direction is an interferer's, and regression gives the rest
+    of its direction.
+    """
+    received = white[:, TRAINING_SYMBOLS:]
+    blocked, (antennas, count) = _blocked(received, channel), received.shape
+    # The largest eigenvalue of white noise (Marchenko and Pastur), raised by the whitener's error.
+    edge = (
+        2
+        * (1 + math.sqrt(antennas / count)) ** 2
+        * (1 + math.sqrt(antennas / _TRAINING_FREEDOM)) ** 2
+    )
+    if np.vdot(blocked, blocked).real < (edge + antennas - 2) * count:
+        return white
+    values, vectors = np.linalg.eigh((blocked @ blocked.conj().T).astype(complex))
+    strong = values > max(edge * count, 1e-5 * values[-1])
+    waveforms = (vectors[:, strong] / np.sqrt(values[strong])).conj().T @ blocked
+    steering = received @ waveforms.conj().T / math.sqrt(count)
+    values, vectors = np.linalg.eigh(steering @ steering.conj().T + np.eye(antennas))
+    return (vectors.conj().T / np.sqrt(values)[:, None]).astype(np.complex64) @ white
+
+
+WHITENING = Combiner(lambda seen: seen.is_coloured or seen.changes, whitened)

@@ -1,0 +1,51 @@
+"""Whether a payload can decode at a given SNR, so that no time goes on a retry that cannot."""
+
+import functools
+import math
+
+import numpy as np
+from scipy.special import erfc
+
+from ..constellation import geometry
+from ..constellation.value import Constellation
+from .decoding import FrameSpec
+from .header import TRAINING_SYMBOLS
+from .payload import CRC_BYTES
+
+_SNRS_DB = np.arange(-10.0, 80.0)
+_PAIRS = 1 << 19
+# The least, in linear terms, by which our codes miss the capacity below: measured, the polar code
+# with K=4 loses 99% of its frames 3.2 dB above it.
+_CAPACITY_GAP = 1.8
+
+
+def expected_errors(spec: FrameSpec, snr: float) -> float:
+    """Wrong blocks in an uncoded payload, at the training's Es/N0 summed over the antennas.
+
+    It takes the antennas as ideally combined, so it errs low. A coded payload has 0 if its rate
+    is within reach, and infinity if not.
+    """
+    constellation, symbols = spec.search.constellation, spec.length - TRAINING_SYMBOLS
+    block_len, snr = constellation.block_len, snr * spec.payload_power
+    if spec.header.code:
+        # The unknown phase costs one of a block's 2K real dimensions.
+        rate = 8 * (spec.header.length + CRC_BYTES) / symbols * block_len / (block_len - 0.5)
+        return 0.0 if snr > _CAPACITY_GAP * (2**rate - 1) else math.inf
+    snr_db = 10 * math.log10(max(snr, 1e-9))
+    log_rate = np.interp(snr_db, _SNRS_DB, log_error_rates(constellation))
+    return symbols / block_len * math.exp(log_rate)
+
+
+@functools.lru_cache(maxsize=256)
+def log_error_rates(constellation: Constellation) -> np.ndarray:
+    """By SNR, from the 4K nearest neighbours of a sample of the points, taken as independent."""
+    points, energies = constellation.points, geometry.energies(constellation.points)
+    rows = np.random.default_rng(0).permutation(len(points))[
+        : min(64, max(4, _PAIRS // len(points)))
+    ]
+    apart = energies[rows, None] + energies - 2 * np.abs(points[rows].conj() @ points.T)
+    count = min(len(points) - 1, 4 * constellation.block_len)
+    nearest = np.sort(np.partition(apart, count, axis=1)[:, : count + 1], axis=1)[:, 1:].clip(0)
+    snrs = 10 ** (_SNRS_DB[:, None, None] / 10) * constellation.block_len
+    pairwise = erfc(np.sqrt(snrs * nearest / 4)) / 2
+    return np.log(np.mean(1 - np.prod(1 - pairwise, axis=2), axis=1) + 1e-15)
