@@ -118,5 +118,24 @@ def long_blocks() -> Rows:
         yield name, *(f"{1e9 * each / y.shape[1]:.0f}" for each in taken), f"{1e3 * fixed:.1f}"
 
 
+def through_link() -> Rows:
+    """MS/s on each of 4 antennas in `Receiver`: 256-byte packets at 4 samples per symbol."""
+    codes = "none", "conv", "polar-1/2", "polar-5/6"
+    yield "preset", *codes
+    for name in (name for name in presets.NAMES if "-k" in name):
+        c, rng, calls, sizes = mlnc.Constellation.load(name), np.random.default_rng(0), [], []
+        for fec in codes:
+            transmitter, receiver = mlnc.Transmitter(c, 4, fec), mlnc.Receiver(c, 4, 4)
+            sent = np.concatenate([transmitter.burst(rng.bytes(256)) for _ in range(6)])
+            air = Channel(4, 32, fading="steady", sps=4, signal_power=transmitter.power)
+            calls.append(
+                functools.partial(receiver.process, np.ascontiguousarray(air.process(sent)))
+            )
+            sizes.append(len(sent))
+            if sum(frame.payload is not None for frame in calls[-1]()) < 5:
+                raise AssertionError(f"{name} with {fec} loses packets")
+        yield name, *(f"{speed:.1f}" for speed in np.array(sizes) / seconds(*calls) / 1e6)
+
+
 if __name__ == "__main__":
-    main(__doc__, antennas, free_form, long_blocks)
+    main(__doc__, antennas, free_form, long_blocks, through_link)

@@ -6,7 +6,7 @@ from gnuradio.mlnc.design.levels import noise_var_at
 from gnuradio.mlnc.detection.search import Search
 from gnuradio.mlnc.detection.tracker import Tracker
 from gnuradio.mlnc.simulation.channel import Channel
-from gnuradio.mlnc.simulation.fading import measured_vectors
+from gnuradio.mlnc.simulation.channel_files import measured_vectors
 from tables import Rows, main, measured, rate
 
 BLOCKS, SKIPPED = 100_000, 2000

@@ -9,7 +9,7 @@ import time
 
 from gnuradio import mlnc
 from gnuradio.mlnc.design.prediction import Prediction
-from gnuradio.mlnc.simulation.fading import measured_vectors
+from gnuradio.mlnc.simulation.channel_files import measured_vectors
 from packets import RADIO, first_guess, through_link
 from tables import Rows, decibels, difference, main, measured, needed_snrs, rate
 

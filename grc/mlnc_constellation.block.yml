@@ -14,8 +14,8 @@ parameters:
   label: Preset
   dtype: enum
   default: bench-4
-  options: [bench-2, bench-3, bench-4, bench-5, bench-6, bench-7, bench-8, bench-10, array-2, array-4, array-6, array-8, array-10, bench-k2-12, bench-k3-6, bench-k3-9, bench-k3-12, bench-k4-8, bench-k4-12, bench-k5-10, bench-k6-12, bench-k7-10, bench-k8-8, bench-k8-12, array-k3-9, array-k3-12, array-k4-8, array-k4-12, array-k6-12, array-k8-8, bench-coded, array-coded, bench, array]
-  option_labels: [bench-2, bench-3, bench-4, bench-5, bench-6, bench-7, bench-8, bench-10, array-2, array-4, array-6, array-8, array-10, bench-k2-12, bench-k3-6, bench-k3-9, bench-k3-12, bench-k4-8, bench-k4-12, bench-k5-10, bench-k6-12, bench-k7-10, bench-k8-8, bench-k8-12, array-k3-9, array-k3-12, array-k4-8, array-k4-12, array-k6-12, array-k8-8, Ladder bench-coded (a list), Ladder array-coded (a list), All of bench (a list), All of array (a list)]
+  options: [bench-2, bench-3, bench-4, bench-5, bench-6, bench-7, bench-8, bench-10, array-2, array-4, array-6, array-8, array-10, bench-k2-12, bench-k3-6, bench-k3-9, bench-k3-12, bench-k3-13, bench-k4-8, bench-k4-12, bench-k5-10, bench-k6-12, bench-k7-10, bench-k8-8, bench-k8-12, array-k3-9, array-k3-12, array-k4-8, array-k4-12, array-k6-12, array-k8-8, bench-coded, array-coded, bench, array]
+  option_labels: [bench-2, bench-3, bench-4, bench-5, bench-6, bench-7, bench-8, bench-10, array-2, array-4, array-6, array-8, array-10, bench-k2-12, bench-k3-6, bench-k3-9, bench-k3-12, bench-k3-13, bench-k4-8, bench-k4-12, bench-k5-10, bench-k6-12, bench-k7-10, bench-k8-8, bench-k8-12, array-k3-9, array-k3-12, array-k4-8, array-k4-12, array-k6-12, array-k8-8, Ladder bench-coded (a list), Ladder array-coded (a list), All of bench (a list), All of array (a list)]
   hide: ${ 'none' if source == 'preset' else 'all' }
 - id: path
   label: File (fixed)

@@ -41,14 +41,17 @@ void add_pairs(const Sample* const* streams, size_t first, size_t count, const u
     const float* rows[kCount];
     for (size_t k = 0; k < kCount; ++k) rows[k] = floats(streams[k] + 2 * first);
     const size_t bytes_in_row = 2 * count * sizeof(Sample);
+    const size_t last_ahead = (bytes_in_row - std::min(bytes_in_row, kBytesAhead)) / sizeof(float);
+    uintptr_t ahead[kCount];
+    for (size_t k = 0; k < kCount; ++k) ahead[k] = uintptr_t(rows[k]) + kBytesAhead;
     for (size_t at = 0; at < 4 * count; at += hn::Lanes(d)) {
+        if (HWY_UNLIKELY(at == last_ahead)) {
+            for (size_t k = 0; k < kCount; ++k) ahead[k] = next[k] - at * sizeof(float);
+        }
         Vector squares = hn::Zero(d), cross = squares;
-        const size_t ahead = at * sizeof(float) + kBytesAhead;
         for (size_t k = 0; k < kCount; ++k) {
             // Into the second-level cache, which can wait for more lines than the first.
-            const uintptr_t start =
-                ahead < bytes_in_row ? uintptr_t(rows[k]) : next[k] - bytes_in_row;
-            __builtin_prefetch(reinterpret_cast<void*>(start + ahead), 0, 1);
+            __builtin_prefetch(reinterpret_cast<void*>(ahead[k] + at * sizeof(float)), 0, 1);
             const Vector parts = hn::LoadU(d, rows[k] + at);
             const auto partners = hn::TableLookupBytes(hn::BitCast(bytes, parts), order);
             squares = hn::MulAdd(parts, parts, squares);

@@ -239,56 +239,87 @@ void scan_kernel(const Search& job, const PointTable& table, int32_t* labels, fl
     pick_estimate<float>(job, table, labels, projections, llrs);
 }
 
-// e^x for x from −80 to 0, within 2e-4: a power of two times a cubic fit of 2^u on 0 to 1.
-HWY_INLINE FloatVector exponential(FloatVector x) {
+// Writes likelihoods in the tree's units: a float's top bits are its logarithm, to 0.06 nats.
+HWY_INLINE FloatVector store_log(FloatVector values, uint8_t* out) {
     const hn::RebindToSigned<Floats> integers;
-    const auto power = hn::Mul(x, all<float>(M_LOG2E)), whole = hn::Floor(power);
-    const auto u = hn::Sub(power, whole);
-    auto sum = hn::MulAdd(u, all(0.0780245f), all(0.2260672f));
-    sum = hn::MulAdd(hn::MulAdd(sum, u, all(0.6958335f)), u, all(0.9999252f));
-    const auto exponent = hn::ShiftLeft<23>(hn::ConvertTo(integers, whole));
-    return hn::BitCast(Floats(), hn::Add(hn::BitCast(integers, sum), exponent));
+    const hn::Rebind<uint8_t, Floats> bytes;
+    const auto offset = hn::Set(integers, (1 << 20) - ((4 * 127 - kTreeZero) << 21));
+    const auto logs = hn::ShiftRight<21>(hn::Add(hn::BitCast(integers, values), offset));
+    hn::StoreU(hn::DemoteTo(bytes, logs), bytes, out);
+    return values;
 }
 
-template <class Estimate>
-void sum_likelihoods(const Search& job, const PointTable& table, float* tree) {
+// Turns one block's scores into its tree, and returns the best one's place. `scores` is spent.
+HWY_INLINE int32_t sum_block(float* scores, size_t points, float best, uint8_t* tree) {
     // No point counts as less likely than this, so that one ruined block is an erasure.
     constexpr float kFloor = -30;
     const Floats d;
+    int32_t likeliest = 0;
+    const auto leaf = [&](size_t at) HWY_ATTR {
+        const auto score = hn::Sub(hn::LoadU(d, scores + at), all(best));
+        const auto is_best = hn::Ge(score, hn::Zero(d));
+        if (HWY_UNLIKELY(!hn::AllFalse(d, is_best))) likeliest = at + hn::FindFirstTrue(d, is_best);
+        // The inverse of the rough logarithm (Schraudolph's exponential).
+        const auto bits = hn::MulAdd(hn::Max(score, all(kFloor)), all<float>((1 << 23) / M_LN2),
+                                     all<float>(127 << 23));
+        return store_log(hn::BitCast(d, hn::NearestInt(bits)), tree + points + at);
+    };
+    size_t size = points / 2;
+    for (size_t at = 0; at < size; at += hn::Lanes(d)) {
+        hn::StoreU(store_log(hn::Add(leaf(at), leaf(size + at)), tree + size + at), d, scores + at);
+    }
+    while (size >= kGroupPoints) {
+        size /= 2;
+        for (size_t at = 0; at < size; at += hn::Lanes(d)) {
+            const auto sum = hn::Add(hn::LoadU(d, scores + at), hn::LoadU(d, scores + size + at));
+            hn::StoreU(store_log(sum, tree + size + at), d, scores + at);
+        }
+    }
+    float top[kGroupPoints] = {};
+    std::copy(scores, scores + size, top + size);
+    while (size /= 2) {
+        for (size_t k = 0; k < size; ++k) top[size + k] = top[2 * size + k] + top[3 * size + k];
+    }
+    for (size_t at = 0; at < kGroupPoints / 2; at += hn::Lanes(d)) {
+        store_log(hn::LoadU(d, top + at), tree + at);
+    }
+    return likeliest;
+}
+
+template <class Estimate>
+void sum_likelihoods(const Search& job, const PointTable& table, uint8_t* tree, int32_t* labels) {
+    // In nats. It is the bound on an error that is mostly a fifth of it.
+    constexpr float kHarmlessDoubt = 0.8f;
     const size_t points = size_t{1} << job.direction_bits;
+    const auto scores = hwy::AllocateAligned<float>(kBlocksAtOnce * points);
     ScannedBlock<Estimate> blocks[kBlocksAtOnce];
     for (size_t first = 0; first < job.blocks; first += kBlocksAtOnce) {
         float *rows[kBlocksAtOnce], best[kBlocksAtOnce];
+        bool rough = true;
         for (size_t k = 0; k < kBlocksAtOnce; ++k) {
-            const size_t number = std::min(first + k, job.blocks - 1);
-            blocks[k].load(job, number, std::lround(std::sqrt(job.terms)));
-            rows[k] = tree + (2 * number + 1) * points;
+            blocks[k].load(job, std::min(first + k, job.blocks - 1),
+                           std::lround(std::sqrt(job.terms)));
+            rows[k] = &scores[k * points];
+            // With a reciprocal this good, the error that grows with the SNR stays far under the
+            // gaps between points, which grow alike.
+            const float weight = kReciprocalError > 1e-4f;
+            rough &= blocks[k].estimate.doubt(weight * blocks[k].trace,
+                                              weight * table.largest_energy) < kHarmlessDoubt;
         }
-        scan<true>(job, table, blocks, rows, best);
+        rough ? scan<false>(job, table, blocks, rows, best)
+              : scan<true>(job, table, blocks, rows, best);
         for (size_t k = 0; k < kBlocksAtOnce && first + k < job.blocks; ++k) {
-            float *leaves = rows[k], *nodes = leaves - points;
-            if (!blocks[k].in_range) std::fill(leaves, leaves + points, best[k] = 0);
-            for (size_t at = 0; at < points; at += hn::Lanes(d)) {
-                const auto score = hn::Sub(hn::LoadU(d, leaves + at), all(best[k]));
-                hn::StoreU(exponential(hn::Max(score, all(kFloor))), d, leaves + at);
-            }
-            for (size_t size = points / 2; size; size /= 2) {
-                const float *zero = nodes + 2 * size, *one = zero + size;
-                size_t at = 0;
-                for (; at + hn::Lanes(d) <= size; at += hn::Lanes(d)) {
-                    hn::StoreU(hn::Add(hn::LoadU(d, zero + at), hn::LoadU(d, one + at)), d,
-                               nodes + size + at);
-                }
-                for (; at < size; ++at) nodes[size + at] = zero[at] + one[at];
-            }
-            nodes[0] = 0;
+            if (!blocks[k].in_range) std::fill(rows[k], rows[k] + points, best[k] = 0);
+            const int32_t label =
+                sum_block(rows[k], points, best[k], tree + 2 * (first + k) * points);
+            labels[first + k] = blocks[k].in_range ? label : 0;
         }
     }
 }
 
-void tree_kernel(const Search& job, const PointTable& table, float* tree) {
-    job.steady ? sum_likelihoods<SteadyEstimate>(job, table, tree)
-               : sum_likelihoods<RayleighEstimate>(job, table, tree);
+void tree_kernel(const Search& job, const PointTable& table, uint8_t* tree, int32_t* labels) {
+    job.steady ? sum_likelihoods<SteadyEstimate>(job, table, tree, labels)
+               : sum_likelihoods<RayleighEstimate>(job, table, tree, labels);
 }
 
 }  // namespace gr::mlnc::HWY_NAMESPACE
@@ -320,8 +351,9 @@ void soft_bits_by_scan(const Search& search, const PointTable& table, float* llr
     HWY_DYNAMIC_DISPATCH(scan_kernel)(search, table, nullptr, nullptr, llrs);
 }
 
-void likelihood_tree(const Search& search, const PointTable& table, float* tree) {
-    HWY_DYNAMIC_DISPATCH(tree_kernel)(search, table, tree);
+void likelihood_tree(const Search& search, const PointTable& table, uint8_t* tree,
+                     int32_t* labels) {
+    HWY_DYNAMIC_DISPATCH(tree_kernel)(search, table, tree, labels);
 }
 
 }  // namespace gr::mlnc

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 #include <array>
-#include <numeric>
+#include <cmath>
 #include <vector>
 
 #undef HWY_TARGET_INCLUDE
@@ -12,10 +12,9 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "likelihood-inl.h"
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::mlnc::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
 
 class ListDecoder {
 public:
@@ -30,7 +29,7 @@ public:
         forks_.reserve(code.levels * code.sent);
     }
 
-    void decode(const float* evidence, bool is_tree, uint8_t* bits) {
+    void decode(const float* llrs, const uint8_t* tree, uint8_t* bits) {
         for (size_t level = 0; level < code_.levels; ++level) {
             const size_t length = code_.lengths[level];
             const uint8_t* information = code_.information + level * code_.stride;
@@ -39,7 +38,7 @@ public:
             std::fill(&signs_[0], &signs_[0] + length, Paths{});
             if (before_[length]) {
                 std::fill(&llrs_[length], &llrs_[length] + length, Paths{});
-                is_tree ? read_tree(evidence, level) : read_llrs(evidence);
+                llrs ? read_llrs(llrs) : read_tree(tree, level);
                 for (size_t k = 0; k < length; ++k) {
                     if (code_.shortened[level * code_.stride + k]) llrs_[length + k].fill(kCertain);
                 }
@@ -70,22 +69,18 @@ private:
         }
     }
 
-    // Each path's LLRs for this level, given its lower ones. Its metric starts afresh, as −ln of
-    // the likelihood of its best continuation.
-    void read_tree(const float* tree, size_t level) {
-        const hn::ScalableTag<float> wide;
-        const size_t count = 2 * kListSize * code_.sent, length = code_.lengths[level];
-        logs_.assign(count + hn::Lanes(wide), 1);
+    // Each path's LLRs for this level, given its lower ones. Its metric starts afresh, from
+    // the likelihood of its best continuation. Min-sum decoding works in any unit.
+    void read_tree(const uint8_t* tree, size_t level) {
+        const size_t length = code_.lengths[level];
+        logs_.resize(2 * kListSize * code_.sent);
         for (size_t k = 0; k < code_.sent; ++k) {
-            const float* nodes = tree + (k << (code_.levels + 1)) + (size_t{2} << level);
+            const uint8_t* nodes = tree + (k << (code_.levels + 1)) + (size_t{2} << level);
             const int32_t bit = 1 << level, flipped = code_.scrambling[k] & bit;
             for (size_t path = 0; path < kListSize; ++path) {
                 logs_[2 * k * kListSize + path] = nodes[prefixes_[k][path] | flipped];
                 logs_[(2 * k + 1) * kListSize + path] = nodes[prefixes_[k][path] | (flipped ^ bit)];
             }
-        }
-        for (size_t at = 0; at < count; at += hn::Lanes(wide)) {
-            hn::StoreU(logarithm<float>(hn::LoadU(wide, &logs_[at])), wide, &logs_[at]);
         }
         for (size_t lane = 0; lane < kListSize; lane += hn::Lanes(d)) {
             auto total = hn::Zero(d);
@@ -240,8 +235,8 @@ private:
     Paths metrics_;
 };
 
-void polar_kernel(const PolarLevels& code, const float* evidence, bool is_tree, uint8_t* bits) {
-    ListDecoder(code).decode(evidence, is_tree, bits);
+void polar_kernel(const PolarLevels& code, const float* llrs, const uint8_t* tree, uint8_t* bits) {
+    ListDecoder(code).decode(llrs, tree, bits);
 }
 
 }  // namespace gr::mlnc::HWY_NAMESPACE
@@ -252,9 +247,9 @@ namespace gr::mlnc {
 
 HWY_EXPORT(polar_kernel);
 
-void polar_list_decode(const PolarLevels& code, const float* evidence, bool is_tree,
+void polar_list_decode(const PolarLevels& code, const float* llrs, const uint8_t* tree,
                        uint8_t* bits) {
-    HWY_DYNAMIC_DISPATCH(polar_kernel)(code, evidence, is_tree, bits);
+    HWY_DYNAMIC_DISPATCH(polar_kernel)(code, llrs, tree, bits);
 }
 
 }  // namespace gr::mlnc

@@ -71,7 +71,11 @@ struct SteadyEstimate {
     }
 
     HWY_INLINE FloatVector fine(FloatVector square, FloatVector energy) const {
-        const auto sum = hn::Add(hn::Sqrt(hn::Max(square, all(start))), all(kappa));
+        // One step of Newton's method is quicker than the square root, and as good.
+        square = hn::Max(square, all(start));
+        const auto inverse = hn::ApproximateReciprocalSqrt(square), root = hn::Mul(square, inverse);
+        const auto sum = hn::MulAdd(hn::NegMulAdd(root, root, square), hn::Mul(inverse, all(0.5f)),
+                                    hn::Add(root, all(kappa)));
         return hn::NegMulAdd(energy, all(received),
                              hn::NegMulAdd(logarithm<float>(sum), all(kappa), sum));
     }

@@ -196,10 +196,16 @@ private:
         int32_t found[kTile];
         uint16_t shared[kTile];
         size_t shared_count = 0;
+        // The samples have pushed the tables out of the cache. Loops that only fetch let the
+        // misses overlap.
+        for (size_t at = 0; at < count; ++at) found[at] = job_.cells[int32_t(labels[at])];
         for (size_t at = 0; at < count; ++at) {
-            found[at] = job_.cells[int32_t(labels[at])];
             shared[shared_count] = at;
             shared_count += found[at] < 0;
+        }
+        for (size_t k = 0; k < shared_count; ++k) {
+            const size_t row = std::min<size_t>(-1 - found[shared[k]], job_.candidate_rows);
+            __builtin_prefetch(job_.candidates + row * job_.candidate_count);
         }
         while (shared_count--) {
             const size_t at = shared[shared_count];

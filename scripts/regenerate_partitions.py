@@ -43,8 +43,8 @@ def information_densities(points: np.ndarray, snr_db: float) -> np.ndarray:
         job = terms[:, first : first + 100], search.codebook, search.state(ANTENNAS, 1.0, gain)
         nodes = sizes + sent[first : first + 100, None] % sizes
         tree = (search.kernels if len(points) > 16 else twins).likelihood_tree(*job, search.tables)
-        paths.append(np.take_along_axis(tree, nodes, axis=1))
-    return 1 + np.diff(np.log2(np.concatenate(paths)), axis=1)
+        paths.append(np.take_along_axis(tree[0], nodes, axis=1))
+    return 1 + np.diff(np.concatenate(paths) / 4, axis=1)
 
 
 def level_rates(points: np.ndarray, rate: Fraction) -> tuple[np.ndarray, float]:

@@ -78,19 +78,24 @@ def test_the_error_that_the_scan_allows_for_holds_at_every_antenna_count():
 
 
 @pytest.mark.parametrize(
-    ("name", "antennas", "fading", "snr_db", "nats"),
-    [("bench-5", 1, "steady", 8, 0.25), ("array-k4-8", 64, "rayleigh", -6, 0.005)],
+    ("name", "antennas", "fading", "snr_db"),
+    [("bench-5", 1, "steady", 8), ("bench-8", 16, "steady", 8), ("array-k4-8", 64, "rayleigh", -6)],
 )
-def test_likelihood_tree(name, antennas, fading, snr_db, nats, native, rng):
+def test_likelihood_tree(name, antennas, fading, snr_db, native, rng):
     c = mlnc.Constellation.load(name)
     search, terms = Search(c, fading), received(rng, c, antennas, snr_db, 57)
     state = search.state(antennas, 10 ** (-snr_db / 10) / c.block_len, rng.uniform(0.8, 1.2, 57))
-    expected = twins.likelihood_tree(terms, search.codebook, state)
-    odd_labels = expected[:, len(c.points) + 1 :: 2].sum(axis=1)
-    np.testing.assert_allclose(expected[:, 3], odd_labels, 1e-5)
+    expected, labels = twins.likelihood_tree(terms, search.codebook, state)
+    assert np.array_equal(labels, twins.decide(terms, search.codebook, state)[0])
+    odd_labels = np.sum(2 ** (expected[:, len(c.points) + 1 :: 2] / 4), axis=1)
+    np.testing.assert_allclose(expected[:, 3], 4 * np.log2(odd_labels), atol=1)
     for target in each_target(native):
-        got = native.likelihood_tree(terms, search.codebook, state, search.tables)
-        assert np.abs(np.log(got[:, 1:] / expected[:, 1:])).max() < nats, target
+        got, got_labels = native.likelihood_tree(terms, search.codebook, state, search.tables)
+        # In quarter octaves, of 0.17 nats.
+        errors = np.abs(got[:, 1:] - 1.0 * expected[:, 1:])
+        assert errors.max() <= 4, target
+        assert errors.mean() < 0.7, target
+        assert np.mean(got_labels == labels) > 0.85, target
 
 
 def test_tables_of_another_set_are_refused(native):

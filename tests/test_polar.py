@@ -19,7 +19,7 @@ from gnuradio.mlnc.link.codes.polar_multilevel import multilevel_code, partition
 from support import noise_var, table, through_channel
 from test_kernels import each_target
 
-RATES = ("1/2", "2/3", "3/4", "5/6")
+RATES = ("1/2", "2/3", "3/4", "5/6", "11/12")
 
 
 def bits_of(digits, count):
@@ -86,13 +86,17 @@ def test_the_kernel_keeps_the_twins_paths(native, rng):
         for count, sent in ((40, 200), (100, 130), (20, 300))
     ]
     for count, blocks in ((40, 10), (280, 70), (20, 37)):
-        terms = search.gram(through_channel(rng, c, rng.integers(256, size=blocks), 4, -1))
-        tree = twins.likelihood_tree(terms, partition.codebook, search.state(4, 0.3, 1.0))
-        jobs.append((tree, multilevel_code(count, blocks, partition.shares["1/2"])))
+        code = multilevel_code(count, blocks, partition.shares["1/2"])
+        labels = partition.labels[polar_nr.encode(rng.integers(2, size=count), code)]
+        terms = search.gram(through_channel(rng, c, labels, 4, -0.5))
+        tree = twins.likelihood_tree(terms, partition.codebook, search.state(4, 0.3, 1.0))[0]
+        jobs.append((tree, code))
     for job in jobs:
-        expected = twins.polar_list_decode(*job)
+        # A tree's whole numbers leave ties among the worse paths, which may be broken either way.
+        compared = slice(None if job[0].ndim == 1 else 1)
+        expected = twins.polar_list_decode(*job)[compared]
         for target in each_target(native):
-            assert np.array_equal(native.polar_list_decode(*job), expected), target
+            assert np.array_equal(native.polar_list_decode(*job)[compared], expected), target
     with pytest.raises(ValueError, match="does not fit"):
         native.polar_list_decode(jobs[0][0][1:], jobs[0][1])
 
@@ -169,11 +173,11 @@ def test_the_manual_is_enough_to_build_a_multilevel_payload(rng):
 def test_what_is_sent_never_changes():
     digest, data = hashlib.sha256(), np.arange(700).astype(np.uint8)
     own = mlnc.Constellation.from_points(np.arange(32))
-    for c in [own, *map(mlnc.Constellation.load, list(catalogue.NAMES)[:30])]:
+    for c in [own, *map(mlnc.Constellation.load, sorted(catalogue.NAMES))]:
         assert c is own or sorted(partition_of(c).labels) == list(range(len(c.points)))
         for rate, size in itertools.product(RATES, (52, 700)):
             digest.update(CODES[f"polar-{rate}"].encode(data[:size], c).astype("<i4").tobytes())
-    assert digest.hexdigest()[:16] == "0985a79eff34c4e5"
+    assert digest.hexdigest()[:16] == "6628bb6f678aad34"
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ constexpr size_t kGroupPoints = 32;
 constexpr size_t kNeighbours = 16;
 // A scan lists its candidates in words of this many points.
 constexpr size_t kLeastScannedPoints = 64;
+constexpr int kTreeZero = 192;
 
 // For K=2, a guess of the sent point and the means to prove it. See detection/neighbourhoods.py.
 struct Neighbourhoods {
@@ -43,7 +44,8 @@ void decide_by_scan(const Search& search, const PointTable& table, int32_t* labe
 void soft_bits_by_scan(const Search& search, const PointTable& table, float* llrs);
 
 // Writes (blocks, 2·points): each block's likelihoods, summed over all values of a label's higher
-// bits. Entry 2^i + k is for the labels whose lowest i bits are k. The best point counts 1.
-void likelihood_tree(const Search& search, const PointTable& table, float* tree);
+// bits. Entry 2^i + k is for the labels whose lowest i bits are k. Each is kTreeZero + 4·log₂ of
+// its ratio to the best point's. Also writes each block's best label.
+void likelihood_tree(const Search& search, const PointTable& table, uint8_t* tree, int32_t* labels);
 
 }  // namespace gr::mlnc

@@ -22,8 +22,9 @@ struct PolarLevels {
     const int32_t* scrambling;
 };
 
-// `evidence` is (sent) LLRs for one level, positive for 1, or with `is_tree` a likelihood tree
-// (sent, 2^(levels + 1)). Writes (kListSize, information bits), the likeliest path first.
-void polar_list_decode(const PolarLevels& code, const float* evidence, bool is_tree, uint8_t* bits);
+// The evidence is `llrs` (sent) for one level, positive for 1; or if that is null, a likelihood
+// `tree` (sent, 2^(levels + 1)). Writes (kListSize, information bits), the likeliest path first.
+void polar_list_decode(const PolarLevels& code, const float* llrs, const uint8_t* tree,
+                       uint8_t* bits);
 
 }  // namespace gr::mlnc

@@ -12,12 +12,13 @@ from ..constellation.value import Constellation
 from ..design.methods import METHODS, design_constellation
 from ..files import check_outputs
 from ..link.codes import CODES
+from ..link.combining import MODES
 from ..simulation import plots, results
 from ..simulation.campaign import Rival, Scheme, simulate
+from ..simulation.channel_files import measured_vectors
 from ..simulation.differential import Dapsk, Dpsk
-from ..simulation.fading import measured_vectors
 from ..simulation.pilot_aided import PilotQam
-from ..simulation.trials import COMBININGS, CoherentQam, Link
+from ..simulation.trials import CoherentQam, Link
 from . import impairing, numbers
 from .common import CONSTELLATION_HELP, FADING, FILE, print_table, say, warn_unused, worker_options
 
@@ -92,7 +93,7 @@ def _rivals(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[Rival]:
 @click.option("--fec", type=click.Choice(list(CODES)), default="none", help="The channel code.")
 @click.option(
     "--combining",
-    type=click.Choice(COMBININGS),
+    type=click.Choice(MODES),
     default="auto",
     help="The link's antenna combining.",
 )

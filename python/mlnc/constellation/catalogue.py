@@ -26,6 +26,7 @@ FINGERPRINTS = {
     "bench-k3-6": "af19cae7f1cc86ca",
     "bench-k3-9": "13c04931bdb78b67",
     "bench-k3-12": "a5c4f1de95487292",
+    "bench-k3-13": "a1414089fac49cec",
     "bench-k4-8": "094faae9d08957c4",
     "bench-k4-12": "60e4640edf87778f",
     "bench-k5-10": "96bae9ebce04918b",

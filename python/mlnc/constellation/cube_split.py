@@ -38,7 +38,7 @@ def cell_points(block_len: int, cell: int, bits: int) -> np.ndarray:
 
 
 def greedy_labels(received: np.ndarray, bits: int) -> np.ndarray:
-    """Labels of the grid boxes that hold the directions `received` (n, K), in time free of bits."""
+    """Labels of the grid boxes that hold the directions `received` (n, K), in a fixed time."""
     block_len = received.shape[1]
     sizes = _bits_by_cell(block_len, bits)
     cells = np.abs(received[:, : len(sizes)]).argmax(axis=1)

@@ -1,4 +1,4 @@
-"""The families of direction sets, behind one face."""
+"""The families of direction sets (Grassmannian constellations in G(K, 1)), behind one face."""
 
 import numpy as np
 

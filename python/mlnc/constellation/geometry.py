@@ -1,4 +1,4 @@
-"""Directions as lines in C^K: their real coordinates, distances and neighbours."""
+"""Directions: lines in C^K, or points of the Grassmannian G(K, 1), with their chordal distances."""
 
 import math
 

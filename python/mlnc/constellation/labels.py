@@ -60,9 +60,9 @@ def in_label_order(
     coordinates = geometry.outer_terms(points, np.sqrt(2))
     labels = np.argsort(_halving_order(coordinates, np.arange(len(points))))
     best, least = labels.copy(), bits_lost(confusion, labels)
-    weight_a_point = confusion.sum() / len(points)
+    weight_per_point = confusion.sum() / len(points)
     for heat in np.linspace(0.25, -0.02, sweeps).clip(0):
-        _sweep(labels, confusion, heat * weight_a_point, rng)
+        _sweep(labels, confusion, heat * weight_per_point, rng)
         if (lost := bits_lost(confusion, labels)) < least:
             best, least = labels.copy(), lost
         advance(1)

@@ -1,4 +1,4 @@
-"""The optimiser that spreads directions apart, to maximise T_v."""
+"""Grassmannian line packing: the optimiser that spreads directions apart, to maximise T_v."""
 
 import itertools
 import math

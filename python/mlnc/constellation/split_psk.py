@@ -24,6 +24,6 @@ def _rings(splits: int, phases: int) -> np.ndarray:
 
     first = brentq(imbalance, 0, math.pi / 2, xtol=1e-15) if splits > 1 else math.pi / 2
     polar = np.linspace(first, math.pi - first, splits)[np.argsort(gray(np.arange(splits))), None]
-    turns = np.exp(2j * np.pi * np.argsort(gray(np.arange(phases))) / phases)
-    symbols = np.broadcast_arrays(np.cos(polar / 2), np.sin(polar / 2) * turns)
+    psk = np.exp(2j * np.pi * np.argsort(gray(np.arange(phases))) / phases)
+    symbols = np.broadcast_arrays(np.cos(polar / 2), np.sin(polar / 2) * psk)
     return np.stack(symbols, axis=-1).reshape(-1, 2)

@@ -1,4 +1,4 @@
-"""Drawing a block's Gram terms directly, in time that is free of the number of antennas.
+"""Drawing a block's Gram terms directly, in time that is independent of the number of antennas.
 
 With N's columns rotated so that the first lies along s, Y is one column of signal and noise and
 K − 1 of noise alone. Bartlett's decomposition then gives G = L·Lᴴ from a few χ² and normal draws.

@@ -126,17 +126,18 @@ def design_constellation(
     Args:
         block_len: K, the symbols in a block, 1 to 8. K=1 signals by energy alone.
         bits: bits in a block, 1 to 18.
-        snr_db: the SNR to design for, 1/(K·σ²) at each antenna, −30 to 60 dB.
+        snr_db: the SNR to design for, Es/N0 = 1/(K·σ²) at each antenna, −30 to 60 dB.
         method: "kl" is the paper's: levels × directions with the largest least KL distance.
             "joint" places up to 2**12 points freely, for the least predicted error rate. The
             baselines are "one-level", "energy" (K=1), "pilot-qam", "borran" (up to 6 bits) and
             "split-psk" (K=2).
-        directions: "packing" (the best), "cube-split" or "grass-lattice" (any size).
+        directions: the lines, or points of the Grassmannian G(K, 1): "packing" (the best),
+            "cube-split" or "grass-lattice" (any size).
         level_bits: bits carried by the level; None picks the best number.
         antennas: receive antennas. "joint" needs them, and "pilot-qam" uses them if given.
         fading: "rayleigh" or "steady", the model that detectors will use by default.
         gain_error_db: for "joint", by how much the receiver's gain may be wrong.
-        carrier_offset: for "joint", the residual offset to tolerate, in symbol rates.
+        carrier_offset: for "joint", the residual CFO to tolerate, in symbol rates.
         seed: for "joint".
     """
     arguments = block_len, bits, snr_db, method, directions, level_bits, antennas, fading

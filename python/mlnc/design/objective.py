@@ -20,7 +20,7 @@ class Conditions(NamedTuple):
     snr_db: float
     antennas: int
     steady: bool
-    # What the receiver may have wrong, either way: its gain, and the carrier in symbol rates.
+    # What the receiver may have wrong, either way: its gain, and a residual CFO in symbol rates.
     gain_error_db: float = 0
     carrier_offset: float = 0
 
@@ -40,11 +40,11 @@ class Objective:
         self._listed = listed or _NEIGHBOURS.get(block_len, 96)
         self._model = conditions.antennas, conditions.steady
         self._norm = math.sqrt(count / noise_var_at(conditions.snr_db, block_len))
-        gain, turn = conditions.gain_error_db, conditions.carrier_offset * (block_len > 1)
+        gain, cfo = conditions.gain_error_db, conditions.carrier_offset * (block_len > 1)
         self._errors = [
-            10 ** (decibels / 20) * np.exp(2j * np.pi * turns * np.arange(block_len))
-            for decibels, turns in itertools.product(sorted({-gain, gain}), sorted({-turn, turn}))
-            if gain or turn
+            10 ** (decibels / 20) * np.exp(2j * np.pi * offset * np.arange(block_len))
+            for decibels, offset in itertools.product(sorted({-gain, gain}), sorted({-cfo, cfo}))
+            if gain or cfo
         ]
         self._own = np.arange(count, dtype=np.int32)[:, None]
         self._list_neighbours(self.in_noise_units(points))

@@ -12,7 +12,7 @@ from .distances import Distances, neighbours_of
 from .levels import noise_var_at
 
 _MOST_PAIRS_SEARCHED = 1 << 22
-_NEIGHBOURS_A_SYMBOL = 32
+_NEIGHBOURS_PER_SYMBOL = 32
 
 
 class Prediction:
@@ -27,7 +27,7 @@ class Prediction:
         count, block_len = self._points.shape
         self._rows = np.random.default_rng(0).permutation(count)
         self._rows = self._rows[: max(64, _MOST_PAIRS_SEARCHED // count)]
-        self._listed = _NEIGHBOURS_A_SYMBOL * block_len
+        self._listed = _NEIGHBOURS_PER_SYMBOL * block_len
         self._list_neighbours(10.0)
 
     def log_error_rate(self, snr_db: float) -> float:

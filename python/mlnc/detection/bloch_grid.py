@@ -16,13 +16,13 @@ from ..kernels.arguments import Grid
 # Fewer are searched faster one by one, and more would need a table too large for the cache.
 SIZES = range(16, 2**14 + 1)
 
-_CELLS_A_DIRECTION, _MOST_CELLS_A_SIDE = 512, 512
+_CELLS_PER_DIRECTION, _MOST_CELLS_PER_SIDE = 512, 512
 _CANDIDATES = 6
 
 
 def bloch_grid(weights: np.ndarray) -> Grid:
     """From a codebook's weights (directions, 4)."""
-    side = min(_MOST_CELLS_A_SIDE, math.isqrt(_CELLS_A_DIRECTION * len(weights) // 2))
+    side = min(_MOST_CELLS_PER_SIDE, math.isqrt(_CELLS_PER_DIRECTION * len(weights) // 2))
     # The centres, corners and edge midpoints of the northern cells.
     a, b = np.meshgrid(*[np.linspace(-1, 1, 2 * side + 1)] * 2, indexing="ij")
     mesh = geometry.unit(np.stack([a + b, a - b, 2 - np.abs(a + b) - np.abs(a - b)], axis=-1))

@@ -18,18 +18,18 @@ _COPIED_SAMPLES_AT_ONCE = 1 << 16
 class Detector:
     """Maximum-likelihood detection of Y = h·sᵀ + N, with no estimate of h.
 
-    Levels × directions are searched direction first, then level, which is exact. Other sets are
-    searched exhaustively. A block that holds NaN or infinity gives label 0 and soft bits of 0.
+    Levels × directions are searched direction first, then level, which is exact. Other sets get an
+    exact search that prunes. A block that holds NaN or infinity gives label 0 and soft bits of 0.
 
     Args:
         constellation: what was sent.
-        noise_var: σ², the noise power in one complex sample of one antenna.
+        noise_var: σ² (N0), the noise power in one complex sample of one antenna.
         gain: g, the power gain to one antenna.
         fading: "rayleigh" for h ~ CN(0, g·I), "steady" for ‖h‖² = M·g, or None for the
             constellation's own.
         backend: "auto", "native" (the C++ core) or "numpy".
-        search: "ml", or "greedy" for Cube-Split's decoder, whose time is free of the number of
-            directions. Soft bits always come from the full search.
+        search: "ml", or "greedy" for Cube-Split's decoder, whose time is independent of the number
+            of directions. Soft bits always come from the full search.
     """
 
     def __init__(

@@ -1,7 +1,8 @@
-"""Blind estimates of gain and noise from a window of blocks, by expectation-maximisation.
+"""Blind estimates of gain and noise from a window of blocks, by expectation-maximisation (EM).
 
 For the direction sent, vᴴGv has mean M(σ² + g‖s‖²), and the rest of tr G has mean M(K−1)σ².
-Each round guesses every block's energy, then fits g and σ² to those two means.
+Each round guesses every block's energy, then fits g and σ² to those two means: the E and M steps
+of Dempster, Laird and Rubin, the second by weighted least squares.
 """
 
 import math
@@ -15,7 +16,9 @@ from .search import Search
 # float32 Gram terms resolve no more than this, and a gain 50 dB under the noise is no signal.
 MAX_SNR, MIN_SNR = 1e7, 1e-5
 _MOST_ROUNDS = 20
+# A relative change of 0.01 dB, a tenth of the gain error that the K=2 presets tolerate.
 _SETTLED = 2e-3
+# 20 dB over the ninth decile of the blocks' energies, which no level reaches.
 _SPIKE = 100
 # The bias of a fit with the wrong fading model, as a share of one block's spread in gain.
 _MISFIT_BIAS = 0.2
@@ -90,7 +93,7 @@ class Window:
             noise_vars = [quietest, max(power - gain, quietest)]
         gains = [max(power - self._block_len * noise, power / 1000) for noise in noise_vars]
         starts = list(map(self._bounded, gains, noise_vars))
-        # Where energies vary much, their mean is too uncertain to start on the right rung.
+        # Where energies vary much, their mean is too uncertain to start on the right level.
         doubt = math.exp(1.5 * energies.std() / math.sqrt(len(self._totals)))
         if doubt > 1.03 and self._known_gain is None:
             starts += [self._bounded(gains[0] * step, noise_vars[0]) for step in (doubt, 1 / doubt)]

@@ -27,7 +27,7 @@ SIZES = range(64, 2**12 + 1)
 
 # Cells along each axis, over the cube root of the points. A cell is then about a quarter of the
 # points' spacing wide, so nearly every guess is the nearest point or touches it.
-_CELLS_A_SIDE, _CELLS_DEEP = 3.5, 2.5
+_CELLS_PER_SIDE, _CELLS_DEEP = 3.5, 2.5
 
 
 def neighbourhoods(points: np.ndarray) -> Neighbourhoods:
@@ -38,7 +38,7 @@ def neighbourhoods(points: np.ndarray) -> Neighbourhoods:
     distances, labels = tree.query(tree.data, NEIGHBOURS + 1)
     labels = labels[:, :-1].astype(np.int32)
 
-    side, depth = (round(each * len(points) ** (1 / 3)) for each in (_CELLS_A_SIDE, _CELLS_DEEP))
+    side, depth = (round(each * len(points) ** (1 / 3)) for each in (_CELLS_PER_SIDE, _CELLS_DEEP))
     a, b = np.meshgrid(*[(2 * np.arange(side) + 1) / side - 1] * 2, indexing="ij")
     north = geometry.unit(np.stack([a + b, a - b, 2 - np.abs(a + b) - np.abs(a - b)], axis=-1))
     amplitudes = (np.arange(depth) + 0.5) / depth * math.sqrt(energies.max())

@@ -16,7 +16,7 @@ SEARCHES = ("ml", "greedy")
 # Scores are about M·g/σ² nats. Above this, float32 would round them by more than 0.01.
 _FLOAT32_SCORE = 5e4
 # With more points than this, neighbours can be too close for float32 at any SNR.
-_FLOAT32_BITS_A_DIMENSION = 5
+_FLOAT32_BITS_PER_DIMENSION = 5
 # A shorter job would not repay the table's making.
 _BLOCKS_BEFORE_GRID = 1 << 17
 
@@ -46,7 +46,7 @@ class Search:
             and kernels.name_of(self.kernels) == "native"
         )
         dimensions = 2 * constellation.block_len - 1
-        self._dense = constellation.bits > _FLOAT32_BITS_A_DIMENSION * dimensions
+        self._dense = constellation.bits > _FLOAT32_BITS_PER_DIMENSION * dimensions
         self._greedy = checks.choice("search", search, SEARCHES) == "greedy"
         if self._greedy and not _is_cube_split(_directions_of(constellation)):
             raise ValueError("the greedy search needs Cube-Split directions; use search='ml'")

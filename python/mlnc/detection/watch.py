@@ -1,4 +1,4 @@
-"""Tells the tracker when the channel has moved.
+"""Tells the tracker when the channel has moved: change detection by moving sums (MOSUM).
 
 It reads ratios near 1: what a block holds, over what its label and the estimate predict.
 """

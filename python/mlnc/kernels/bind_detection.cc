@@ -158,17 +158,19 @@ Array<float> soften_blocks(const Array<float>& terms, const py::object& codebook
     return llrs;
 }
 
-Array<float> tree_of_blocks(const Array<float>& terms, const py::object& codebook,
-                            const py::object& channel, const py::object& tables) {
+py::tuple tree_of_blocks(const Array<float>& terms, const py::object& codebook,
+                         const py::object& channel, const py::object& tables) {
     const BoundSearch search(terms, codebook, channel, tables);
     require(search.table.groups, "the likelihood tree needs a free-form set of 32 points or more");
-    Array<float> tree({search.blocks, size_t{2} << search.direction_bits});
-    float* out = tree.mutable_data();
+    Array<uint8_t> tree({search.blocks, size_t{2} << search.direction_bits});
+    Array<int32_t> labels(search.blocks);
+    uint8_t* out = tree.mutable_data();
+    int32_t* label_data = labels.mutable_data();
     {
         const Unlocked unlocked(search.operations());
-        likelihood_tree(search, search.table, out);
+        likelihood_tree(search, search.table, out, label_data);
     }
-    return tree;
+    return py::make_tuple(tree, labels);
 }
 
 Array<uint8_t> pack_blocks(const Array<int32_t>& labels, unsigned bits) {

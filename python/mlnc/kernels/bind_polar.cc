@@ -5,7 +5,7 @@
 namespace gr::mlnc {
 namespace {
 
-Array<uint8_t> decode_list(const Array<float>& evidence, const py::object& code) {
+Array<uint8_t> decode_list(const py::array& evidence, const py::object& code) {
     const Array<int32_t> lengths(code.attr("lengths")), places(code.attr("places")),
         scrambling(code.attr("scrambling"));
     const Array<uint8_t> information(code.attr("information")), shortened(code.attr("shortened"));
@@ -26,6 +26,8 @@ Array<uint8_t> decode_list(const Array<float>& evidence, const py::object& code)
     require(size_t(evidence.size()) == (is_tree ? sent << (levels + 1) : sent) &&
                 (is_tree || levels == 1),
             "the evidence does not fit the code");
+    const auto llrs = is_tree ? Array<float>() : Array<float>(evidence);
+    const auto tree = is_tree ? Array<uint8_t>(evidence) : Array<uint8_t>();
     size_t count = 0;
     for (size_t level = 0; level < levels; ++level) {
         const size_t length = bound.lengths[level];
@@ -39,7 +41,7 @@ Array<uint8_t> decode_list(const Array<float>& evidence, const py::object& code)
     uint8_t* out = bits.mutable_data();
     {
         const Unlocked unlocked(200 * count);
-        polar_list_decode(bound, evidence.data(), is_tree, out);
+        polar_list_decode(bound, is_tree ? nullptr : llrs.data(), tree.data(), out);
     }
     return bits;
 }

@@ -184,7 +184,7 @@ def _needed_snr_db(constellation: Constellation, setting: Setting) -> float:
         rng, lost = np.random.default_rng(0), 0
         return all((lost := lost + trial.run(rng, 100).block_errors) <= 10 for _ in range(10))
 
-    block_error_rate = 0.01 / setting.labels_a_packet(constellation.bits)
+    block_error_rate = 0.01 / setting.label_count(constellation.bits)
     still = Prediction(constellation, setting.antennas).required_snr_db(block_error_rate)
     low = min(still, checks.MAX_SNR_DB) - 1
     high = next((low + more for more in (2, 4, 8, 24) if passes(low + more)), math.inf)

@@ -18,8 +18,8 @@ from ..link import receiver
 from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
 from . import runner, theory
+from .channel_files import measured_vectors
 from .differential import Dapsk, Dpsk
-from .fading import measured_vectors
 from .impairments import Impairments
 from .packet_trial import PacketTrial
 from .pilot_aided import PilotQam

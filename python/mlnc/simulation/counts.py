@@ -9,7 +9,7 @@ CONFIDENCE = 0.95
 
 
 class Counts(NamedTuple):
-    """A symbol is one label, and a block is one packet, as in URLLC's block error rate."""
+    """In the results' released names, a symbol is one label, and a block is one packet (BLER)."""
 
     blocks: int = 0
     block_errors: int = 0

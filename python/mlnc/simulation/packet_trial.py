@@ -81,14 +81,14 @@ class PacketTrial:
         return self.setting.packet_size + CRC_BYTES * (self.fec != "none")
 
     @property
-    def symbols_a_block(self) -> int:
+    def labels_per_packet(self) -> int:
         return CODES[self.fec].block_count(self.size, self._labelling)
 
     @property
     def channel_uses(self) -> int:
         if isinstance(self.scheme, Constellation):
-            return self.symbols_a_block * self.scheme.block_len
-        return self.scheme.symbol_count(self.symbols_a_block)
+            return self.labels_per_packet * self.scheme.block_len
+        return self.scheme.symbol_count(self.labels_per_packet)
 
     @property
     def block_cost(self) -> float:

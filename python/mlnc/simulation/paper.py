@@ -155,5 +155,5 @@ def block_len_figure(rows: list[Row]) -> Any:
         for row in rows
     }
     plots.draw_rates(axes := figure.subplots(), rows, "ser", styles)
-    axes.set_title(f"4 bits a symbol, M={ANTENNAS}")
+    axes.set_title(f"4 bits per symbol, M={ANTENNAS}")
     return figure

@@ -34,7 +34,7 @@ class Point:
 
     @property
     def most_blocks(self) -> int:
-        return -(-self.max_symbols // self.trial.symbols_a_block)
+        return -(-self.max_symbols // self.trial.labels_per_packet)
 
     @property
     def share_done(self) -> float:

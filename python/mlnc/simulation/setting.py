@@ -25,7 +25,7 @@ class Setting:
     # Fields of `Impairments`.
     impairments: dict[str, Any]
 
-    def labels_a_packet(self, bits: int) -> int:
+    def label_count(self, bits: int) -> int:
         return -(-8 * self.packet_size // bits)
 
     def frames(self, rng: np.random.Generator, count: int, length: int) -> np.ndarray:

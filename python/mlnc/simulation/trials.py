@@ -16,6 +16,7 @@ from ..design.pilot_qam import qam
 from ..detection.search import Search
 from ..link.codes import CODES
 from ..link.codes.convolutional import Viterbi
+from ..link.combining import MODES
 from ..link.known_packets import ErrorCounts, known_payload
 from ..link.receiver import Receiver
 from ..link.transmitter import Transmitter
@@ -24,7 +25,6 @@ from .counts import Counts
 from .fading import complex_normal
 from .setting import Setting, in_batches
 
-COMBININGS = ("auto", "noncoherent")
 _SYMBOLS_AT_ONCE, _SAMPLES_AT_ONCE = 1 << 13, 1 << 18
 
 
@@ -33,7 +33,7 @@ class Trial(Protocol):
     independent_symbols: ClassVar[bool]
 
     @property
-    def symbols_a_block(self) -> int: ...
+    def labels_per_packet(self) -> int: ...
 
     @property
     def block_cost(self) -> float:
@@ -51,14 +51,14 @@ class GramTrial:
     independent_symbols: ClassVar[bool] = True
 
     @property
-    def symbols_a_block(self) -> int:
-        return self.setting.labels_a_packet(self.constellation.bits)
+    def labels_per_packet(self) -> int:
+        return self.setting.label_count(self.constellation.bits)
 
     @property
     def block_cost(self) -> float:
         c = self.constellation
         searched = len(c.points) * 4 if c.directions is None else len(c.directions)
-        return self.symbols_a_block * c.block_len**2 * (25 + searched / 40)
+        return self.labels_per_packet * c.block_len**2 * (25 + searched / 40)
 
     def run(self, rng: np.random.Generator, blocks: int) -> Counts:
         c, setting, antennas = self.constellation, self.setting, self.setting.antennas
@@ -67,8 +67,8 @@ class GramTrial:
         measured = None if setting.channels is None else geometry.energies(setting.channels)
         powers: Any = antennas if search.steady else None
         counts = Counts()
-        for count in in_batches(blocks, _SYMBOLS_AT_ONCE // self.symbols_a_block):
-            sent = rng.integers(len(c.points), size=(count, self.symbols_a_block), dtype=np.int32)
+        for count in in_batches(blocks, _SYMBOLS_AT_ONCE // self.labels_per_packet):
+            sent = rng.integers(len(c.points), size=(count, self.labels_per_packet), dtype=np.int32)
             if measured is not None:
                 powers = rng.choice(measured, sent.size)
             decided = search.decide(
@@ -86,16 +86,16 @@ class MovingTrial(GramTrial):
 
     @property
     def block_cost(self) -> float:
-        samples = self.symbols_a_block * self.constellation.block_len * self.setting.antennas
+        samples = self.labels_per_packet * self.constellation.block_len * self.setting.antennas
         return super().block_cost + 60 * samples
 
     def run(self, rng: np.random.Generator, blocks: int) -> Counts:
         c, setting = self.constellation, self.setting
         gain, search = 1 / noise_var_at(setting.snr_db, c.block_len), Search(c, setting.fading)
         points = (c.points * math.sqrt(gain)).astype(np.complex64)
-        length, counts = self.symbols_a_block * c.block_len, Counts()
+        length, counts = self.labels_per_packet * c.block_len, Counts()
         for count in in_batches(blocks, _SAMPLES_AT_ONCE // (length * setting.antennas)):
-            sent = rng.integers(len(points), size=(count, self.symbols_a_block), dtype=np.int32)
+            sent = rng.integers(len(points), size=(count, self.labels_per_packet), dtype=np.int32)
             y = complex_normal(rng, count, length, setting.antennas)
             y += setting.frames(rng, count, length) * points[sent].reshape(count, length, 1)
             terms = search.gram(y.reshape(-1, setting.antennas).T)
@@ -129,19 +129,19 @@ class CoherentTrial:
     independent_symbols: ClassVar[bool] = False
 
     @property
-    def symbols_a_block(self) -> int:
-        return self.setting.labels_a_packet(self.scheme.bits)
+    def labels_per_packet(self) -> int:
+        return self.setting.label_count(self.scheme.bits)
 
     @property
     def block_cost(self) -> float:
-        return (self.symbols_a_block + self.scheme.pilots) * (100 + 30 * self.setting.antennas)
+        return (self.labels_per_packet + self.scheme.pilots) * (100 + 30 * self.setting.antennas)
 
     def run(self, rng: np.random.Generator, blocks: int) -> Counts:
         setting, pilots, bits = self.setting, self.scheme.pilots, self.scheme.bits
         points, noise = qam(bits)[:, 0], 10 ** (-setting.snr_db / 20)
-        length, counts = pilots + self.symbols_a_block, Counts()
+        length, counts = pilots + self.labels_per_packet, Counts()
         for count in in_batches(blocks, _SAMPLES_AT_ONCE // (length * setting.antennas)):
-            sent = rng.integers(len(points), size=(count, self.symbols_a_block), dtype=np.int32)
+            sent = rng.integers(len(points), size=(count, self.labels_per_packet), dtype=np.int32)
             h = np.broadcast_to(
                 setting.frames(rng, count, length), (count, length, setting.antennas)
             )
@@ -189,7 +189,7 @@ class Link:
     def __post_init__(self) -> None:
         checks.integer("sps", self.sps, 2, 16)
         checks.choice("fec", self.fec, CODES)
-        checks.choice("combining", self.combining, COMBININGS)
+        checks.choice("combining", self.combining, MODES)
 
 
 @dataclass(frozen=True)
@@ -201,14 +201,15 @@ class LinkTrial(GramTrial):
 
     @property
     def block_cost(self) -> float:
-        symbols = 110 + self.symbols_a_block * self.constellation.block_len
+        symbols = 110 + self.labels_per_packet * self.constellation.block_len
         return super().block_cost + 3e5 + 15 * symbols * self.link.sps * self.setting.antennas
 
     def ends(self, rng: np.random.Generator) -> tuple[Transmitter, Receiver]:
         c, link = self.constellation, self.link
         transmitter = Transmitter(c, link.sps, link.fec)
         transmitter.sequence = int(rng.integers(1 << 16))
-        return transmitter, Receiver(c, self.setting.antennas, link.sps, viterbi=link.viterbi)
+        options: dict[str, Any] = {"viterbi": link.viterbi, "combining": link.combining}
+        return transmitter, Receiver(c, self.setting.antennas, link.sps, **options)
 
     def run(self, rng: np.random.Generator, blocks: int) -> Counts:
         setting, link = self.setting, self.link

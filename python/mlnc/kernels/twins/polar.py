@@ -47,9 +47,9 @@ def polar_list_decode(evidence: np.ndarray, code: PolarLevels) -> np.ndarray:
             llrs += np.bincount(places, np.where(flipped, clipped, -clipped), length)
         else:
             nodes = (2 << level) + (prefixes | flipped)
-            zero, one = (np.log(evidence[np.arange(sent), nodes ^ bit << level]) for bit in (0, 1))
+            zero, one = (1.0 * evidence[np.arange(sent), nodes ^ bit << level] for bit in (0, 1))
             np.add.at(llrs.T, places, (zero - one).T)
-            # −ln of the likelihood of each path's best continuation.
+            # From the likelihood of each path's best continuation. Min-sum works in any unit.
             fresh = ((zero + one).sum(axis=1) + np.abs(llrs).sum(axis=1)) / -2
             paths.metrics = np.where(np.isfinite(paths.metrics), fresh, np.inf)
         llrs[:, code.shortened[level, :length] > 0] = _CERTAIN

@@ -57,23 +57,24 @@ def soft_bits(
 
 def likelihood_tree(
     terms: np.ndarray, codebook: Codebook, channel: ChannelState, tables: SearchTables | None = None
-) -> np.ndarray:
-    """(blocks, 2·points) float32: likelihoods, summed over all values of a label's higher bits.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Likelihoods summed over all values of a label's higher bits, and each block's best label.
 
-    Entry 2**i + k is for the labels whose lowest i bits are k. The best point counts 1. The set
-    must be free-form. For steady fading the C++ kernel approximates, to 0.24 nats at worst.
+    The tree is (blocks, 2·points) uint8. Entry 2**i + k is for the labels whose lowest i bits are
+    k, and holds 192 + 4·log₂ of their ratio to the best point: a byte keeps the tree in the cache.
+    The set must be free-form. The C++ kernel approximates the scores, mostly to 0.2 nats.
     """
     count = len(codebook.weights)
-    tree = np.zeros((terms.shape[1], 2 * count), np.float32)
-    tree[:, count:] = 1
+    tree = np.ones((terms.shape[1], 2 * count), np.float32)
     for blocks, projections, received in _pieces(terms, codebook, channel):
         scores = _score(projections, received, channel)
         tree[blocks, count:] = np.exp(np.maximum(scores - scores.max(axis=1)[:, None], _FLOOR))
+    labels = tree[:, count:].argmax(axis=1).astype(np.int32)
     while count := count // 2:
         tree[:, count : 2 * count] = (
             tree[:, 2 * count : 4 * count].reshape(-1, 2, count).sum(axis=1)
         )
-    return tree
+    return np.rint(192 + 4 * np.log2(tree)).astype(np.uint8), labels
 
 
 def _pieces(

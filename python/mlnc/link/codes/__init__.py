@@ -8,5 +8,5 @@ from .uncoded import Uncoded
 CODES: dict[str, Code] = {
     "none": Uncoded(),
     "conv": Convolutional(),
-    **{f"polar-{rate}": Polar(rate) for rate in ("1/2", "2/3", "3/4", "5/6")},
+    **{f"polar-{rate}": Polar(rate) for rate in ("1/2", "2/3", "3/4", "5/6", "11/12")},
 }

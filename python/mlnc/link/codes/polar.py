@@ -15,7 +15,7 @@ from . import polar_nr
 from .interface import Check, Demapper
 from .polar_multilevel import Partition, multilevel_code, partition_of
 
-# Blocks in a multilevel codeword, at most. Its likelihood tree then takes up to 8 MiB.
+# Blocks in a multilevel codeword, at most. Its likelihood tree then takes 2 MiB for 12 bits.
 _MOST_BLOCKS = 256
 
 
@@ -55,8 +55,7 @@ class Polar:
         likeliest = np.empty(count, np.intp)
 
         def paths(segment: Segment) -> np.ndarray:
-            tree = partition.likelihood_tree(blocks, segment.sent)
-            likeliest[segment.sent] = tree[:, len(partition.labels) :].argmax(axis=1)
+            tree, likeliest[segment.sent] = partition.likelihood_tree(blocks, segment.sent)
             return kernels.polar_list_decode(tree, segment.code)
 
         return _chosen(map(paths, segments), len(segments), check), partition.labels[likeliest]

@@ -33,7 +33,7 @@ class Partition:
     codebook: Codebook
     tables: SearchTables
 
-    def likelihood_tree(self, blocks: Demapper, span: slice) -> np.ndarray:
+    def likelihood_tree(self, blocks: Demapper, span: slice) -> tuple[np.ndarray, np.ndarray]:
         """The kernel of that name, for some of a payload's blocks."""
         channel = blocks.channel
         if isinstance(channel.gain, np.ndarray) and channel.gain.size > 1:
