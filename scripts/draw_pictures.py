@@ -35,7 +35,7 @@ def plane(axes: plt.Axes, values: np.ndarray, labels: np.ndarray, title: str, re
 
 
 def draw_averaging() -> None:
-    figure, panels = plt.subplots(1, 3, figsize=(10, 3.8), layout="constrained")
+    figure, panels = plt.subplots(1, 3, figsize=(10, 4.1), layout="constrained")
     labels, y = received(64, 10, "rayleigh")
     products = y[..., 1] * y[..., 0].conj()
     plane(panels[0], y[0, :, 1], labels, "One antenna, one symbol:\n$y_2$", 1.6)

@@ -137,12 +137,12 @@ def test_a_file_crosses_the_link(compiled, rng):
 
 def test_a_typed_line_comes_back(compiled):
     entry, shown = (f"top.findChild(Qt.{kind})" for kind in ("QLineEdit", "QPlainTextEdit"))
-    entry = f"top.window.qwidget(){entry.removeprefix('top')}"
+    entry = f"top.chat_box.qwidget(){entry.removeprefix('top')}"
     typing = (
         f"not {shown}.toPlainText() and ({entry}.setText('héllo'), {entry}.returnPressed.emit())"
     )
     done = f"'received' in {shown}.toPlainText() or ({typing}) and False"
-    said = drive("chat", compiled, done, f"{shown}.toPlainText().splitlines()[-1]")
+    said = drive("chat", compiled, done, f"min({shown}.toPlainText().splitlines())")
     assert said == "received: héllo"
 
 

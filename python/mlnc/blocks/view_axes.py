@@ -24,7 +24,7 @@ class Axes:
         square: bool = False,
     ) -> None:
         draw_text(painter, QRectF(panel.left() - 40, panel.top(), panel.width() + 80, LINE), title)
-        self._painter, self.area = painter, panel.adjusted(0, LINE + 4, 0, -LINE)
+        self._painter, self.area = painter, panel.adjusted(0, LINE + 9, 0, -LINE)
         self._middle = np.array([sum(x_range), sum(y_range)]) / 2
         scale = np.array(
             [self.area.width() / np.ptp(x_range), self.area.height() / np.ptp(y_range)]
@@ -58,8 +58,8 @@ class Axes:
         self._painter.fillRect(QRectF(self.at(left, top), self.at(right, bottom)), RECEIVED)
 
     def label_below(self, x: float, y: float, text: str) -> None:
-        corner = self.at(x, y) + QPointF(-100, 2)
-        draw_text(self._painter, QRectF(corner.x(), corner.y(), 200, LINE), text)
+        corner = self.at(x, y) + QPointF(-130, 2)
+        draw_text(self._painter, QRectF(corner.x(), corner.y(), 260, LINE), text)
 
     def _polygon(self, points: np.ndarray) -> QPolygonF:
         centre = self.area.center()

@@ -120,7 +120,9 @@ def _draw_margins(painter: QPainter, panel: QRectF, snapshot: Snapshot) -> None:
     margins, bit_error_rate = snapshot.reliabilities()
     decades = np.log10(margins.clip(*10.0 ** np.array(_MARGIN_DECADES)))
     counts, edges = np.histogram(decades, _BINS, _MARGIN_DECADES)
-    title = f"Best codeword's lead over the next, nats; predicted BER {bit_error_rate:.1g}"
+    # A few hundred blocks say nothing of rarer errors.
+    predicted = "< 1e-5" if bit_error_rate < 1e-5 else f"{bit_error_rate:.1g}"
+    title = f"Best codeword's lead over the next, nats; predicted BER {predicted}"
     axes = Axes(painter, panel.adjusted(10, 0, -20, 0), title, _MARGIN_DECADES, (0, 1))
     for place in np.flatnonzero(counts):
         axes.bar(edges[place], edges[place + 1], 0, counts[place] / counts.max())
