@@ -81,9 +81,19 @@ def lines(rows, separator=","):
         "My set\n\nre0;im0;re1;im1\n" + lines(PAIRS, ";").replace(".", ",") + ";;;\n",
         "I1,I2,Q1,Q2\n" + lines(np.hstack([POINTS.real, POINTS.imag])),
         "label,re0,im0,re1,im1\n" + lines(np.column_stack([np.arange(16), PAIRS])[::-1]),
+        "note,im1,re1,im0,re0\n" + "".join(f"ok,{lines([row])}" for row in PAIRS[:, ::-1]),
         as_text(BENCH),
     ],
-    ids=["savetxt", "transposed", "matlab", "spreadsheet", "halves", "labelled", "json"],
+    ids=[
+        "savetxt",
+        "transposed",
+        "matlab",
+        "spreadsheet",
+        "halves",
+        "labelled",
+        "reversed",
+        "json",
+    ],
 )
 def test_csv_as_people_write_it(text, encoding, tmp_path):
     (tmp_path / "c.csv").write_bytes(text.encode(encoding))
@@ -96,6 +106,8 @@ def test_csv_as_people_write_it(text, encoding, tmp_path):
         ("c.csv", b"1,2\n3,x\n", "line 2 has 'x'"),
         ("c.csv", b"1,2\n3,4,5\n", "line 2 has 3 columns"),
         ("c.csv", b"1,2,3\n3,4,5\n", "3 real columns"),
+        ("c.csv", b"1,2\n(3),4\n", "line 2 has '.3.'"),
+        ("c.csv", b"1,2\n#DIV/0!,4\n", "line 2 has '#DIV"),
         ("c.csv", b"", "no rows"),
         ("c.mat", b"# Created by Octave\n" * 9, "save -v7"),
         ("c.npz", b"PK\x03\x04 and no more", "damaged"),

@@ -3,6 +3,7 @@
 import io
 import logging
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,10 @@ from .storage import MAX_BYTES
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _SUFFIXES = (".npy", ".npz", ".mat", *_TEXT_SUFFIXES)
-_IMAGINARY = re.compile(r"(?<![a-z])(im|imag|imaginary|q)(?![a-z])")
-_LABEL_COLUMNS = ("", "label", "index")
+_PART_NAME = re.compile(r"(?<![a-z])(?:(re|real|i)|im|imag|imaginary|q)(?![a-z])")
+# A spreadsheet's errors, such as #DIV/0!, are no comments.
+_COMMENT = re.compile(r"%|#(?![A-Z/0]{3,}[!?,;\t])")
+_LABEL_COLUMNS = ("label", "index")
 
 _log = logging.getLogger("gnuradio.mlnc")
 
@@ -80,18 +83,19 @@ def _upright(table: np.ndarray, path: AnyPath) -> np.ndarray:
 
 
 def _read_csv(path: AnyPath) -> tuple[np.ndarray, str | None]:
-    text = read_text(path, MAX_BYTES)
+    text = unicodedata.normalize("NFKC", read_text(path, MAX_BYTES))
     fading = re.search(r"fading\W+(rayleigh|steady)", text[:4096], re.IGNORECASE)
-    header, rows = _cells(text)
+    header, lines = _cells(text)
+    labels, parts = _named_columns(header)
+    rows = [_numbers(number, cells, labels + parts, len(lines[0][1])) for number, cells in lines]
     is_complex = any(isinstance(cell, complex) for row in rows for cell in row)
     table = np.array(rows, complex)
     counts_rows = np.array_equal(np.sort(table[:, 0].real), np.arange(len(table)))
-    named_label = len(header) == table.shape[1] and header[0] in _LABEL_COLUMNS
-    if counts_rows and table.shape[1] > 1 and (named_label or is_complex or table.shape[1] % 2):
-        table, header = table[np.argsort(table[:, 0].real), 1:], header[1:]
-    imaginary = np.array([bool(_IMAGINARY.search(name)) for name in header])
-    if len(header) == table.shape[1] == 2 * imaginary.sum() and not is_complex:
-        table = table[:, ~imaginary] + 1j * table[:, imaginary]
+    has_odd_column = table.shape[1] > 1 and (is_complex or table.shape[1] % 2)
+    if labels or (counts_rows and has_odd_column):
+        table = table[np.argsort(table[:, 0].real), 1:]
+    if parts:
+        table = table[:, ::2] + 1j * table[:, 1::2]
     elif is_complex or table.shape[1] == 1:
         table = _upright(table, path)
     elif table.shape[1] % 2:
@@ -110,36 +114,57 @@ def _read_csv(path: AnyPath) -> tuple[np.ndarray, str | None]:
     return table, fading[1].lower() if fading else None
 
 
-def _cells(text: str) -> tuple[list[str], list[list[complex | float]]]:
-    """The last line of text before the numbers, and the rows of numbers."""
-    lines = [(number, line.strip()) for number, line in enumerate(text.splitlines(), 1)]
-    lines = [(number, line) for number, line in lines if re.search(r"\w", line)]
-    body = [line for _, line in lines if not line.startswith(("#", "%"))]
-    middle = body[len(body) // 2] if body else ""
+def _cells(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """The last line of text before the numbers, and each later line with its number."""
+    numbered = enumerate(text.splitlines(), 1)
+    lines = [(number, line.strip(" ")) for number, line in numbered if re.search(r"\w", line)]
+    body = [line for _, line in lines if not _COMMENT.match(line)]
+    middle = body[len(body) // 2].strip() if body else ""
     separator = next((each for each in ";\t|," if each in middle), None)
     header: list[str] = []
-    rows: list[list[complex | float]] = []
+    rows: list[tuple[int, list[str]]] = []
     for number, line in lines:
-        cells = [cell.strip().strip("\"'").strip() for cell in line.lstrip("#% ").split(separator)]
+        is_comment = _COMMENT.match(line)
+        line = line.lstrip("#% ") if is_comment else line
+        cells = [cell.strip().strip("\"'").strip() for cell in line.split(separator)]
         while cells and not cells[-1]:
             cells.pop()
-        values = [_number(cell) for cell in cells]
-        numbers = [value for value in values if value is not None]
-        is_comment = line.startswith(("#", "%"))
-        if not rows and (is_comment or not numbers or (not header and values[0] is None)):
+        if not rows and (is_comment or _is_heading(cells, bool(header))):
             header = [cell.lower() for cell in cells]
-        elif is_comment:
-            continue
-        elif len(numbers) < len(values):
-            bad = checks.shown(cells[values.index(None)])
-            raise ValueError(f"line {number} has {bad}, which is not a number")
-        elif rows and len(numbers) != len(rows[0]):
-            raise ValueError(f"line {number} has {len(numbers)} columns, not {len(rows[0])}")
-        else:
-            rows.append(numbers)
+        elif not is_comment:
+            rows.append((number, cells))
     if not rows:
         raise ValueError("it holds no rows of numbers")
     return header, rows
+
+
+def _is_heading(cells: list[str], follows_one: bool) -> bool:
+    is_text = [_number(cell) is None for cell in cells]
+    return all(is_text) or (is_text[0] and not follows_one)
+
+
+def _named_columns(header: list[str]) -> tuple[list[int], list[int]]:
+    """The label's column, if any, and those of re0, im0, re1 …, if the header pairs them."""
+    found: dict[bool, list[tuple[list[int], int]]] = {True: [], False: []}
+    for column, name in enumerate(header):
+        if match := _PART_NAME.search(name):
+            found[bool(match[1])].append(([*map(int, re.findall(r"\d+", name))], column))
+    if not found[True] or len(found[True]) != len(found[False]):
+        return [], []
+    pairs = zip(sorted(found[True]), sorted(found[False]), strict=True)
+    labels = [column for column, name in enumerate(header) if name in _LABEL_COLUMNS]
+    return labels[:1], [column for pair in pairs for _, column in pair]
+
+
+def _numbers(line: int, cells: list[str], columns: list[int], width: int) -> list[complex | float]:
+    if len(cells) <= max(columns) if columns else len(cells) != width:
+        raise ValueError(f"line {line} has {len(cells)} columns, which is not what the others have")
+    values = []
+    for cell in [cells[column] for column in columns] or cells:
+        if (value := _number(cell)) is None:
+            raise ValueError(f"line {line} has {checks.shown(cell)}, which is not a number")
+        values.append(value)
+    return values
 
 
 def _number(cell: str) -> complex | float | None:
@@ -150,6 +175,8 @@ def _number(cell: str) -> complex | float | None:
     except ValueError:
         pass
     try:
-        return complex(re.sub(r"[iI](?=\)?$)", "j", cell)) if re.search(r"\d", cell) else None
+        return (
+            complex(re.sub(r"[iI](?=\)?$)", "j", cell)) if re.search(r"\d.*[ijIJ]", cell) else None
+        )
     except ValueError:
         return None
