@@ -15,8 +15,7 @@ include(cmake/NativeCore.cmake)
 
 # Whole folders are installed, so that no file can be left off a list.
 install(DIRECTORY python/mlnc/ DESTINATION "${package_dir}"
-    FILES_MATCHING PATTERN "*.py" PATTERN "*.npy" PATTERN "*.json" PATTERN "py.typed"
-    PATTERN "__pycache__" EXCLUDE)
+    REGEX "(/__pycache__|\\.(cc|h|so|orig|swp)|~)$" EXCLUDE)
 install(DIRECTORY grc/ DESTINATION "${share_dir}/gnuradio/grc/blocks"
     FILES_MATCHING PATTERN "*.yml")
 install(DIRECTORY examples/ DESTINATION "${share_dir}/gnuradio/examples/mlnc"
