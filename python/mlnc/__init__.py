@@ -18,6 +18,8 @@ _HOMES = {
     "PilotQam": "simulation.pilot_aided",
     "Dpsk": "simulation.differential",
     "Dapsk": "simulation.differential",
+    "recommend": "simulation.advice",
+    "snr_by_block_len": "simulation.advice",
     "Link": "simulation.trials",
     "pairwise_error": "simulation.theory",
     "union_bound": "simulation.theory",
