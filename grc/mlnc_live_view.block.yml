@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: constellation
-  label: Constellations (fixed)
+  label: Constellation (fixed)
   dtype: raw
   default: mlnc_constellation_0
   hide: part

@@ -5,9 +5,10 @@ flags: [python]
 
 parameters:
 - id: constellation
-  label: Constellations (fixed)
+  label: Constellation (fixed)
   dtype: raw
   default: mlnc_constellation_0
+  hide: part
 - id: antennas
   label: Antennas (fixed)
   dtype: int

@@ -15,9 +15,10 @@ parameters:
   options: [cf32, ci16, ci8]
   option_labels: [32-bit float, 16-bit integer, 8-bit integer]
 - id: constellation
-  label: Constellations (fixed)
+  label: Constellation (fixed)
   dtype: raw
   default: mlnc_constellation_0
+  hide: part
 - id: antennas
   label: Antennas (fixed)
   dtype: int

@@ -39,7 +39,9 @@ def test_the_commands_and_programs_run_in_order(page, tmp_path):
             if program == "mlnc":
                 mlnc_command(*arguments, cwd=tmp_path)
             else:
-                assert program in ("true", "cmp", "cp", "head"), f"{program} is not known to be safe"
+                assert program in ("true", "cmp", "cp", "head"), (
+                    f"{program} is not known to be safe"
+                )
                 subprocess.run(line, shell=True, check=True, cwd=tmp_path, timeout=60)
 
 
@@ -47,7 +49,9 @@ def test_the_site_builds_strictly(tmp_path):
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=150)
     assert result.returncode == 0, result.stderr
-    idea, api, commands = ((tmp_path / f"{n}.html").read_text() for n in ("idea", "api", "commands"))
+    idea, api, commands = (
+        (tmp_path / f"{n}.html").read_text() for n in ("idea", "api", "commands")
+    )
     assert "<math" in idea
     assert "$" not in idea.partition("<article")[2].partition("</article")[0]
     assert [name for name in dir(mlnc) if name[0] != "_" and f'.{name}"' not in api] == []

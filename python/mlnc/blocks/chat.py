@@ -27,6 +27,8 @@ class chat(KeptAlive, gr.basic_block):
         self._widget, self._entry = QtWidgets.QWidget(), QtWidgets.QLineEdit()
         self._transcript = QtWidgets.QPlainTextEdit()
         self._transcript.setReadOnly(True)
+        self._transcript.setSizePolicy(*[QtWidgets.QSizePolicy.Ignored] * 2)
+        self._transcript.setMinimumHeight(100)
         self._transcript.setMaximumBlockCount(_MOST_LINES)
         self._entry.setPlaceholderText("Type a message, and press Enter")
         self._entry.returnPressed.connect(self._send)

@@ -22,7 +22,7 @@ def draw_directions(
     if constellation.block_len == 2:
         title = "Bloch sphere: received (blue), codebook (orange)"
         axes = Axes(painter, panel, title, (-2.15, 2.15), (-1.02, 1.02), square=True)
-        for centre, name in ((-1.1, "first symbol stronger"), (1.1, "second symbol stronger")):
+        for centre, name in ((-1.1, "|s₁| > |s₂|"), (1.1, "|s₁| < |s₂|")):
             painter.setPen(FAINT)
             painter.drawEllipse(axes.at(centre, 0), axes.scale[0], axes.scale[0])
             axes.label_below(centre, -1, name)

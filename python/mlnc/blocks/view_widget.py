@@ -19,6 +19,7 @@ from .view_trend import Trend
 
 # The newest spectrum's weight in the average that is shown.
 _SPECTRUM_WEIGHT = 0.25
+_TREND_TOTALS = ("packets_ok", "packets_lost", "payload_bytes")
 
 
 class ViewWidget(QWidget):
@@ -40,7 +41,7 @@ class ViewWidget(QWidget):
         self.spectrum: np.ndarray | None = None
         self.status = "Waiting for a signal"
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
-        self.setMinimumSize(760, 480)
+        self.setMinimumSize(760, 540)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(round(1000 * update_seconds))
@@ -55,9 +56,9 @@ class ViewWidget(QWidget):
         try:
             if (report := self._fetch()) is not None:
                 self._read(report)
-            if "packets_lost" in (known := self._report):
-                counts = known["counters"]["packets_ok"], known["packets_lost"]
-                self.trend.add(time.monotonic(), *counts, known["payload_bytes"])
+            totals = self._report | self._report.get("counters", {})
+            counts = (totals.get(name, 0) for name in _TREND_TOTALS)
+            self.trend.add(time.monotonic(), *counts)
         except (AttributeError, KeyError, TypeError, ValueError, RuntimeError):
             self.status = "Not a monitor message: connect a receiver's monitor port"
         self.update()
@@ -69,8 +70,7 @@ class ViewWidget(QWidget):
             self.spectrum, self._sps = old + _SPECTRUM_WEIGHT * (power - old), float(report["sps"])
         if "counters" in report:
             self._report["counters"] = dict(report["counters"])
-            totals = {"packets_lost", "payload_bytes"} & set(report)
-            self._report |= {name: int(report[name]) for name in totals}
+            self._report |= {name: int(report[name]) for name in _TREND_TOTALS if name in report}
         constellation = self._constellations.get(report.get("fingerprint", ""))
         if constellation:
             snapshot = Snapshot(
