@@ -89,50 +89,38 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: lag
+  label: Channel Lag (samples, fixed)
+  category: Radio
+  dtype: int
+  default: '0'
+  hide: part
 - id: phase_noise
-  label: Phase Noise (rad per symbol, fixed)
-  category: Radio
-  dtype: real
-  default: '0'
-  hide: part
-- id: dc_db
-  label: DC Offset (dB, fixed)
-  category: Radio
-  dtype: raw
-  default: 'None'
-  hide: part
-- id: gain_spread_db
-  label: Gain Spread (dB, fixed)
-  category: Radio
-  dtype: real
-  default: '0'
-  hide: part
-- id: noise_spread_db
-  label: Noise Spread (dB, fixed)
+  label: Phase Noise (rad per symbol)
   category: Radio
   dtype: real
   default: '0'
   hide: part
 - id: dead
-  label: Dead Antennas (fixed)
+  label: Dead Antennas
   category: Radio
   dtype: int
   default: '0'
   hide: part
-- id: saturated
-  label: Saturated Antennas (fixed)
+- id: inverted
+  label: Inverted Channels
   category: Radio
   dtype: int
   default: '0'
   hide: part
 - id: doppler
-  label: Doppler (symbol rates, fixed)
+  label: Doppler (symbol rates)
   category: Path
   dtype: real
   default: '0'
   hide: part
 - id: echo_db
-  label: Echo (dB, fixed)
+  label: Echo (dB)
   category: Path
   dtype: raw
   default: 'None'
@@ -143,17 +131,131 @@ parameters:
   dtype: real
   default: '1'
   hide: part
-- id: tone_db
-  label: Tone (dB, fixed)
+- id: tdl
+  label: 3GPP Delay Line, A to D (fixed)
   category: Path
+  dtype: string
+  default: ''
+  hide: part
+- id: delay_spread
+  label: Its Delay Spread (symbols, fixed)
+  category: Path
+  dtype: real
+  default: '0.5'
+  hide: part
+- id: impulse_responses
+  label: Impulse Response File (fixed)
+  category: Path
+  dtype: file_open
+  default: ''
+  hide: part
+- id: tone_db
+  label: Tone (dB)
+  category: Interference
   dtype: raw
   default: 'None'
   hide: part
 - id: tone_frequency
-  label: Tone Frequency (symbol rates, fixed)
-  category: Path
+  label: Tone Frequency (symbol rates)
+  category: Interference
   dtype: real
   default: '0.2'
+  hide: part
+- id: interferer_db
+  label: Interferer (dB)
+  category: Interference
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: interferers
+  label: Interferers (fixed)
+  category: Interference
+  dtype: int
+  default: '1'
+  hide: part
+- id: interferer
+  label: Interferer Recording (fixed)
+  category: Interference
+  dtype: file_open
+  default: ''
+  hide: part
+- id: interferer_bandwidth
+  label: Interferer Bandwidth (symbol rates, fixed)
+  category: Interference
+  dtype: real
+  default: '1.35'
+  hide: part
+- id: interferer_frequency
+  label: Interferer Frequency (symbol rates)
+  category: Interference
+  dtype: real
+  default: '0'
+  hide: part
+- id: interferer_duty
+  label: Interferer Duty Cycle
+  category: Interference
+  dtype: real
+  default: '1'
+  hide: part
+- id: interferer_period
+  label: Interferer Period (symbols)
+  category: Interference
+  dtype: real
+  default: '1000'
+  hide: part
+- id: dc_db
+  label: DC Offset (dB)
+  category: Front End
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: leakage_db
+  label: Carrier Leakage (dB)
+  category: Front End
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: backoff_db
+  label: Amplifier Back-off (dB)
+  category: Front End
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: iq_image_db
+  label: IQ Image (dB)
+  category: Front End
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: gain_spread_db
+  label: Gain Spread (dB)
+  category: Front End
+  dtype: real
+  default: '0'
+  hide: part
+- id: noise_spread_db
+  label: Noise Spread (dB)
+  category: Front End
+  dtype: real
+  default: '0'
+  hide: part
+- id: saturated
+  label: Saturated Antennas
+  category: Front End
+  dtype: int
+  default: '0'
+  hide: part
+- id: adc_bits
+  label: ADC Bits (0 = ideal)
+  category: Front End
+  dtype: int
+  default: '0'
+  hide: part
+- id: adc_headroom_db
+  label: ADC Headroom (dB)
+  category: Front End
+  dtype: real
+  default: '12'
   hide: part
 
 inputs:
@@ -188,14 +290,40 @@ templates:
     % endif
         gain=${gain}, coherence_blocks=${coherence_blocks}, fade_tag=${fade_tag}, sps=${sps}, signal_power=${signal_power},
         carrier_offset=${carrier_offset}, delay=${delay}, clock_ppm=${clock_ppm}, skew=${skew},
-        phase_noise=${phase_noise}, dc_db=${dc_db}, gain_spread_db=${gain_spread_db},
-        noise_spread_db=${noise_spread_db}, dead=${dead}, saturated=${saturated},
-        doppler=${doppler}, echo_db=${echo_db}, echo_delay=${echo_delay}, tone_db=${tone_db},
-        tone_frequency=${tone_frequency})
+        lag=${lag}, phase_noise=${phase_noise}, dead=${dead}, inverted=${inverted},
+        doppler=${doppler}, echo_db=${echo_db}, echo_delay=${echo_delay}, tdl=${tdl} or None,
+        delay_spread=${delay_spread}, impulse_responses=${impulse_responses} or None,
+        tone_db=${tone_db}, tone_frequency=${tone_frequency}, interferer_db=${interferer_db},
+        interferers=${interferers}, interferer=${interferer} or None,
+        interferer_bandwidth=${interferer_bandwidth}, interferer_frequency=${interferer_frequency},
+        interferer_duty=${interferer_duty}, interferer_period=${interferer_period}, dc_db=${dc_db},
+        leakage_db=${leakage_db}, backoff_db=${backoff_db}, iq_image_db=${iq_image_db},
+        gain_spread_db=${gain_spread_db}, noise_spread_db=${noise_spread_db},
+        saturated=${saturated}, adc_bits=${adc_bits}, adc_headroom_db=${adc_headroom_db})
   callbacks:
   - set_snr_db(${snr_db})
   - set_gain(${gain})
   - set_carrier_offset(${carrier_offset})
+  - set_impairment('phase_noise', ${phase_noise})
+  - set_impairment('dead', ${dead})
+  - set_impairment('inverted', ${inverted})
+  - set_impairment('doppler', ${doppler})
+  - set_impairment('echo_db', ${echo_db})
+  - set_impairment('tone_db', ${tone_db})
+  - set_impairment('tone_frequency', ${tone_frequency})
+  - set_impairment('interferer_db', ${interferer_db})
+  - set_impairment('interferer_frequency', ${interferer_frequency})
+  - set_impairment('interferer_duty', ${interferer_duty})
+  - set_impairment('interferer_period', ${interferer_period})
+  - set_impairment('dc_db', ${dc_db})
+  - set_impairment('leakage_db', ${leakage_db})
+  - set_impairment('backoff_db', ${backoff_db})
+  - set_impairment('iq_image_db', ${iq_image_db})
+  - set_impairment('gain_spread_db', ${gain_spread_db})
+  - set_impairment('noise_spread_db', ${noise_spread_db})
+  - set_impairment('saturated', ${saturated})
+  - set_impairment('adc_bits', ${adc_bits})
+  - set_impairment('adc_headroom_db', ${adc_headroom_db})
 
 documentation: |-
   A seeded channel from one antenna to many: Y = h s^T + N. Connect MLNC Modulator or MLNC Packet Tx to it, and each output to a receiver with as many antennas.
@@ -212,7 +340,11 @@ documentation: |-
 
   Power Gain: scales signal and noise alike, as a receiver's gain does.
 
-  Radio and Path tabs: what real radios and paths add. Frequencies are fractions of the symbol rate. Levels in dB are against the signal, and None is off. Spreads and skew run from the first antenna to the last. Delays, echoes and the clock offset need shaped samples.
+  The other tabs have what real radios and paths add. Frequencies are fractions of the symbol rate. Levels in dB are against the signal, and None is off. Spreads, skew and lag run from the first antenna to the last. Delays, echoes and the clock offset need shaped samples.
+
+  Path: with Doppler, each antenna has Rayleigh fading with Clarke's spectrum. Give only one of an echo or skew, a tapped delay line of 3GPP TR 38.901, and a .npy file of impulse responses (antennas, taps).
+
+  Interference: each interferer comes from a direction of its own. It is Gaussian noise, unless you name a recording.
 
   A parameter that is not marked "fixed" follows a slider.
 

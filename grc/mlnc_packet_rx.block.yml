@@ -36,6 +36,18 @@ parameters:
   options: [steady, rayleigh]
   option_labels: [Steady, Rayleigh]
   hide: part
+- id: offset
+  label: Offset (symbol rates, fixed)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if offset else 'part' }
+- id: combining
+  label: Combining
+  dtype: enum
+  default: auto
+  options: [auto, noncoherent]
+  option_labels: [Automatic, Non-coherent only]
+  hide: part
 - id: radio
   label: Radio Block ID (fixed)
   dtype: string
@@ -63,29 +75,36 @@ asserts:
 - ${ hasattr(constellation, 'block_len') or hasattr(constellation[0], 'block_len') }
 - ${ 1 <= antennas <= 256 }
 - ${ 1.6 <= sps <= 256 }
+- ${ abs(offset) <= sps / 2 }
 - ${ sample_rate >= 0 }
 - ${ sample_rate > 0 or not radio }
 
 templates:
   imports: from gnuradio import mlnc
   make: |-
-    mlnc.packet_rx(${constellation}, ${antennas}, sps=${sps}, sample_rate=${sample_rate}, fading='${fading}', vector_input=${vector_input}${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
+    mlnc.packet_rx(${constellation}, ${antennas}, sps=${sps}, combining='${combining}', offset=${offset}, sample_rate=${sample_rate}, fading='${fading}', vector_input=${vector_input}${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
   callbacks:
   - set_sample_rate(${sample_rate})
 
 documentation: |-
-  Finds and decodes frames over all antennas, with no channel estimate. It needs no gain control, filter or synchroniser before it. The carrier may be off by 10% of the symbol rate.
+  One complex stream per antenna in; a PDU out for each frame of MLNC Packet Tx whose CRC holds. It needs no gain control, filter or synchroniser before it, and the antennas need no calibration.
 
-  Constellation(s): one, or a list. Each header names its constellation, length and code.
+  Constellation: the ID of an MLNC Constellation block, which may hold one or a list. Each header names its constellation, length and code.
 
-  Samples a Symbol: need not be whole.
+  Samples per Symbol: the sample rate over the transmitter's symbol rate. It need not be whole.
 
-  Sample Rate: only for times and offsets in Hz. A USRP's tags give it too.
+  Sample Rate: only for times and offsets in Hz. 0 takes it from a radio's tags. After a decimating filter those are stale, so give it.
 
-  pdus: each payload whose CRC holds, with its sequence number, SNR, carrier offset and arrival time.
+  Offset: where the signal lies in a wide capture, from its centre. Small carrier offsets are found by themselves.
+
+  Combining: "Non-coherent only" is the paper's receiver. Automatic starts as that does, and adds a linear step for frames with an interferer, echoes, or a low SNR on many antennas.
+
+  Radio Block ID: the ID of the USRP or Soapy Source. With the Sample Rate that it was asked for, the receiver then follows the rate that it really took.
+
+  pdus: each payload, with its sequence number, SNR, carrier offset, arrival time and combiner. A PDU that the transmitter split comes out whole.
 
   reports: the same measurements for every good header, for MLNC Rate Control.
 
-  monitor: for MLNC Live View. In a Snippet, counters() gives the totals.
+  monitor: for QT GUI MLNC Live View. In a Snippet, counters() gives the totals.
 
 file_format: 1

@@ -37,6 +37,18 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: offset
+  label: Offset (symbol rates, fixed)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if offset else 'part' }
+- id: combining
+  label: Combining
+  dtype: enum
+  default: auto
+  options: [auto, noncoherent]
+  option_labels: [Automatic, Non-coherent only]
+  hide: part
 - id: radio
   label: Radio Block ID (fixed)
   dtype: string
@@ -63,6 +75,7 @@ asserts:
 - ${ hasattr(constellation, 'block_len') or hasattr(constellation[0], 'block_len') }
 - ${ 1 <= antennas <= 256 }
 - ${ 1.6 <= sps <= 256 }
+- ${ abs(offset) <= sps / 2 }
 - ${ sample_rate >= 0 }
 - ${ sample_rate > 0 or not radio }
 - ${ len(path) > 0 }
@@ -70,7 +83,7 @@ asserts:
 templates:
   imports: from gnuradio import mlnc
   make: |-
-    mlnc.or_exit(mlnc.recorder)(${path}, ${constellation}, ${antennas}, sps=${sps}, sample_rate=${sample_rate}, frequency=${frequency}, sample_format='${sample_format}'${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
+    mlnc.or_exit(mlnc.recorder)(${path}, ${constellation}, ${antennas}, sps=${sps}, combining='${combining}', offset=${offset}, sample_rate=${sample_rate}, frequency=${frequency}, sample_format='${sample_format}'${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
   callbacks:
   - set_sample_rate(${sample_rate})
   - set_frequency(${frequency})

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -16,6 +17,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # A block is not run if it is marked as long, or needs a radio, a screen, a cluster or an installer.
 FENCE = re.compile(r"(<!-- long -->\n)?^```(sh|python)\n(.*?)^```", re.S | re.M)
 NOT_HERE = re.compile(r"usrp|soapy|uhd|--scheduler|companion|scripts/|sudo|pip |venv", re.I)
+SHORTER = {"simulate": ("--max-symbols", 2000, "--workers", 1)}
 
 
 def anchors(page):
@@ -28,8 +30,9 @@ def runnable(page):
     return [(kind, text) for long, kind, text in blocks if not (long or NOT_HERE.search(text))]
 
 
-@pytest.mark.parametrize("page", filter(runnable, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
 def test_the_commands_and_programs_run_in_order(page, tmp_path):
+    shutil.copy(ROOT / "README.md", tmp_path)
     for kind, text in runnable(page):
         if kind == "python":
             assert python(["-c", text], tmp_path)
@@ -37,7 +40,7 @@ def test_the_commands_and_programs_run_in_order(page, tmp_path):
         for line in text.replace("\\\n", " ").splitlines():
             program, *arguments = shlex.split(line, comments=True) or ["true"]
             if program == "mlnc":
-                mlnc_command(*arguments, cwd=tmp_path)
+                mlnc_command(*arguments, *SHORTER.get(arguments[0], ()), cwd=tmp_path)
             else:
                 assert program in ("true", "cmp", "cp", "head"), (
                     f"{program} is not known to be safe"

@@ -7,7 +7,7 @@ import pytest
 from air import FOUR_BITS, LEVELS, POWER, bursts, over_the_air, payloads
 from gnuradio import blocks, channels, gr, mlnc, pdu
 from gnuradio.mlnc.link import fragments
-from support import run, tag
+from support import gaussian, run, tag
 
 
 def as_pdu(data, metadata=pmt.PMT_NIL):
@@ -256,3 +256,25 @@ def test_a_split_pdu_is_joined(rng):
     parts = [transmitter.frame(part, "fragment") for part in fragments.split(whole)]
     got, counters = received(over_the_air(rng, np.concatenate(parts + parts[:2]), 2, 35))
     assert (data_of(got), counters["pdus_incomplete"]) == ([whole], 1)
+
+
+def test_wrong_time_stamps_cost_no_frame(rng):
+    sent = payloads(rng, 20)
+    heard = over_the_air(rng, np.concatenate(bursts(sent)), 2, 30)
+    places = range(0, heard.shape[1], 1500)
+    got, _ = received(heard, [each for place in places for each in radio_tags(place, place / 9e5)])
+    assert data_of(got) == sent
+
+
+@pytest.mark.parametrize("combining", ["auto", "noncoherent"])
+def test_the_offset_and_the_combining_reach_the_receiver(combining, rng):
+    sent = payloads(rng, 5)
+    heard = over_the_air(rng, np.concatenate(bursts(sent, sps=8)), 4, 30, sps=8, offset=-2)
+    jammer = np.convolve(gaussian(rng, heard.shape[1]), 1j ** -np.arange(4), "same")
+    jammed = heard + 0.07 * np.exp(2j * np.pi * rng.random((4, 1))) * jammer
+    options = {"sps": 8, "offset": -2, "combining": combining}
+    got, _ = received(heard, **options)
+    assert (data_of(got), {each["combiner"] for each, _ in got}) == (sent, {"noncoherent"})
+    got, _ = received(jammed, **options)
+    assert data_of(got) == (sent if combining == "auto" else [])
+    assert "noncoherent" not in [each["combiner"] for each, _ in got]

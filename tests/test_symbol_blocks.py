@@ -234,3 +234,15 @@ def test_the_demodulator_says_what_differs_from_the_modulator(caplog):
     demodulate(mlnc.Constellation.load("bench-6"), [sent.data()], sent.tags())
     assert "another scramble setting" in caplog.text
     assert "another constellation" in caplog.text
+
+
+def test_doppler_and_phase_noise_change_while_the_channel_runs():
+    air, ones = mlnc.channel(1, 100, fading="steady", coherence_blocks=0), [1] * 5000
+    wanders = []
+    for name, value in [("doppler", 0), ("doppler", 0.01), ("doppler", 0), ("phase_noise", 0.1)]:
+        air.set_impairment(name, value)
+        top, sink = gr.top_block(), blocks.vector_sink_c()
+        top.connect(blocks.vector_source_c(ones), air, sink)
+        run(top)
+        wanders.append(np.std(sink.data()) > 0.1)
+    assert wanders == [False, True, False, True]

@@ -71,6 +71,12 @@ class channel(Block):
     def set_carrier_offset(self, carrier_offset: float) -> None:
         self._set("carrier_offset", carrier_offset)
 
+    def set_impairment(self, name: str, value: float | None) -> None:
+        """Change one of those in `simulation.impairments.LIVE`."""
+        with self.lock:
+            self._model.set_impairment(name, value)
+            self._options[name] = value
+
     def resume(self) -> None:
         self.discard_queue()
 
@@ -116,8 +122,7 @@ class channel(Block):
     def _follow(self, signal: signal_tag.Signal) -> None:
         self._knows_source = True
         if self._automatic():
-            sps = int(signal.sps) if signal.sps.is_integer() else signal.sps
-            self._model = self._model_for(**signal._asdict() | {"sps": sps})
+            self._model = self._model_for(**signal._asdict())
             self._taken, self._model_began = 0, self.queued_items
         for fault in _contradictions(self._options, signal):
             log.warning("gr-mlnc: channel has %s", fault)

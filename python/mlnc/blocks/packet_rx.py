@@ -1,6 +1,5 @@
 """The packet receiver block."""
 
-import copy
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -25,7 +24,7 @@ _KEYS = {
     for name in (
         *("sequence", "snr_db", "antenna_snr_db", "carrier_offset", "carrier_offset_hz"),
         *("arrival_sample", "arrival_time", "rx_time", "constellation", "fec"),
-        *("outcome", "length"),
+        *("combiner", "clock_ppm", "outcome", "length"),
     )
 }
 # A radio's own figure for a rate that it took exactly differs by rounding alone.
@@ -43,6 +42,9 @@ class packet_rx(Block):
         constellation: one, or a list from which each header picks.
         antennas: M, 1 to 256.
         sps: samples per symbol, 1.6 to 256; it need not be whole.
+        combining: "noncoherent" is the paper's receiver and nothing else. "auto" adds a linear
+            step, such as an equaliser, for the frames that need one.
+        offset: where the signal lies in the samples, in symbol rates from their centre.
         sample_rate: samples per second, for times and offsets in hertz. None takes it from
             `rx_rate` tags, which GNU Radio's filters leave as they were before decimation.
         fading: the detector's model within a frame: "steady", or "rayleigh".
@@ -58,6 +60,8 @@ class packet_rx(Block):
         antennas: int,
         sps: float = 4,
         *,
+        combining: str = "auto",
+        offset: float = 0,
         sample_rate: float | None = None,
         fading: str = "steady",
         vector_input: bool = False,
@@ -68,8 +72,9 @@ class packet_rx(Block):
         sps, sample_rate = radios.coerced(radio, sps, sample_rate)
         # gr-fec's decoder is faster than the NumPy kernel, and slower than the native one.
         decoder = viterbi if kernels.name_of(kernels.select(backend)) == "numpy" else None
+        options: dict[str, Any] = {"offset": offset, "fading": fading, "backend": backend}
         self._receiver = Receiver(
-            constellation, antennas, sps, fading=fading, viterbi=decoder, backend=backend
+            constellation, antennas, sps, combining, viterbi=decoder, **options
         )
         self._radio, self._clock = radio, Clock(None)
         self._given_rate: float | None = None
@@ -112,7 +117,7 @@ class packet_rx(Block):
     def stop(self) -> bool:
         with self.lock:
             if self.has_ended():
-                self._publish(self._receiver.finish(), self._clock)
+                self._publish(self._receiver.finish())
                 self._joiner.finish()
             self._show([])
         return super().stop()
@@ -129,26 +134,25 @@ class packet_rx(Block):
         self._given_rate, self._tagged_rate, self._clock.rate = given, tagged, given or tagged
 
     def _receive(self, streams: Sequence[np.ndarray]) -> None:
-        self._publish(self._receiver.process(streams), self._clock)
+        self._publish(self._receiver.process(streams))
 
     def _follow(self, tags: dict[str, Any]) -> int:
         """Act on the radio's tags at the next sample. Return the samples lost before it."""
-        before = copy.copy(self._clock)
         time = radio_tags.as_time(tags.get(radio_tags.RX_TIME, pmt.PMT_NIL))
         if lost := self._clock.stamp(self._receiver.position, time) if time else 0:
-            self._publish(self._receiver.overflow(), before)
+            self._publish(self._receiver.overflow(lost))
         if rate := radio_tags.as_rate(tags):
             self._settle_rate(self._given_rate, rate)
         return lost
 
-    def _publish(self, frames: list[Frame], clock: Clock) -> None:
+    def _publish(self, frames: list[Frame]) -> None:
         if not frames:
             return
         gateway = self.gateway
         reporting = not pmt.is_null(gateway.message_subscribers(REPORTS))
         messages = []
         for frame in frames:
-            metadata = _metadata(frame, clock)
+            metadata = _metadata(frame, self._clock)
             if data := self._joiner.add(frame) if frame.kind == "fragment" else frame.payload:
                 vector = pmt.init_u8vector(len(data), list(data))
                 messages.append((PDUS, pmt.cons(metadata, vector)))
@@ -184,6 +188,7 @@ def _metadata(frame: Frame, clock: Clock) -> Any:
         "snr_db": pmt.from_double(frame.snr_db),
         "antenna_snr_db": pmt.init_f32vector(len(antenna_snr_db), antenna_snr_db),
         "carrier_offset": pmt.from_double(frame.carrier_offset),
+        "clock_ppm": pmt.from_double(frame.clock_ppm),
         "arrival_sample": pmt.from_double(frame.arrival_sample),
     }
     if clock.rate and (time := clock.time_of(frame.arrival_sample)):
@@ -191,10 +196,10 @@ def _metadata(frame: Frame, clock: Clock) -> Any:
         values["arrival_time"] = pmt.from_double(time[0] + time[1])
         if clock.is_stamped:
             values["rx_time"] = radio_tags.from_time(time)
-    return _with(_settings(frame.fingerprint, frame.fec), values)
+    return _with(_settings(frame.fingerprint, frame.fec, frame.combiner), values)
 
 
 @functools.lru_cache(maxsize=64)
-def _settings(fingerprint: str, fec: str) -> Any:
+def _settings(fingerprint: str, fec: str, combiner: str) -> Any:
     values = {"constellation": pmt.intern(fingerprint), "fec": pmt.intern(fec)}
-    return _with(pmt.make_dict(), values)
+    return _with(pmt.make_dict(), values | {"combiner": pmt.intern(combiner)})

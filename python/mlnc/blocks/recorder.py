@@ -10,7 +10,6 @@ import pmt
 from .. import checks
 from ..constellation.value import Constellation, as_list
 from ..files import AnyPath, check_outputs
-from ..link.clock import Clock
 from ..link.frames import Frame
 from ..recordings.settings import Settings
 from ..recordings.writer import Plan, Writer
@@ -92,8 +91,8 @@ class recorder(packet_rx):
         self._writer.begin_capture(lost, frequency, live=True)
         return lost
 
-    def _publish(self, frames: list[Frame], clock: Clock) -> None:
-        super()._publish(frames, clock)
+    def _publish(self, frames: list[Frame]) -> None:
+        super()._publish(frames)
         for frame in frames:
             self._writer.annotate(frame.arrival_sample, frame.duration, **frame.notes())
 
