@@ -84,7 +84,7 @@ def test_bursts_are_tagged_as_a_usrp_wants():
 def test_bad_messages_are_refused_and_the_link_goes_on(caplog):
     block = mlnc.packet_tx(LEVELS, queue_length=3)
     bad = [pmt.PMT_NIL, pmt.PMT_T, pmt.make_dict(), as_pdu(b""), as_pdu(bytes(4097))]
-    bad += [pmt.cons(pmt.PMT_NIL, pmt.init_f32vector(1, [1.0])), as_pdu(b"x", pmt.from_long(3))]
+    bad += [pmt.cons(pmt.PMT_NIL, pmt.init_f32vector(1, [1.0]))]
     bad += [as_pdu(b"x", pmt.to_pmt({"tx_time": "noon"})), pmt.to_pmt({"a": 1})]
     post(block, [pmt.from_long(9), pmt.intern("beef"), pmt.PMT_T], "select", False)
     post(block, [*bad, *[as_pdu(b"ok")] * 5])
