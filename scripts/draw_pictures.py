@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Draws the pictures of docs/idea.md, from simulations. Run it with .venv/bin/python."""
+"""Draws the pictures of docs/idea.md, and the receiver's stages. Run it with .venv/bin/python."""
 
 from pathlib import Path
 
@@ -17,6 +17,14 @@ TOY = mlnc.Constellation.from_points(
     [[level, level * 1j**quarter] for level in (1, 2) for quarter in range(4)]
 )
 BLOCKS = 1200
+STAGES = {
+    "Condition": "channel filter,\nDC and tones,\nchannel alignment",
+    "Acquire": "preamble search:\nplace and\ncarrier offset",
+    "Synchronise": "timing, carrier,\nsample clock;\nthe header",
+    "Combine": "antenna weights;\nwhitening, equaliser\nor subspace",
+    "Demap": "Gram terms to\nlabels or LLRs",
+    "Decode": "uncoded, Viterbi\nor polar; the CRC",
+}
 
 plt.rcParams |= {"font.size": 11, "axes.spines.top": False, "axes.spines.right": False}
 
@@ -59,6 +67,40 @@ def draw_levels() -> None:
     figure.savefig(IMAGES / "levels.png", dpi=100)
 
 
+def draw_stages() -> None:
+    figure, axes = plt.subplots(figsize=(10, 3.5), layout="constrained")
+    axes.set(xlim=(-0.85, 5.95), ylim=(-1.55, 0.6))
+    axes.axis("off")
+
+    def box(x: float, y: float, title: str, text: str, colour: str) -> None:
+        axes.add_patch(plt.Rectangle((x - 0.42, y - 0.42), 0.84, 0.84, color=colour, alpha=0.15))
+        axes.text(x, y + 0.27, title, ha="center", va="center", weight="bold")
+        axes.text(x, y - 0.1, text, ha="center", va="center", size=8.5)
+
+    def arrow(start: tuple[float, float], end: tuple[float, float], bend: str = "arc3") -> None:
+        axes.annotate("", end, start, arrowprops={"arrowstyle": "->", "connectionstyle": bend})
+
+    for place, (title, text) in enumerate(STAGES.items()):
+        box(place, 0, title, text, COLOURS[0])
+        arrow((place - 0.58 - 0.25 * (place == 0), 0), (place - 0.42, 0))
+    arrow((5.42, 0), (5.93, 0))
+    axes.text(-0.66, 0.08, "samples", ha="center", size=9)
+    axes.text(5.68, 0.08, "frames", ha="center", size=9)
+    box(
+        4,
+        -1.08,
+        "Retry",
+        "where the SNR and\nthe residuals say\nit can succeed",
+        COLOURS[1],
+    )
+    arrow((5, -0.42), (4.42, -1.08), "angle,angleA=90,angleB=0")
+    arrow((3.58, -1.08), (3, -0.42), "angle,angleA=0,angleB=90")
+    axes.text(5.05, -0.8, "CRC fails", size=9)
+    axes.text(2.95, -0.9, "another combiner,\nnew tones, or tracking", ha="right", size=9)
+    figure.savefig(IMAGES / "stages.png", dpi=100)
+
+
 if __name__ == "__main__":
     draw_averaging()
     draw_levels()
+    draw_stages()
