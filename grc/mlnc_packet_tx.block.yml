@@ -5,9 +5,10 @@ flags: [python]
 
 parameters:
 - id: constellation
-  label: Constellation(s) (fixed)
+  label: Constellation (fixed)
   dtype: raw
   default: mlnc_constellation_0
+  hide: part
 - id: sps
   label: Samples per Symbol (fixed)
   dtype: real
@@ -16,8 +17,8 @@ parameters:
   label: Code
   dtype: string
   default: none
-  options: [none, conv, polar-1/2, polar-2/3, polar-3/4, polar-5/6]
-  option_labels: [None, 'Convolutional, rate 1/2', 'Polar, rate 1/2', 'Polar, rate 2/3', 'Polar, rate 3/4', 'Polar, rate 5/6']
+  options: [none, conv, polar-1/2, polar-2/3, polar-3/4, polar-5/6, polar-11/12]
+  option_labels: [None, 'Convolutional, rate 1/2', 'Polar, rate 1/2', 'Polar, rate 2/3', 'Polar, rate 3/4', 'Polar, rate 5/6', 'Polar, rate 11/12']
 - id: stream_input
   label: Input
   dtype: enum
@@ -130,7 +131,7 @@ documentation: |-
 
   Radio Block ID: the ID of the USRP or Soapy Sink. The symbol rate is then Sample Rate over Samples per Symbol, whatever rate the radio really takes, and tx_time is refused where the sink would ignore it.
 
-  Constellation(s): one, or a list. A place in the list, or a fingerprint, on the select port switches between frames. MLNC Rate Control sends those.
+  Constellation: one, or a list. A place in the list, or a fingerprint, on the select port switches between frames. MLNC Rate Control sends those.
 
   Long PDUs: Split sends up to 16 MiB in several frames, which MLNC Packet Rx joins.
 

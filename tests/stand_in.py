@@ -97,7 +97,7 @@ def finish(process, status=0, seconds=90):
 def run(command, driver, folder, status=0, **habits):
     """What a command said. Drivers' messages must not reach standard output."""
     printed, said = finish(start(command, driver, folder, **habits), status)
-    assert not printed or command.startswith("loopback"), printed
+    assert not printed or command.startswith("loopback") or "--plan" in command, printed
     return printed + said
 
 

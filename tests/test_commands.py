@@ -5,6 +5,7 @@ import sys
 
 import pytest
 from gnuradio import mlnc
+from gnuradio.mlnc.cli.main import main
 from support import DATA, measured, mlnc_command
 
 
@@ -82,11 +83,14 @@ def test_loopback_owns_up_to_errors(loop):
         ("companion absent", "loopback_qt"),
     ],
 )
-def test_unusable_arguments(arguments, cause, tmp_path):
+def test_unusable_arguments(arguments, cause, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "mine").write_text("mine")
-    result = mlnc_command(*arguments.split(), status=2, cwd=tmp_path)
-    assert cause in result.stderr
-    assert (result.stdout, (tmp_path / "mine").read_text()) == ("", "mine")
+    with pytest.raises(SystemExit, match="2"):
+        main(arguments.split())
+    printed, said = capsys.readouterr()
+    assert cause in said
+    assert (printed, (tmp_path / "mine").read_text()) == ("", "mine")
 
 
 @pytest.mark.parametrize(

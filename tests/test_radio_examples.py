@@ -1,6 +1,9 @@
 """The radio examples, unchanged but for their parameters, through the real gr-uhd and UHD."""
 
 import ast
+import json
+import signal
+import time
 
 import pytest
 import stand_in
@@ -9,6 +12,7 @@ from stand_in import finish, logged, start_python
 from support import mlnc_command
 
 NAMES = ["usrp_tx", "usrp_rx_2", "usrp_rx_4", "usrp_record", "usrp_b210"]
+NAMES += ["usrp_plan_tx", "usrp_plan_rx"]
 PROGRAM = """
 import time
 from PyQt5 import Qt
@@ -38,6 +42,8 @@ def drive(name, folder, block, done, **habits):
 def folder(tmp_path_factory):
     """The programs, and what usrp_tx sent at 2,400 ppm under the rate that it asked for."""
     folder = tmp_path_factory.mktemp("examples")
+    plan = "--constellation array-4 --backoff-db 20,24 --virtual-antennas 64 --blocks 200"
+    mlnc_command("plan", *plan.split(), "--output", "plan.json", cwd=folder)
     compile_grc(map(example, NAMES), folder)
     done = "top.transmitter.counters()['packets_sent'] >= 60"
     drive("usrp_tx", folder, "transmitter", done, clock=40.9e6, rise=200e-6)
@@ -62,6 +68,23 @@ def test_one_b210(folder):
     assert (counters["packets_ok"] >= 30, counters["packets_bad"]) == (True, 0)
 
 
+def test_the_two_ends_of_a_measurement(folder):
+    def start(name, **habits):
+        device = stand_in.device("usrp", agc=0, air="plan", noise_db=-80, **habits)
+        return start_python([f"{name}.py", "--device", device, "--freq", "915M"], folder)
+
+    sender = start("usrp_plan_tx", clock=40.9e6)
+    air = folder / "plan"
+    while sender.poll() is None and not (air.exists() and air.stat().st_size > 6e6):
+        time.sleep(0.05)
+    sender.send_signal(signal.SIGINT)
+    finish(sender)
+    finish(start("usrp_plan_rx", late=0.1))
+    rows = json.loads((folder / "results.json").read_text())
+    assert rows[0]["snr_db"] - rows[1]["snr_db"] == pytest.approx(4, abs=0.15)
+    assert (folder / "results.png").exists()
+
+
 def test_the_stand_in_refuses_what_a_b210_does(folder):
     program = f"""
 from gnuradio import soapy
@@ -77,7 +100,7 @@ except RuntimeError as error:
     assert "2 RX with 1 TX" in finish(start_python(["-c", program], folder))[0]
 
 
-@pytest.mark.parametrize("name", ["usrp_tx", "usrp_b210"])
+@pytest.mark.parametrize("name", ["usrp_tx", "usrp_b210", "usrp_plan_tx"])
 def test_no_example_radiates_by_default(name, folder):
     device = stand_in.device("usrp", air="unasked")
     assert "Set freq" in finish(start_python([f"{name}.py", "--device", device], folder), 1)[1]

@@ -16,7 +16,7 @@ from gnuradio.mlnc.cli.main import main
 from gnuradio.mlnc.link import transfer
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DATA, mlnc_command
+from support import DATA, gaussian, mlnc_command
 
 FILE, OTHER = (np.random.default_rng(seed).bytes(9000) for seed in (1, 2))
 
@@ -119,6 +119,29 @@ def test_pipes_at_both_ends(tmp_path):
     (tmp_path / "cut.cf32").write_bytes(samples.stdout[:1_600_000])
     assert mlnc_command("rx", *link, "whole.cf32", "--output", "-", text=False).stdout == FILE
     assert "length is unknown" in command("rx --constellation bench-4 cut.cf32 --output out", 1)
+
+
+def test_a_signal_off_the_centre_is_found_and_received(tmp_path, rng):
+    samples = sent(tmp_path, FILE[:1500], "--rate 6M --symbol-rate 250k")
+    samples = samples * np.exp(-2j * np.pi * 0.15 * np.arange(len(samples)))
+    parts = [(samples + 0.01 * gaussian(rng, len(samples))).astype(np.complex64)]
+    wide = "--rate 6M --symbol-rate 250k"
+    advice = re.search(r"--offset (-[\d.]+)k", received(tmp_path, parts, 1, wide)[2])
+    assert float(advice[1]) == pytest.approx(-900, abs=5)
+    options = f"{wide} {advice[0]} --record r.sigmf-meta --combining noncoherent"
+    data, stats, said = received(tmp_path, parts, 0, options)
+    assert (data, stats["combining"], "the paper's" in said) == (FILE[:1500], "noncoherent", True)
+    assert "SHA-256 holds" in command("rx r.sigmf-meta")
+
+
+def test_what_the_receiver_finds_in_the_channels_is_shown(tmp_path, rng):
+    samples = sent(tmp_path, FILE[:3000])
+    rows = np.stack([samples, np.roll(samples, 40), samples.conj()])
+    np.save("cap.npy", rows + 0.01 * gaussian(rng, *rows.shape))
+    said = command("rx --constellation bench-4 cap.npy")
+    assert re.search(r"Channel lags: +0 40 0", said)
+    assert re.search(r"Inverted: +channel 2", said)
+    assert re.search(r"Receiver: +auto \(noncoherent", said)
 
 
 def test_an_input_is_never_overwritten(tmp_path):

@@ -29,6 +29,8 @@ _HOMES = {
     "viterbi": "blocks.viterbi",
     "packet_rx": "blocks.packet_rx",
     "packet_tx": "blocks.packet_tx",
+    "plan_rx": "blocks.plan_rx",
+    "plan_tx": "blocks.plan_tx",
     "rate_control": "blocks.rate_control",
     "Recording": "recordings.reader",
     "recorder": "blocks.recorder",

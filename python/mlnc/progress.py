@@ -27,14 +27,17 @@ def progress(description: str, total: float) -> Iterator[Advance]:
             yield lambda steps: bar.advance(task, steps)
         return
 
-    done, last_line = 0.0, time.monotonic()
+    done, started = 0.0, time.monotonic()
+    last_line = started
 
     def advance(steps: float) -> None:
         nonlocal done, last_line
         done += steps
         if time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
             last_line = time.monotonic()
-            print(f"{description}: {min(done / total, 1):.0%}", file=sys.stderr, flush=True)
+            share = min(done / total, 1)
+            left = f", {(last_line - started) * (1 / share - 1):,.0f} s left" if share else ""
+            print(f"{description}: {share:.0%}{left}", file=sys.stderr, flush=True)
 
     print(f"{description} ...", file=sys.stderr, flush=True)
     yield advance

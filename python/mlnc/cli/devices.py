@@ -28,6 +28,7 @@ class Device:
         block: the source or sink.
         rate: the sample rate that the device took.
         sps: samples per symbol at that rate, for the symbol rate that was asked for.
+        centre: the frequency of the samples' centre, in hertz.
         shift: where the carrier lies in the device's samples, in cycles per sample.
     """
 
@@ -79,6 +80,7 @@ class Device:
         for offset in offsets if asked is None else [asked]:
             tuned = [self._driver.tune(n, self._carrier, offset) for n in range(self.channels)]
             centre, lo = tuned[0]
+            self.centre = centre
             self.shift = (self._carrier - centre) / self.rate
             most = max(share - _HALF_BAND / self.sps + 1e3 / self.rate, 0.01)
             if abs(self.shift) <= most:

@@ -9,6 +9,15 @@ import click
 from ..simulation.impairments import Impairments
 from . import numbers
 
+# What two free-running radios on a bench might add.
+BENCH_FAULTS: dict[str, Any] = {
+    "carrier_offset": 0.03,
+    "delay": 17.3,
+    "clock_ppm": 10,
+    "phase_noise": 0.002,
+    "dc_db": -15,
+}
+
 _NAMES = [field.name for field in fields(Impairments)]
 
 

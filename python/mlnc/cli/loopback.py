@@ -17,9 +17,18 @@ from ..design.methods import design_constellation
 from ..files import check_outputs, data_input, data_output
 from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
-from ..simulation.fading import measured_vectors
-from . import impairing, radios, rx_files
-from .common import CONSTELLATION_HELP, FADING, FILE, aligned, given, say, warn_unused
+from ..simulation.channel_files import measured_vectors
+from . import impairing, plan_job, radios, rx_files
+from .common import (
+    CONSTELLATION_HELP,
+    FADING,
+    FILE,
+    aligned,
+    given,
+    say,
+    warn_unused,
+)
+from .packet_job import combining_option
 
 _RANDOM_BYTES = 30_000
 _RADIO_PRESET = "bench-4"
@@ -27,12 +36,13 @@ _RADIO_PRESET = "bench-4"
 _DEMO = {"antennas": 256, "snr_db": 3.0, "bits": 6, "random_bytes": 8192}
 _DEMO_FLAGS = ("--constellation", "--block-len", "--bits", "--antennas", "--snr-db", "--channels")
 _SIMULATION_FLAGS = ("--snr-db", "--channels", "--impair", "--symbols", "--seed")
+_PACKET_FLAGS = ("--input", "--output", "--constellation", "--packet-size", "--fec", "--combining")
 _NEXT = """
 Try next:
-  mlnc loopback --input FILE --output COPY --constellation bench-6 --antennas 4 --snr-db 20
-  mlnc simulate --method one-level --method kl --plot levels.png     what the levels win
-  mlnc companion loopback_qt                                            a link in Companion
-  mlnc loopback --usrp "" --freq 2.45G            on one radio, through a 30 dB attenuator"""
+  a file of your own    mlnc loopback --input FILE --output COPY
+  what the levels win   mlnc simulate --method one-level --method kl --plot levels.png
+  a link in Companion   mlnc companion loopback_qt
+  a radio and a cable   mlnc loopback --usrp type=b200 --freq HERTZ   (with 30 dB of attenuation)"""
 
 
 @click.command("loopback")
@@ -48,7 +58,7 @@ Try next:
 @click.option(
     "--antennas", type=int, help="[default: 64, all that --channels has, or 2 on a radio]"
 )
-@click.option("--snr-db", default=14.0, help="SNR at each antenna.")
+@click.option("--snr-db", default=14.0, help="SNR at each antenna; with --plan, at full power.")
 @click.option("--fading", type=FADING, help="[default: the constellation's]")
 @click.option("--channels", type=FILE, help="Replay channel vectors (snapshots, antennas).")
 @impairing.option
@@ -57,10 +67,12 @@ Try next:
 )
 @click.option("--packets", type=click.IntRange(1), help="Test packets on a radio.  [default: 500]")
 @click.option("--fec", type=click.Choice(list(CODES)), default="none", help="The channel code.")
-@click.option("--sps", type=click.IntRange(2, 256), help="Samples per symbol.  [default: 4]")
+@click.option("--sps", type=float, help="Samples per symbol, 1.6 to 256.  [default: 4]")
 @click.option("--record", type=FILE, help="Keep the antennas' samples, best as NAME.sigmf-meta.")
 @click.option("--symbols", is_flag=True, help="Run the paper's bare symbol loop, with no packets.")
 @click.option("--seed", default=0)
+@combining_option
+@plan_job.options
 @radios.options
 @click.option("--tx-gain", type=radios.GAIN, help="--gain is the receiver's.  [default: 70%]")
 @click.option("--tx-port", help="The transmitter's connector; --port is the receiver's.")
@@ -72,25 +84,40 @@ def command(source: Path | None, **options: Any) -> None:
     """
     radio = radios.Radio.take_from(options)
     options["sps"] = radio.sps(options["sps"]) if radio.is_named else options["sps"]
-    options["sps"] = options["sps"] or radios.DEFAULT_SPS
-    options["receiver"] = {}
+    sps = radios.DEFAULT_SPS if options["sps"] is None else options["sps"]
+    options["sps"] = checks.number("--sps", sps, 1.6, 256)
+    options["receiver"] = {"combining": options["combining"]}
     if str(options["record"]) == "-":
         raise ValueError("--record needs a file's name here")
     stored = Path(options["stored"]) if options["stored"] else None
     check_outputs(
-        [options["output"], *rx_files.record_files(options["record"], None)],
-        [source, options["channels"], stored],
+        [
+            options["output"],
+            options["plot"],
+            *options["results"],
+            *rx_files.record_files(options["record"], None),
+        ],
+        [source, options["channels"], options["plan"], stored],
     )
+    if not radio.is_named:
+        warn_unused("without a radio", "--freq", "--rate", "--symbol-rate", "--packets")
+    else:
+        warn_unused("with a radio", *_SIMULATION_FLAGS, "--block-len", "--bits", "--fading")
+    if options["plan"]:
+        from . import loopback_plan
+
+        warn_unused("with a plan", *_PACKET_FLAGS)
+        sys.exit(loopback_plan.run(radio, options))
+    if options["results"] or options["plot"]:
+        raise ValueError("--results and --plot need a --plan")
     is_demo = not (radio.is_named or given(*_DEMO_FLAGS, "--fading", "--input", "--symbols"))
     options |= _DEMO if is_demo else {"random_bytes": _RANDOM_BYTES}
     if radio.is_named:
         from . import loopback_radio
 
-        warn_unused("with a radio", *_SIMULATION_FLAGS, "--block-len", "--bits", "--fading")
         constellation = Constellation.load(options["stored"] or _RADIO_PRESET)
         lines, is_right = loopback_radio.carry(constellation, radio, source, options)
     else:
-        warn_unused("without a radio", "--freq", "--rate", "--symbol-rate", "--packets")
         constellation = _constellation(options)
         lines, is_right = _simulate(constellation, source, options)
     click.echo(aligned(_described(constellation) | lines), err=str(options["output"]) == "-")
@@ -131,7 +158,7 @@ def _simulate(
         air["channels"] = measured_vectors(air["channels"], air["antennas"])
         air["antennas"] = air["channels"].shape[1]
     air["antennas"] = checks.antennas(64 if air["antennas"] is None else air["antennas"])
-    impairments = ({} if options["symbols"] else loopback_packets.BENCH_FAULTS) | options["impair"]
+    impairments = ({} if options["symbols"] else impairing.BENCH_FAULTS) | options["impair"]
     report = {
         "Channel": f"{air['antennas']} antennas, {air['snr_db']:g} dB, {model}",
         "Impairments": impairing.described(impairments),

@@ -15,15 +15,6 @@ from ..link.frames import Frame
 from .running import run_with_progress
 from .tally import Tally, summary
 
-# What two free-running radios on a bench might add.
-BENCH_FAULTS: dict[str, Any] = {
-    "carrier_offset": 0.03,
-    "delay": 17.3,
-    "clock_ppm": 10,
-    "phase_noise": 0.002,
-    "dc_db": -15,
-}
-
 
 def carry(
     constellation: Constellation,
@@ -58,8 +49,8 @@ def carry(
         watched = [transmitter, air, receiver]
         run_with_progress(top, watched, packets, lambda: receiver.counters()["headers_ok"])
     packets = transmitter.counters()["packets_sent"]
-    stats = tally.stats(receiver.counters())
+    stats = tally.stats(receiver.counters()) | options["receiver"]
     stats |= {"packets_lost": packets - stats["packets_ok"], "packet_error_rate": 0}
     lines = summary(stats)
     del lines["Overflows"]
-    return {"Link": f"{packets:,} × {size} bytes, code {fec}, {sps} samples per symbol"} | lines
+    return {"Link": f"{packets:,} × {size} bytes, code {fec}, {sps:g} samples per symbol"} | lines

@@ -65,8 +65,8 @@ def carry(
                 made += burst.load > 0
                 yield burst.samples
 
-        source = RadioSource(device, radio.freq, None, sink, samples())
-        settings = Settings([constellation], device.sps, test=path is None)
+        source = RadioSource(device, None, sink, samples())
+        settings = Settings([constellation], device.sps, path is None, source.offset)
         delivery = stack.enter_context(rx_files.delivering(options["output"]))
         job = PacketJob(source, settings, delivery, packets, **options["receiver"])
         record = rx_files.record_plan(options["record"], None, source, settings)

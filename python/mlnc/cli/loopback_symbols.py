@@ -13,7 +13,7 @@ from ..blocks.error_rate import error_rate
 from ..blocks.modulator import modulator
 from ..constellation.value import Constellation
 from .running import run_with_progress
-from .tally import share
+from .tally import UNITS, share
 
 
 def carry(
@@ -36,7 +36,9 @@ def carry(
     os.truncate(received, min(size, received.stat().st_size))
     counts = counter.counts()
     report = {
-        f"{kind.capitalize()} errors": share(counts[f"{kind}_errors"], counts[f"{kind}s"])
+        f"{kind.capitalize()} errors": share(
+            counts[f"{kind}_errors"], counts[f"{kind}s"], UNITS[kind]
+        )
         for kind in ("symbol", "bit")
     }
     gain, noise_var = receiver.gain(), receiver.noise_var()

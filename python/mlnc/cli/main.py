@@ -13,7 +13,7 @@ from .. import __version__
 from . import exiting
 from .numbers import accept_engineering_notation
 
-COMMANDS = ("loopback", "design", "tx", "rx", "simulate", "paper", "companion", "doctor")
+COMMANDS = ("loopback", "design", "tx", "rx", "plan", "simulate", "paper", "companion", "doctor")
 UNUSABLE = 2
 INTERRUPTED = 130
 
@@ -62,7 +62,7 @@ def _with_flags(message: str, command: click.Command | None) -> str:
         if not flag.startswith("--"):
             continue
         # A plain word is an argument only as a rule's subject, and a file may have any name.
-        pattern = rf"(?<![^\s(]){name}(?=[\s,;)]|$)" if "_" in name else rf"^{name}(?= must )"
+        pattern = rf"(?<!\S){name}(?=[\s,;)]|$)" if "_" in name else rf"^{name}(?= must )"
         message = re.sub(pattern, flag, message)
         message = re.sub(rf"(?<!\S){name}=", f"{flag} ", message)
     return message

@@ -35,6 +35,13 @@ def shown(value: float, unit: str, digits: int = 7) -> str:
     return f"{value:.{digits}g} {unit}"
 
 
+def duration(seconds: float) -> str:
+    if seconds < 59.5:
+        return f"{seconds:.2g} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60:,} h {minutes % 60} min"
+
+
 class Quantity(click.ParamType):
     """A float, in one of `units` if it has any."""
 

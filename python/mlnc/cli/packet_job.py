@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import click
 import numpy as np
 
 from ..constellation import presets
+from ..link.combining import MODES
 from ..link.frames import Frame
 from ..link.receiver import Receiver
 from ..recordings.settings import Settings
@@ -12,14 +14,14 @@ from .delivery import Delivery
 from .sources import Source
 from .tally import Tally, summary
 
-# No preset needs more, so payloads that fail above it have another cause than noise.
-_AMPLE_SNR_DB = 35
+_FINDINGS = "combining", "channel_lags", "inverted_channels"
 
-
-def receiver_for(source: Source, settings: Settings, **options: Any) -> Receiver:
-    return Receiver(
-        settings.constellations, source.antennas, settings.sps, control_frames=True, **options
-    )
+combining_option = click.option(
+    "--combining",
+    type=click.Choice(MODES),
+    default="auto",
+    help="noncoherent is the paper's receiver; auto adds a linear step where a frame needs one.",
+)
 
 
 class PacketJob:
@@ -39,7 +41,14 @@ class PacketJob:
         **options: Any,
     ) -> None:
         self._source, self._settings, self._packets = source, settings, packets
-        self._receiver = receiver_for(source, settings, **options)
+        self._receiver = Receiver(
+            settings.constellations,
+            source.antennas,
+            source.sps,
+            offset=source.offset,
+            control_frames=True,
+            **options,
+        )
         self._tally, self._delivery = Tally(settings.test), delivery
 
     @property
@@ -49,7 +58,7 @@ class PacketJob:
         return 0 < self._packets <= self._receiver.counters["packets_ok"]
 
     def process(self, samples: np.ndarray, lost: int) -> list[Frame]:
-        frames = self._receiver.overflow() if lost else []
+        frames = self._receiver.overflow(lost) if lost else []
         return self._noted(frames + self._receiver.process(samples))
 
     def finish(self) -> list[Frame]:
@@ -61,6 +70,7 @@ class PacketJob:
     def stats(self) -> dict[str, Any]:
         symbol_rate = self._source.rate and self._source.rate / self._settings.sps
         stats = self._tally.stats(dict(self._receiver.counters), symbol_rate)
+        stats |= {name: getattr(self._receiver, name) for name in _FINDINGS}
         return stats | {"transfer": self._delivery.stats()}
 
     def status(self, stats: dict[str, Any]) -> dict[str, str]:
@@ -75,8 +85,13 @@ class PacketJob:
             return self._why_none(stats)
         if fault := self._delivery.fault():
             return f"{fault} {self._source.stacking()}".strip()
+        if stats["unexplained_jumps"] and not stats["transfer"]:
+            jump = "The sequence numbers jump, so how many packets were lost is unknown."
+            return f"{jump} {self._source.stacking()}".strip()
         if stats["transfer"] or not has_output or self._settings.test:
             return ""
+        if stats["interleaved_senders"]:
+            return "There are several senders, so the output mixes their packets."
         if stats["sequence_restarts"]:
             again = "The sequence numbers start again, so the output joins several runs."
             return f"{again} {self._source.stacking()}".strip()
@@ -88,20 +103,19 @@ class PacketJob:
         latest = self._tally.latest
         if latest is None:
             return self._source.why_no_frame()
+        if latest.kind == "plan":
+            return "The frames belong to a measurement; give its --plan."
         if stats["unknown_constellation"] or latest.constellation is None:
             names = "".join(f", which may be {n}" for n in presets.named_by(latest.fingerprint))
             return (
                 f"The frames use an unknown constellation{names}; give the sender's "
                 "--constellation."
             )
-        if latest.kind == "plan":
-            return "The frames belong to a measurement; give its --plan."
-        if stats["snr_db"] > _AMPLE_SNR_DB:
-            return (
-                "No payload was good, though the SNR is ample. Check that nothing clips, and that "
-                "both ends have the same symbol rate to 0.2%."
-            )
-        return "No payload was good; try more gain, fewer bits, or --fec conv at the transmitter."
+        return (
+            "No payload was good; try more gain, fewer bits, or --fec conv at the transmitter. If "
+            "the signal is strong, check that nothing clips, and that the two ends' symbol rates "
+            "agree to 0.25%: headers outlast a mismatch that payloads do not."
+        )
 
     def _noted(self, frames: list[Frame]) -> list[Frame]:
         for frame in frames:

@@ -38,12 +38,16 @@ def receive(
     source: Source, job: Job, record: writer.Plan | None = None, log: Path | None = None
 ) -> bool:
     """Run until the source or the job ends. Return whether the user interrupted it."""
-    is_live = source.recording is None
+    is_live = source.is_live
 
     def status(stats: dict[str, Any]) -> dict[str, str]:
         recent = source.levels(recent=True)
         lines = job.status(stats) | levels.lines(recent)
-        return lines | ({"Heard": source.heard()} if recent and not stats["headers_ok"] else {})
+        return lines | (
+            {"Heard": source.heard()}
+            if recent and not (stats["headers_ok"] or stats["control_frames"])
+            else {}
+        )
 
     with contextlib.ExitStack() as stack:
         guard = stack.enter_context(interruption())

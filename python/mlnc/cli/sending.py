@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..experiment.sender import MARGIN, Sender
 from ..link import pulse
 from ..link.formats import SEQUENCE_NUMBERS
 from ..link.known_packets import known_payload
@@ -70,6 +71,14 @@ def bursts_of(
         } | ({} if kind == "data" else {"kind": kind})
         samples = transmitter.frame(content, kind, fec=code)
         yield Burst(samples, lead, notes, len(content) * (kind == "data"))
+
+
+def bursts_of_plan(sender: Sender, passes: int | None) -> Iterator[Burst]:
+    notes = {"outcome": "sent", "kind": "plan"}
+    return (
+        Burst(samples, MARGIN * sender.sps, notes | {"sequence": number % SEQUENCE_NUMBERS}, 1)
+        for number, samples in enumerate(sender.frames(passes))
+    )
 
 
 def write(plan: Plan, bursts: Iterable[Burst], sent: Sent) -> None:

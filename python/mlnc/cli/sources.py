@@ -1,7 +1,9 @@
 """Where received samples come from: a recording, or a radio."""
 
+import contextlib
 import math
 import tempfile
+import time
 from collections.abc import Generator, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,19 +31,34 @@ class Source:
     """Samples, and what is known of them.
 
     Attributes:
+        offset: where the signal is, in symbol rates from the centre.
+        frequency: of the centre, in hertz.
         fault: why a radio stopped by itself, or "".
     """
 
     recording: Recording | None = None
-    fault = ""
+    fault, is_live, offset = "", False, 0.0
 
     def __init__(
         self, antennas: int, sps: float, rate: float | None, frequency: float | None
     ) -> None:
         self.antennas, self.sps, self.rate, self.frequency = antennas, sps, rate, frequency
+        self._samples, self._started = 0, time.monotonic()
 
     def pieces(self, guard: Guard) -> Pieces:
         """Samples (antennas, n) with the number lost before them; None while a radio gives none."""
+        self._started = time.monotonic()
+        with contextlib.closing(self._pieces(guard)) as pieces:
+            for piece in pieces:
+                self._samples += piece[0].shape[1] if piece else 0
+                yield piece
+
+    @property
+    def speed(self) -> float | None:
+        """Samples handed over per second of the clock."""
+        return self.rate if self.is_live else self._samples / (time.monotonic() - self._started)
+
+    def _pieces(self, guard: Guard) -> Pieces:
         raise NotImplementedError
 
     def heard(self) -> str:
@@ -68,15 +85,15 @@ class FileSource(Source):
     ) -> None:
         rate, frequency = rate or recording.sample_rate, frequency or recording.frequency
         super().__init__(recording.antennas, settings.sps, rate, frequency)
-        self._offset = settings.offset
+        self.offset = settings.offset
         self.recording: Recording = recording
 
-    def pieces(self, guard: Guard) -> Pieces:
+    def _pieces(self, guard: Guard) -> Pieces:
         return guard.until_interrupted(self.recording.pieces())
 
     def heard(self) -> str:
         bands = survey.signals(self.recording)
-        return diagnosis.described(bands, self.sps, self.rate, self._offset, "--offset")
+        return diagnosis.described(bands, self.sps, self.rate, self.offset, "--offset")
 
     def why_no_frame(self) -> str:
         held = f" The recording holds {self.heard()}." if self.recording.length else ""
@@ -87,33 +104,33 @@ class FileSource(Source):
 
 
 class RadioSource(Source):
-    """A device's samples, centred on the carrier. With `sink`, it sends `bursts` meanwhile."""
+    """A device's samples. With `sink`, it sends `bursts` meanwhile."""
+
+    is_live = True
 
     def __init__(
         self,
         device: "Device",
-        frequency: float | None,
         seconds: float | None,
         sink: "Device | None" = None,
         bursts: Iterable[np.ndarray] = (),
     ) -> None:
-        super().__init__(device.channels, device.sps, device.rate, frequency)
+        super().__init__(device.channels, device.sps, device.rate, device.centre)
+        self.offset = device.shift * device.sps
         self._device, self._sink, self._bursts = device, sink, bursts
         self._seconds = math.inf if seconds is None else seconds
         self._levels, self._recent_levels = Levels(self.antennas), Levels(self.antennas)
         self._strongest, self._most_energy = np.zeros((self.antennas, 0), np.complex64), 0.0
 
-    def pieces(self, guard: Guard) -> Pieces:
+    def _pieces(self, guard: Guard) -> Pieces:
         from .air import Air, RadioStopped
-        from .radio_ports import Mixer
 
-        mixer, samples_left = Mixer(-self._device.shift), self._seconds * self._device.rate
+        samples_left = self._seconds * self._device.rate
         with Air(self._device, self._sink, self._bursts) as air:
             try:
                 for piece in air.pieces():
                     if piece:
                         self._measure(piece[0])
-                        mixer.mix(piece[0])
                         samples_left -= piece[0].shape[1] + max(piece[1], 0)
                     yield piece
                     is_over = air.seconds_since_sent > _ECHO_SECONDS and air.is_up_to_date

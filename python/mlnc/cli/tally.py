@@ -9,6 +9,10 @@ from ..link.frames import Frame
 from ..link.known_packets import ErrorCounts
 
 STATS_FORMAT = {"format": "gr-mlnc-stats", "version": 1}
+# Two crystals differ by less, so more is a wrong or coerced rate.
+_CRYSTALS_PPM = 150
+# A symbol error, as the paper counts them, is a wrong block of K symbols.
+UNITS = {"symbol": " blocks", "bit": ""}
 _FAULTS = (
     "packets_bad",
     "frames_cut",
@@ -18,6 +22,8 @@ _FAULTS = (
     "inverted_frames",
     "foreign_packets",
     "sequence_restarts",
+    "interleaved_senders",
+    "unexplained_jumps",
 )
 
 
@@ -65,6 +71,7 @@ class Tally:
             "first_sequence": self._first_sequence,
             "bytes": self._bytes,
             "inverted_frames": self._inverted,
+            "clock_ppm": self.latest and round(self.latest.clock_ppm, 1),
         }
         stats |= _measurements(self._snr, self._offset, self._frames, symbol_rate)
         last = self.latest
@@ -107,7 +114,9 @@ def summary(stats: dict[str, Any]) -> dict[str, str]:
         lines["Packets lost"] = share(stats["packets_lost"], total)
     for kind in ("symbol", "bit"):
         if stats.get(f"{kind}s"):
-            lines[f"{kind.capitalize()} errors"] = share(stats[f"{kind}_errors"], stats[f"{kind}s"])
+            lines[f"{kind.capitalize()} errors"] = share(
+                stats[f"{kind}_errors"], stats[f"{kind}s"], UNITS[kind]
+            )
     if stats["snr_db"] is not None:
         each = stats["antenna_snr_db"]
         spread = " ".join(f"{snr:.1f}" for snr in each)
@@ -117,6 +126,7 @@ def summary(stats: dict[str, Any]) -> dict[str, str]:
         lines["Carrier offset"] = f"{stats['carrier_offset']:+.2%} of the symbol rate" + (
             "" if hertz is None else f" ({hertz:+,.0f} Hz)"
         )
+    lines |= _receiver_lines(stats)
     if transfer := stats.get("transfer"):
         length = "an unknown number of" if transfer["length"] is None else f"{transfer['length']:,}"
         lines["File"] = f"{transfer['received']:,} of {length} bytes" + (
@@ -127,5 +137,24 @@ def summary(stats: dict[str, Any]) -> dict[str, str]:
     return lines | ({"Also": ", ".join(seen)} if seen else {})
 
 
-def share(errors: int, total: int) -> str:
-    return f"{errors:,} of {total:,} ({errors / max(1, total):.2e})"
+def _receiver_lines(stats: dict[str, Any]) -> dict[str, str]:
+    """Which receiver the rates are of, and what it has found out about the channels."""
+    prefix, lines = "decoded_", {}
+    used = {k.removeprefix(prefix): n for k, n in stats.items() if k.startswith(prefix) and n}
+    if stats["headers_ok"]:
+        shares = ", ".join(f"{name} {count:,}" for name, count in used.items())
+        is_paper = stats["combining"] == "noncoherent"
+        lines["Receiver"] = (
+            "noncoherent, the paper's" if is_paper else "auto" + f" ({shares})" * bool(used)
+        )
+    if any(lags := stats.get("channel_lags", [])):
+        lines["Channel lags"] = f"{' '.join(map(str, lags))} samples"
+    if inverted := stats.get("inverted_channels"):
+        lines["Inverted"] = f"channel {', '.join(map(str, inverted))}: I and Q are swapped"
+    if abs(ppm := stats.get("clock_ppm") or 0) > _CRYSTALS_PPM:
+        lines["Sample clock"] = f"{ppm:+,.0f} ppm: the two ends' symbol rates differ"
+    return lines
+
+
+def share(errors: int, total: int, unit: str = "") -> str:
+    return f"{errors:,} of {total:,}{unit} ({errors / max(1, total):.2e})"

@@ -4,7 +4,7 @@ import contextlib
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,16 +12,18 @@ import click
 
 from .. import checks
 from ..constellation.value import Constellation
+from ..experiment.plan import MeasurementPlan
+from ..experiment.sender import Sender
 from ..files import check_outputs, data_input
 from ..link import transfer
 from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
 from ..link.transmitter import PEAK, Transmitter
-from ..progress import ignore, progress
+from ..progress import Advance, ignore, progress
 from ..recordings.settings import Settings
 from ..recordings.writer import Plan
-from . import numbers, radios, sending
-from .common import CONSTELLATION_HELP, FILE, counted, say
+from . import numbers, plan_job, radios, sending
+from .common import CONSTELLATION_HELP, FILE, counted, say, warn_unused
 
 _TEST_PACKETS = 1000
 # What --repeat alone means where there must be an end.
@@ -31,6 +33,7 @@ _PASSES_INTO_FILE = 3
 @click.command("tx")
 @click.option("--constellation", "stored", help=CONSTELLATION_HELP)
 @click.option("--input", "source", type=FILE, help='File to send; "-" is standard input.')
+@click.option("--plan", type=FILE, help="Send this measurement plan, which `mlnc plan` made.")
 @click.option("--test", is_flag=True, help="Send known packets, for `mlnc rx --test`.")
 @click.option(
     "--packets", type=click.IntRange(1), help="Test packets.  [default: 1000; endless on a radio]"
@@ -60,21 +63,47 @@ _PASSES_INTO_FILE = 3
 )
 @radios.options
 def command(**options: Any) -> None:
-    """Send a file or test packets, into a file of samples or through a radio."""
+    """Send a file, test packets or a plan, into a file of samples or through a radio."""
     radio = radios.Radio.take_from(options)
-    if (options["source"] is None) != options["test"] or (
+    if [bool(options[name]) for name in ("source", "test", "plan")].count(True) != 1 or (
         options["packets"] and not options["test"]
     ):
-        raise ValueError("give --input FILE, or --test with or without --packets")
+        raise ValueError("give --input FILE, --plan FILE, or --test with or without --packets")
     if radio.is_named == (options["output"] is not None):
         raise ValueError("give one destination: --output FILE, --usrp ARGS or --soapy ARGS")
-    if options["stored"] is None:
-        raise ValueError("give --constellation: a file, or a preset such as bench-6")
     if options["test"] and options["repeat"] is not None:
-        raise ValueError("--repeat is for --input; give --test a number of --packets")
+        raise ValueError("--repeat is for --input and --plan; give --test a number of --packets")
     checks.number("--peak", options["peak"], 1e-6, 1 if radio.is_named else 1e6)
     sps = radio.sps(options["sps"])
     sps = checks.number("--sps", radios.DEFAULT_SPS if sps is None else sps, 1.6, 256)
+    sent = (_send_plan if options["plan"] else _send_packets)(options, radio, sps)
+    if sent.fault:
+        say(sent.fault)
+    is_finite = not options["test"] and _passes(options, radio) is not None
+    sys.exit(int(bool(sent.fault) or (sent.interrupted and is_finite)))
+
+
+def _send_plan(options: dict[str, Any], radio: radios.Radio, sps: float) -> sending.Sent:
+    unused = "--constellation", "--packet-size", "--fec", "--padding", "--packet-rate", "--bursts"
+    warn_unused("with a plan", *unused)
+    options |= {"bursts": False, "packet_rate": None}
+    plan, passes = MeasurementPlan.load(options["plan"]), _passes(options, radio)
+
+    def bursts(sps: float) -> Iterator[sending.Burst]:
+        return sending.bursts_of_plan(Sender(plan, sps, options["peak"]), passes)
+
+    if radio.rate:
+        airtime = numbers.duration(Sender(plan, sps).samples_in_pass() / radio.rate)
+        say(f"A pass of plan {plan.fingerprint} takes {airtime}.")
+    settings = plan_job.settings_of(plan, sps)
+    sent = _send(options, radio, settings, bursts, passes and passes * plan.frames)
+    say(f"{'Interrupted. ' * sent.interrupted}Sent {counted(sent.bursts, 'frame')} of the plan.")
+    return sent
+
+
+def _send_packets(options: dict[str, Any], radio: radios.Radio, sps: float) -> sending.Sent:
+    if options["stored"] is None:
+        raise ValueError("give --constellation: a file, or a preset such as bench-6")
     if options["padding"] is None:
         symbol_rate = radio.rate and radio.rate / sps
         options["padding"] = sending.default_padding(
@@ -94,7 +123,7 @@ def command(**options: Any) -> None:
         sent = _send(options, radio, Settings([constellation], sps, options["test"]), bursts, total)
     packets = f"Sent {counted(sent.bursts, 'packet')}"
     say(f"Interrupted. {packets}." if sent.interrupted else f"{packets}, {sent.load:,} bytes.")
-    _exit(sent, is_finite=options["source"] is not None and _passes(options, radio) is not None)
+    return sent
 
 
 def _passes(options: dict[str, Any], radio: radios.Radio) -> int | None:
@@ -124,7 +153,11 @@ def _frames(
 
 
 def _send(
-    options: dict[str, Any], radio: radios.Radio, settings: Settings, bursts: Any, total: int | None
+    options: dict[str, Any],
+    radio: radios.Radio,
+    settings: Settings,
+    bursts: Callable[[float], Iterator[sending.Burst]],
+    total: int | None,
 ) -> sending.Sent:
     """`bursts` makes them for a number of samples per symbol, and their loads add up to `total`."""
     # Making them checks the options, before a radio is opened.
@@ -136,19 +169,18 @@ def _send(
         interval = 0 if rate is None else 1 / checks.number("--packet-rate", rate, 1e-4, 1e7)
         device = Device(radio, settings.sps, radio.channels(1), True, options["bursts"])
         device.say_settings()
-        with progress("Sending", total) if total else contextlib.nullcontext(ignore) as advance:
+        with _progress(total) as advance:
             sending.radiate(device, bursts(device.sps), interval, sent := sending.Sent(advance))
         return sent
     described = {"settings": settings, "sample_rate": radio.rate, "frequency": radio.freq}
     plan = Plan.checked(options["output"], 1, options["sample_format"], **described)
     if options["peak"] > 1 and not plan.sample_format.is_float:
         raise ValueError(f"--peak must be 1 or less for {plan.sample_format.name} samples")
-    check_outputs(plan.files, [options["source"], Path(options["stored"])])
-    sending.write(plan, made, sent := sending.Sent(ignore))
+    check_outputs(plan.files, [options["source"], options["plan"], Path(options["stored"] or "")])
+    with _progress(options["plan"] and total) as advance:
+        sending.write(plan, made, sent := sending.Sent(advance))
     return sent
 
 
-def _exit(sent: sending.Sent, is_finite: bool) -> None:
-    if sent.fault:
-        say(sent.fault)
-    sys.exit(int(bool(sent.fault) or (sent.interrupted and is_finite)))
+def _progress(total: int | None) -> contextlib.AbstractContextManager[Advance]:
+    return progress("Sending", total) if total else contextlib.nullcontext(ignore)
