@@ -1,4 +1,4 @@
-"""The `monitor` port, on which receivers feed the live view a few times a second."""
+"""The `monitor` port, on which receivers feed the live view a few times per second."""
 
 import time
 from typing import Any
@@ -24,7 +24,7 @@ class Monitor:
         self._last_news = now
 
     def is_due(self) -> bool:
-        """True about ten times a second, and only if something is listening."""
+        """True about ten times per second, and only if something is listening."""
         now = time.monotonic()
         if now - self._last < _SECONDS_BETWEEN:
             return False
