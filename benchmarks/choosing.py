@@ -6,7 +6,10 @@ from pathlib import Path
 import numpy as np
 from contenders import Case, Result, best_of, dapsk, df_dpsk, dpsk, needed, pilot_qam
 from gnuradio import mlnc
-from gnuradio.mlnc.constellation import catalogue
+from gnuradio.mlnc.constellation import catalogue, geometry, packings
+from gnuradio.mlnc.design import joint
+from gnuradio.mlnc.design.objective import Conditions, Objective
+from gnuradio.mlnc.design.prediction import Prediction
 from gnuradio.mlnc.simulation import plots
 from gnuradio.mlnc.simulation.theory import coherent_limit_db
 from tables import Rows, decibels, difference, main
@@ -14,7 +17,7 @@ from thresholds import LOSS
 
 FIGURE = Path(__file__).parents[1] / "docs/images/choosing.png"
 CASES = [Case(antennas, doppler) for antennas in (4, 64) for doppler in (0, 0.01)]
-DOPPLERS = (0, 0.001, 0.01, 0.03, 0.1)
+DOPPLERS = (0, 0.01, 0.03, 0.1)
 OURS, LIMIT = "this link", "limit, channel known"
 
 _PSK = [(1, "1/2"), (2, "1/2"), (2, "3/4"), (3, "2/3"), (3, "5/6"), (4, "3/4")]
@@ -97,7 +100,7 @@ def doppler() -> Rows:
     yield "M", "scheme", *DOPPLERS
     for antennas in (4, 64):
         cases = [Case(antennas, each) for each in DOPPLERS]
-        names = ["bench-k6-12", "bench-k4-8", "bench-k3-6", "bench-4"]
+        names = ["bench-k6-12", "bench-k4-8", "bench-4"]
         if antennas == 64:
             names = ["array-k6-12", "array-k4-8", "array-4"]
         ours = [best_of([(name, "polar-1/2") for name in names], case, True) for case in cases]
@@ -127,16 +130,36 @@ def uncoded() -> Rows:
         yield antennas, bits, f"`{name}`", *ours, *theirs
 
 
+class _OnOneLevel(Objective):
+    def evaluate(self, points: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        lines = geometry.unit(points)
+        value, gradient, shares = super().evaluate(lines)
+        along = np.sum(lines.conj() * gradient, axis=1, keepdims=True).real
+        return value, (gradient - along * lines) / np.linalg.norm(points, axis=1)[:, None], shares
+
+
+def _one_level(c: mlnc.Constellation) -> mlnc.Constellation:
+    antennas = 4 if c.fading == "steady" else 64
+    lines = geometry.unit(joint.scattered(c.points.shape, np.random.default_rng(0)))
+    if c.bits <= packings.SHIPPED_BITS.get(c.block_len, 0):
+        lines = mlnc.design_constellation(c.block_len, c.bits, 10, "one-level").points
+    for error_rate in (0.05, 3e-3, 4e-4)[-1 if c.block_len < 4 else 0 :]:
+        flat = mlnc.Constellation.from_points(lines, c.fading)
+        snr_db = Prediction(flat, antennas).required_snr_db(error_rate)
+        objective = _OnOneLevel(lines, Conditions(snr_db, antennas, c.fading == "steady"))
+        lines = geometry.unit(objective.descend(lines, 100)[1])
+    return mlnc.Constellation.from_points(lines, c.fading)
+
+
 def levels() -> Rows:
-    """The same, ideal, against the best packing of lines on one level with the same K and bits."""
+    """The same, ideal, against one level with the same K and bits, from the same optimiser."""
     yield "M", "preset", "with levels", "one level", "gain"
     for antennas, name in (
         *((4, "bench-4"), (4, "bench-6"), (4, "bench-k3-12"), (4, "bench-k4-12")),
         *((4, "bench-k4-8"), (4, "bench-k6-12"), (64, "array-k4-8")),
     ):
         c, case = mlnc.Constellation.load(name), Case(antennas, 0, 32)
-        flat = mlnc.design_constellation(c.block_len, c.bits, 10, "one-level", fading=c.fading)
-        ours, theirs = (needed(each, "none", case).snr_db for each in (name, flat))
+        ours, theirs = (needed(each, "none", case).snr_db for each in (name, _one_level(c)))
         yield antennas, f"`{name}`", decibels(ours), decibels(theirs), difference(theirs, ours)
 
 

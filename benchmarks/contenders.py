@@ -99,7 +99,8 @@ def dapsk(bits: int, fec: str, case: Case) -> Result:
 
 
 def pilot_qam(bits: int, fec: str, case: Case) -> Result:
-    # Pilots must come at twice the Doppler shift, and gain little beyond 16 times.
+    # Pilots must come at twice the Doppler shift, and gain little beyond 12 times. More than one
+    # in four cost over 1.4 dB, which they did not win back where that was tried.
     widest = min(0.42 / case.doppler, 64) if case.doppler else 128
-    spacings = sorted({max(2, round(widest / 1.7**step)) for step in range(4)})
+    spacings = sorted({max(4, round(widest / 1.7**step)) for step in range(4)})
     return best_of([(PilotQam(bits, spacing, 5), fec) for spacing in spacings], case)

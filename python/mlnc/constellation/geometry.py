@@ -1,5 +1,6 @@
 """Directions: lines in C^K, or points of the Grassmannian G(K, 1), with their chordal distances."""
 
+import functools
 import math
 
 import numpy as np
@@ -22,6 +23,11 @@ def energies(points: np.ndarray) -> np.ndarray:
     return np.sum(points.real**2 + points.imag**2, axis=-1)
 
 
+@functools.cache
+def _above_diagonal(block_len: int) -> tuple[np.ndarray, ...]:
+    return np.triu_indices(block_len, 1)
+
+
 def outer_terms(points: np.ndarray, cross_weight: float) -> np.ndarray:
     """The K² real numbers of s·sᴴ for each row of (n, K), as (n, K²), in the Gram terms' order.
 
@@ -29,7 +35,7 @@ def outer_terms(points: np.ndarray, cross_weight: float) -> np.ndarray:
     With √2, the dot product of two rows is |sᴴs'|².
     """
     count, block_len = points.shape
-    rows, columns = np.triu_indices(block_len, 1)
+    rows, columns = _above_diagonal(block_len)
     cross = cross_weight * points[:, rows] * points[:, columns].conj()
     terms = np.empty((count, block_len**2))
     terms[:, :block_len] = points.real**2 + points.imag**2
@@ -41,7 +47,7 @@ def outer_terms(points: np.ndarray, cross_weight: float) -> np.ndarray:
 def gram_matrices(terms: np.ndarray) -> np.ndarray:
     """Gram terms (K², blocks) as Hermitian matrices (blocks, K, K)."""
     block_len = math.isqrt(len(terms))
-    rows, columns = np.triu_indices(block_len, 1)
+    rows, columns = _above_diagonal(block_len)
     diagonal = np.arange(block_len)
     cross = (terms[block_len::2] + 1j * terms[block_len + 1 :: 2]).T
     matrices = np.zeros((terms.shape[1], block_len, block_len), complex)
