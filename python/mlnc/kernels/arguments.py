@@ -49,3 +49,8 @@ class AntennaWeights(NamedTuple):
     # (antennas,) what each real antenna has in one symbol, before it is weighed.
     antenna_snr: np.ndarray
     antenna_noise: np.ndarray
+
+    @property
+    def snr(self) -> float:
+        """Es/N0 summed over the antennas, linear."""
+        return self.antennas * self.power / self.noise_var

@@ -19,7 +19,9 @@ MAX_ANTENNAS = 16
 # (32/92)² = 0.12 of it, and its header a little more.
 _MATCH = 0.45
 # Within this many symbols a match is taken for an echo, unless it is this clean.
-_ECHO_SYMBOLS, _CLEAN_MATCH = 12, 0.88
+_ECHO_SYMBOLS, _CLEAN_MATCH = 12, 0.92
+# Less than this is left to each antenna's own timing, and to the equaliser.
+_SKEW_SYMBOLS = 0.9
 # Power over the floor that noise does not reach, allowing for the floor's own error.
 _EXCESS_POWER = 4
 
@@ -82,7 +84,7 @@ def misalignments(
         is_far = abs(lag) > _ECHO_SYMBOLS or flipped
         # A channel that has lost its I or its Q matches both ways.
         least = max(_MATCH, 2 * both[1 - flipped].max()) if is_far else _CLEAN_MATCH
-        if score > least and (is_far or is_clean):
+        if score > least and (is_far or (is_clean and abs(lag) > _SKEW_SYMBOLS)):
             shifts[antenna], flips[antenna] = round(lag * sync.sps), bool(flipped)
     if sync.inverted and any(flips):
         # The reference is the mirrored one.

@@ -136,8 +136,11 @@ def weighted(observation: Observation) -> Combined:
     return Combined(symbols, weights.antennas, weights.noise_var, weights.power)
 
 
+def noncoherent(observation: Observation) -> Attempt:
+    combined = weighted(observation)
+    return Attempt(observation, "noncoherent", combined, decide(observation.spec, combined))
+
+
 def decode_frame(window: Window, sync: Sync, spec: FrameSpec) -> Attempt:
     """The paper's receiver, taking it that nothing has changed since the header."""
-    observation = observe(window, sync, spec)
-    combined = weighted(observation)
-    return Attempt(observation, "noncoherent", combined, decide(spec, combined))
+    return noncoherent(observe(window, sync, spec))

@@ -54,7 +54,12 @@ def read_through_filter(
     """
     taps = space_time_taps(window, sync, TRAINING_SYMBOLS, _TRAINING_REGRESSORS)
     beams, tried = taps.rows[: taps.beams], []
-    for symbols in _estimates(taps.rows):
+    output, error, _ = Regression(taps.rows[:_PREAMBLE_REGRESSORS], PREAMBLE_SYMBOLS).fit(PREAMBLE)
+    if error < _CLEAN:
+        header, training = read_header(output[1:] * output[:-1].conj(), window.kernels)
+        if header:
+            return Reading(header, training, refined(window, sync, output[None], training))
+    for symbols in _estimates(taps.rows, _soft_symbols(output, error)):
         tried.append((symbols, steps := symbols[1:] * symbols[:-1].conj()))
         header, training = read_header(steps, window.kernels)
         if header:
@@ -66,12 +71,9 @@ def read_through_filter(
     return None
 
 
-def _estimates(regressors: np.ndarray) -> Iterator[np.ndarray]:
-    """Guesses of the training symbols (92,), up to a slowly changing phase."""
-    output, error, _ = Regression(regressors[:_PREAMBLE_REGRESSORS], PREAMBLE_SYMBOLS).fit(PREAMBLE)
-    if error < _CLEAN:
-        yield output
-    yield (soft := _soft_symbols(output, error))
+def _estimates(regressors: np.ndarray, soft: np.ndarray) -> Iterator[np.ndarray]:
+    """Guesses of the training symbols (92,), from this first one on, up to a slow phase."""
+    yield soft
     whole = Regression(regressors, TRAINING_SYMBOLS)
     # The second start, from no guess at all, also nulls an interferer that spared the preamble.
     for target, rounds in ((soft.copy(), _ROUNDS), (np.zeros_like(soft), _ROUNDS + 1)):

@@ -4,7 +4,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .sync import Sync, Window, matched
 
@@ -22,15 +22,15 @@ class Taps(NamedTuple):
     beams: int
 
 
-def space_time_taps(window: Window, sync: Sync, count: int, most: int) -> Taps:
-    """Up to `most` regressors for a frame's first `count` symbols.
+def space_time_taps(window: Window, sync: Sync, count: int, most: int, spare: int = 0) -> Taps:
+    """Up to `most` regressors for a frame's first `count` symbols, after `spare` empty rows.
 
     With one or two antennas the taps are half a symbol apart, which gives the diversity that the
     antennas lack.
     """
     beams = min(len(window.samples), MOST_BEAMS)
     per_symbol, delays = 2 if beams <= 2 else 1, _delays(max(1, most // beams))
-    reach = int(delays.max())
+    reach = max(delays)
     symbols = matched(
         window, sync, per_symbol * count + 2 * reach, 1 / per_symbol, -reach / per_symbol
     )
@@ -39,17 +39,31 @@ def space_time_taps(window: Window, sync: Sync, count: int, most: int) -> Taps:
         symbols = (
             np.linalg.eigh(symbols @ symbols.conj().T)[1][:, : -beams - 1 : -1].conj().T @ symbols
         )
-    rows = np.empty((len(delays), beams, count), complex)
-    for row, first in zip(rows, (delays + reach).tolist(), strict=True):
-        row[...] = symbols[:, first : first + per_symbol * count : per_symbol]
-    return Taps(rows.reshape(-1, count), beams)
+    rows = np.empty((spare + len(delays) * beams, count), complex)
+    for place, delay in zip(range(spare, len(rows), beams), delays, strict=True):
+        rows[place : place + beams] = symbols[:, reach + delay :: per_symbol][:, :count]
+    return Taps(rows, beams)
 
 
 @functools.cache
-def _delays(count: int) -> np.ndarray:
+def _delays(count: int) -> list[int]:
     """0, 1, −1, 2, −2 and so on."""
-    steps = np.arange(1, count + 1)
-    return steps // 2 * (1 - 2 * (steps & 1))
+    return [step // 2 * (-1) ** step for step in range(1, count + 1)]
+
+
+def cholesky_factor(rows: np.ndarray) -> np.ndarray:
+    """The lower triangle L with L·Lᴴ = rows·rowsᴴ, and a ridge. Above it is zero."""
+    gram = blas.zherk(1, rows, lower=True)
+    diagonal = gram.T.ravel()[:: len(gram) + 1]
+    diagonal *= 1 + _RIDGE
+    diagonal += 1e-36
+    return lapack.zpotrf(gram, lower=True, overwrite_a=True)[0]
+
+
+@functools.lru_cache(maxsize=256)
+def _inflation(rows: int, count: int) -> np.ndarray:
+    """For 1 to `rows` weights: the mean square error on new symbols, over the fit's sum."""
+    return 1 / (count * (1 - np.arange(1, rows + 1) / count) ** 2)
 
 
 class Regression:
@@ -61,20 +75,15 @@ class Regression:
 
     def __init__(self, regressors: np.ndarray, count: int) -> None:
         self._regressors, self._count = regressors, count
-        fitted = regressors[:, :count]
-        gram = fitted @ fitted.conj().T
-        diagonal = np.einsum("pp->p", gram)
-        diagonal *= 1 + _RIDGE
-        diagonal += 1e-12
-        self._factor = lapack.zpotrf(gram, lower=True, clean=False)[0]
-        self._inflation = 1 / (count * (1 - np.arange(1, len(gram) + 1) / count) ** 2)
+        self._factor = cholesky_factor(regressors[:, :count])
+        self._inflation = _inflation(len(regressors), count)
 
     def fit(self, target: np.ndarray) -> tuple[np.ndarray, float, int]:
         """The output (n,) over all columns; its mean square error on new symbols; the rows used."""
         cross = self._regressors[:, : self._count] @ target.conj()
         explained = lapack.ztrtrs(self._factor, cross, lower=True)[0]
         energy = np.vdot(target, target).real
-        residuals = energy * (1 + _RIDGE) - np.add.accumulate((explained * explained.conj()).real)
+        residuals = energy - np.add.accumulate(np.abs(explained) ** 2)
         errors = np.maximum(residuals, _RIDGE * energy) * self._inflation
         order = 1 + int(errors.argmin())
         explained[order:] = 0

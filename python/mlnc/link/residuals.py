@@ -18,11 +18,18 @@ _MOST_SYMBOLS = 1024
 _POLYNOMIALS = np.linalg.qr(np.vander(np.linspace(-1, 1, TRAINING_SYMBOLS), 3, True))[0].T.astype(
     np.float32
 )
-_FREEDOM = TRAINING_SYMBOLS - len(_POLYNOMIALS)
+TRAINING_FREEDOM = TRAINING_SYMBOLS - len(_POLYNOMIALS)
 _ECHO_DELAYS = (-3, -2, -1, 1, 2, 3, 4, 5)
 _DELAYED = np.arange(TRAINING_SYMBOLS)[:, None] - np.array(_ECHO_DELAYS)
 # The payload's last blocks, whose noise is compared with the training's.
 _LAST_BLOCKS = 64
+
+
+def fit_training(symbols: np.ndarray, training: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From (antennas, ≥ 92): the mean channel (antennas,) and the residual (antennas, 92)."""
+    basis, received = _POLYNOMIALS * training, symbols[:, :TRAINING_SYMBOLS]
+    fitted = received @ basis.conj().T
+    return fitted[:, 0] * _POLYNOMIALS[0, 0], received - fitted @ basis
 
 
 def evidence_in(attempt: Attempt) -> Evidence:
@@ -34,12 +41,7 @@ def evidence_in(attempt: Attempt) -> Evidence:
     if weights.power < weights.noise_var:
         # The differential estimate of the CFO is then too rough for a parabola to make up.
         training = carrier.derotated(training, -carrier.coarse_increment(white, training))
-    basis = _POLYNOMIALS * training
-    fitted = white[:, :TRAINING_SYMBOLS] @ basis.conj().T
-    channel, rest = (
-        fitted[:, 0] / math.sqrt(TRAINING_SYMBOLS),
-        white[:, :TRAINING_SYMBOLS] - fitted @ basis,
-    )
+    channel, rest = fit_training(white, training)
     antennas, energy = len(rest), _energy(rest) + 1e-30
     covariance = rest @ rest.conj().T
     shared = (_energy(covariance) - _energy(covariance.diagonal())) / 2
@@ -48,7 +50,7 @@ def evidence_in(attempt: Attempt) -> Evidence:
     total = _energy(body) / body.shape[1]
     along = _energy(channel.conj() @ body) / body.shape[1] / (_energy(channel) + 1e-30)
     return Evidence(
-        is_coloured=shared * _FREEDOM * (antennas / energy) ** 2
+        is_coloured=shared * TRAINING_FREEDOM * (antennas / energy) ** 2
         > _limit(antennas * (antennas - 1) // 2),
         has_echoes=_energy(echoes) * antennas / energy > _limit(echoes.size),
         has_tone=abs(np.vdot(rest[:, :-1], rest[:, 1:])) ** 2 * rest.size / energy**2 > _limit(1),

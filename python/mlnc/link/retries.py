@@ -4,14 +4,23 @@ Each retry runs only where the frame's own SNR and residuals say that it can suc
 consulted, so the output depends on the samples alone.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from . import clock_offset, interference, residuals, tracking
 from .combining import COMBINERS
-from .decoding import Attempt, Evidence, FrameSpec, Observation, decide, decode_frame
+from .decoding import (
+    Attempt,
+    Evidence,
+    FrameSpec,
+    Observation,
+    decide,
+    decode_frame,
+    noncoherent,
+    observe,
+)
 from .header import TRAINING_SYMBOLS
 from .outlook import expected_errors
 from .sync import Sync, Window, matched, refined
@@ -22,10 +31,15 @@ _HOPELESS, _NEAR_MISS = 7, 3
 _PROGRESS, _MOST_ROUNDS = 1.05, 4
 
 
+# 2 dB: five deviations of an SNR that is measured on the training.
+_CLEAR_GAIN = 1.6
+_REFIT_PAUSE_SYMBOLS = 2 * interference.WINDOW_SYMBOLS
+
+
 class Hints(NamedTuple):
     """What earlier frames suggest. They change the order of the retries, and how long they take."""
 
-    # The last combiner that succeeded.
+    # The one that gained clearly on the last frame.
     combiner: str = "noncoherent"
     # A fit of the interference that does not help is not repeated before this sample.
     refit_after: float = 0
@@ -39,41 +53,41 @@ def best_attempt(
     Args:
         linear: whether the combiners may be used, or only the paper's weights.
     """
-    best = first = decode_frame(window, sync, spec)
-    if first.decisions.is_intact:
-        return first, hints
+    observation = observe(window, sync, spec)
+    best, plain_snr = None, observation.weights.snr
+    for attempt in _attempts(observation, linear, hints):
+        if best is None or attempt.decisions.is_intact or attempt.combined.snr >= best.combined.snr:
+            best = attempt
+        if attempt.decisions.is_intact:
+            break
+        if attempt.observation.sync.interference is not sync.interference:
+            hints = hints._replace(refit_after=window.end + _REFIT_PAUSE_SYMBOLS * sync.sps)
+    assert best
+    if best.combined.snr > _CLEAR_GAIN * plain_snr:
+        return best, Hints(best.combiner, hints.refit_after)
+    return best, Hints("noncoherent", hints.refit_after)
+
+
+def _attempts(observation: Observation, linear: bool, hints: Hints) -> Iterator[Attempt]:
+    """In the order in which they are worth making."""
     names = list(COMBINERS) if linear else []
-    # An interferer or an echo is likely still there, so the last frame's evidence stands in.
-    early = [hints.combiner] if hints.combiner in names[:-1] else []
-    evidence = None
-    for step in [*early, "tones", *(name for name in names if name not in early), "tracking"]:
-        attempts: Iterable[Attempt] = ()
-        if step in early:
-            attempts = _combined(step, first.observation)
-        else:
-            evidence = evidence or residuals.evidence_in(first)
-            if step == "tracking":
-                attempts = _tracked(first, evidence)
-            elif step != "tones" and COMBINERS[step].is_called_for(evidence):
-                attempts = _combined(step, first.observation)
-            elif step == "tones" and _may_have_new_tones(first, evidence, hints):
-                first, evidence = _with_new_tones(first.observation), None
-                attempts, pause = [first], 2 * interference.WINDOW_SYMBOLS * sync.sps
-                hints = hints._replace(
-                    refit_after=window.end + pause * (not first.decisions.is_intact)
-                )
-        for attempt in attempts:
-            if attempt.decisions.is_intact:
-                return attempt, _after(attempt, first, hints)
-            if attempt.combined.snr >= best.combined.snr:
-                best = attempt
-    return best, _after(best, first, hints)
-
-
-def _after(best: Attempt, first: Attempt, hints: Hints) -> Hints:
-    """A combiner goes first next time if it gained 2 dB, which no projection does by itself."""
-    has_gained = best.combined.snr > 1.6 * first.combined.snr
-    return hints._replace(combiner=best.combiner if has_gained else "noncoherent")
+    # An interferer or an echo is likely still there, so the last frame's evidence stands in. If it
+    # leaves the paper's receiver no chance, that one can wait.
+    again = [hints.combiner] if hints.combiner in names else []
+    is_urgent = again and expected_errors(observation.spec, observation.weights.snr) > _HOPELESS
+    if is_urgent:
+        yield from _combined(hints.combiner, observation)
+    yield (first := noncoherent(observation))
+    if again and not is_urgent:
+        yield from _combined(hints.combiner, observation)
+    evidence = residuals.evidence_in(first)
+    if _may_have_new_tones(first, evidence, hints):
+        yield (first := _with_new_tones(observation))
+        evidence, again = residuals.evidence_in(first), []
+    for name in names:
+        if name not in again and COMBINERS[name].is_called_for(evidence):
+            yield from _combined(name, first.observation)
+    yield from _tracked(first, evidence)
 
 
 def _may_have_new_tones(first: Attempt, evidence: Evidence, hints: Hints) -> bool:

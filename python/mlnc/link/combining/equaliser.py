@@ -8,9 +8,10 @@ import math
 import numpy as np
 
 from .. import payload
-from ..carrier import fine_increment
+from ..carrier import derotated, fine_increment
 from ..decoding import Attempt, Combined, Combiner, Observation
 from ..header import TRAINING_SYMBOLS
+from ..interference import waves
 from ..least_squares import Regression, space_time_taps
 from ..sync import Sync
 
@@ -21,52 +22,47 @@ _TRAINED_REGRESSORS, _MOST_REGRESSORS = 44, 80
 _PHASE_WINDOW = np.hanning(49)
 # A tone this near the carrier, in radians per symbol, is leakage, which may come and go.
 _LEAKAGE_BAND = 0.03
+# In radians: four deviations of a block's phase at an Es/N0 of 17 dB.
+_STRAY = 0.3
+# A mean square error that leaves an SNR of −10 dB.
+_USELESS = 0.9
 
 
 def equalised(observation: Observation, previous: Attempt | None) -> Combined | None:
     window, sync, spec = observation[:3]
     sync = _keeping_leakage(sync.at(sync.arrival))
-    most = _TRAINED_REGRESSORS
+    most = max(_TRAINED_REGRESSORS, min(_MOST_REGRESSORS, spec.length // 3) if previous else 0)
+    # The first two rows stand for a DC offset at the receiver, and for the sender's carrier.
+    rows = space_time_taps(window, sync, spec.length, most, spare=2).rows
+    cfo = -sync.cfo if sync.inverted else sync.cfo
+    rows[0], rows[1] = waves(np.array([-cfo * sync.sps]), spec.length), 1
     if previous:
-        most = min(_MOST_REGRESSORS, max(most, spec.length // 3))
-    taps = space_time_taps(window, sync, spec.length, most)
-    times = np.arange(spec.length)
-    # The two rows after the centre taps stand for a DC offset at the receiver and at the sender.
-    rows = np.insert(taps.rows, [taps.beams] * 2, 1, axis=0)
-    leakage = rows[taps.beams + 1]
-    rows[taps.beams] = np.exp((1j if sync.inverted else -1j) * sync.cfo * sync.sps * times)
-    output, error, order = Regression(rows, TRAINING_SYMBOLS).fit(spec.training)
-    increment = fine_increment(output, spec.training)
-    if previous:
-        decided = payload.to_symbols(
-            previous.decisions.labels, spec.header, spec.search.constellation
-        )
-        decided = decided * math.sqrt(spec.payload_power)
-        target = _in_phase_with(previous.combined.symbols[0], spec.training, decided)
-        carrier = _carrier(previous.combined.symbols[0], np.append(spec.training, decided))
-        leakage[:] = carrier
-        output, error, order = Regression(rows, spec.length).fit(target)
-    elif (increment * TRAINING_SYMBOLS) ** 2 / 12 > error / 10 or (
-        order > taps.beams + 1
-        and abs(increment) * spec.length > 0.02
-        and _matters(rows[0], spec.training)
-    ):
-        # What is left of the carrier offset is a tenth of the error, or would turn the leakage.
-        leakage[:] = np.exp(1j * increment * times)
-        target = spec.training * leakage[:TRAINING_SYMBOLS]
-        output, error, order = Regression(rows, TRAINING_SYMBOLS).fit(target)
-    if not error < 0.9:
+        output, constellation = previous.combined.symbols[0], spec.search.constellation
+        blocks = payload.to_symbols(previous.decisions.labels, spec.header, constellation)
+        rows[1], target = _targets(output, spec.training, blocks * math.sqrt(spec.payload_power))
+        output, error, _ = Regression(rows, spec.length).fit(target)
+    else:
+        regression = Regression(rows, TRAINING_SYMBOLS)
+        output, error, _ = regression.fit(spec.training)
+        increment = fine_increment(output, spec.training)
+        # No filter can follow what is left of the CFO, so the target and the carrier must.
+        if _has_leakage(rows[2], spec.training):
+            rows[1] = waves(np.array([increment]), spec.length)
+            target = spec.training * rows[1, :TRAINING_SYMBOLS]
+            output, error, _ = Regression(rows, TRAINING_SYMBOLS).fit(target)
+        elif (increment * TRAINING_SYMBOLS) ** 2 / 12 > error / 10:
+            output, error, _ = regression.fit(derotated(spec.training, -increment))
+    if not error < _USELESS:
         return None
     # A filter with this mean square error shrinks its output by as much.
     return Combined(output[None].astype(np.complex64), 1, error * (1 - error), (1 - error) ** 2)
 
 
-def _matters(symbols: np.ndarray, training: np.ndarray) -> bool:
-    """Whether a constant is over −30 dB of what the training symbols leave of a beam."""
+def _has_leakage(symbols: np.ndarray, training: np.ndarray) -> bool:
+    """Whether the training leaves a constant in a beam. Noise passes once in e⁶ = 400 frames."""
     received = symbols[:TRAINING_SYMBOLS]
-    gain = np.vdot(training, received) / TRAINING_SYMBOLS
-    rest = received - gain * training
-    return abs(rest.sum()) ** 2 > 8 * np.vdot(rest, rest).real
+    rest = received - np.vdot(training, received) / TRAINING_SYMBOLS * training
+    return abs(rest.sum()) ** 2 > 6 * np.vdot(rest, rest).real
 
 
 def _keeping_leakage(sync: Sync) -> Sync:
@@ -79,23 +75,24 @@ def _keeping_leakage(sync: Sync) -> Sync:
     return sync._replace(interference=kept)
 
 
-def _in_phase_with(output: np.ndarray, training: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-    """The frame's symbols, with each block (of n, K) at the phase that fits the output best.
+def _targets(
+    output: np.ndarray, training: np.ndarray, blocks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The carrier's phasor in an earlier output, and the frame's symbols at that phase.
 
-    A block that was decided wrongly is then as near to the truth as it can be.
+    A block (of n, K) that strays from the carrier was likely decided wrongly. It keeps its own
+    phase, which brings it as near to the truth as it can be.
     """
-    products = np.einsum("nk,nk->n", output[TRAINING_SYMBOLS:].reshape(blocks.shape), blocks.conj())
-    carrier = _carrier(output, np.append(training, blocks))
+    products = output * np.append(training, blocks).conj()
+    carrier = _unit(np.convolve(products, _PHASE_WINDOW, "same"))
     smooth = carrier[TRAINING_SYMBOLS :: blocks.shape[1]]
-    own = products / (np.abs(products) + 1e-30)
-    phases = np.where((own * smooth.conj()).real > math.cos(0.3), smooth, own)
-    return np.append(training * carrier[:TRAINING_SYMBOLS], blocks * phases[:, None])
+    own = _unit(products[TRAINING_SYMBOLS:].reshape(blocks.shape).sum(axis=1))
+    phases = np.where((own * smooth.conj()).real > math.cos(_STRAY), smooth, own)
+    return carrier, np.append(training * carrier[:TRAINING_SYMBOLS], blocks * phases[:, None])
 
 
-def _carrier(output: np.ndarray, symbols: np.ndarray) -> np.ndarray:
-    """exp(j·phase) of the output against the symbols, smoothed."""
-    smoothed = np.convolve(output * symbols.conj(), _PHASE_WINDOW, "same")
-    return smoothed / (np.abs(smoothed) + 1e-30)
+def _unit(values: np.ndarray) -> np.ndarray:
+    return values / (np.abs(values) + 1e-30)
 
 
 # With 44 weights the training costs 3 dB, and its filter is also too short by about as much.

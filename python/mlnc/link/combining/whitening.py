@@ -7,49 +7,49 @@ covariance must not hold the signal, so it comes from what known or decided bloc
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .. import payload, pulse
 from ..decoding import Attempt, Combined, Combiner, Observation
 from ..header import TRAINING_SYMBOLS
+from ..least_squares import cholesky_factor
+from ..residuals import TRAINING_FREEDOM, fit_training
 from ..sync import matched
 from .subspace import project
 
-# The training is cut into blocks this long, over which no channel that we decode moves much.
-_TRAINING_BLOCK = 4
-_TRAINING_FREEDOM = TRAINING_SYMBOLS - TRAINING_SYMBOLS // _TRAINING_BLOCK
 # In symbols. This much leaves intersymbol interference 36 dB down.
 _HARMLESS_TIMING_OFFSET = 0.015
 # Es/N0 per antenna above which a projection would gain under 0.1 dB.
 _HIGH_SNR = 10
+# With up to this many, the training's covariance costs under 0.4 dB, and needs no loading.
+_FEW_ANTENNAS = 8
 
 
 def whitened(observation: Observation, previous: Attempt | None) -> Combined | None:
     window, sync, spec, symbols, _ = observation
-    if len(symbols) == 1:
+    constellation = spec.search.constellation
+    if len(symbols) == 1 or (previous and constellation.block_len == 1):
         return None
     if sync.timing[0] != sync.timing[-1]:
         # Antennas that are sampled at different instants do not share one interferer's waveform.
         sync = sync.at(sync.arrival)
         symbols = matched(window, sync, spec.length)
-    residual = _residual(symbols[:, :TRAINING_SYMBOLS], spec.training.reshape(-1, _TRAINING_BLOCK))
-    whitener = _whitener(residual, _TRAINING_FREEDOM)
-    white = whitener @ symbols
-    channel = white[:, :TRAINING_SYMBOLS] @ spec.training.conj()
+    channel, residual = fit_training(symbols, spec.training)
+    whitener = _whitener(residual, TRAINING_FREEDOM)
+    white, channel = whitener @ symbols, whitener @ channel
     beam = channel.conj() @ white[:, :TRAINING_SYMBOLS]
     offset = window.kernels.training_offsets(beam[None], spec.training, pulse.SLOPE_TAPS)[0]
     if abs(offset[0]) > _HARMLESS_TIMING_OFFSET:
         white = whitener @ matched(window, sync.corrected(offset, 0), spec.length)
-    if previous is None:
-        white = _without_late_interferers(white, channel)
-    elif (constellation := spec.search.constellation).block_len == 1:
-        return None
-    else:
+    if previous:
         blocks = payload.to_symbols(previous.decisions.labels, spec.header, constellation)
         parts = (
-            _residual(white[:, :TRAINING_SYMBOLS], spec.training.reshape(-1, _TRAINING_BLOCK)),
+            fit_training(white, spec.training)[1],
             _residual(white[:, TRAINING_SYMBOLS:], blocks),
         )
-        white = _whitener(np.hstack(parts), _TRAINING_FREEDOM + blocks.size - len(blocks)) @ white
+        white = _whitener(np.hstack(parts), TRAINING_FREEDOM + blocks.size - len(blocks)) @ white
+    else:
+        white = _without_late_interferers(white, channel)
     plain = white[:, :TRAINING_SYMBOLS] * spec.training.conj()
     power = float(np.vdot(plain[:, :-1], plain[:, 1:]).real) / (plain.size - len(plain))
     if power < _HIGH_SNR:
@@ -67,12 +67,15 @@ def _residual(received: np.ndarray, blocks: np.ndarray) -> np.ndarray:
 
 
 def _whitener(residual: np.ndarray, freedom: int) -> np.ndarray:
-    """W with W·R·Wᴴ = I, where R is the residual's covariance with diagonal loading.
+    """W with W·R·Wᴴ = I, where R is the residual's covariance.
 
-    The loading grows with the antennas, as the sample covariance's small eigenvalues fall short
+    Many antennas get diagonal loading, as the sample covariance's small eigenvalues fall short
     (Carlson, IEEE Trans. AES, 1988).
     """
     precise, antennas = residual.astype(complex), len(residual)
+    if antennas <= _FEW_ANTENNAS:
+        inverse = lapack.ztrtri(cholesky_factor(precise), lower=True)[0]
+        return (inverse * math.sqrt(freedom)).astype(np.complex64)
     values, vectors = np.linalg.eigh(precise @ precise.conj().T / freedom)
     typical = values[-1 - min(antennas, freedom) // 2]
     values = np.maximum(values, 0) + typical * antennas / freedom + 1e-9 * values[-1] + 1e-36
@@ -98,7 +101,7 @@ def _without_late_interferers(white: np.ndarray, channel: np.ndarray) -> np.ndar
     edge = (
         2
         * (1 + math.sqrt(antennas / count)) ** 2
-        * (1 + math.sqrt(antennas / _TRAINING_FREEDOM)) ** 2
+        * (1 + math.sqrt(antennas / TRAINING_FREEDOM)) ** 2
     )
     if np.vdot(blocked, blocked).real < (edge + antennas - 2) * count:
         return white
