@@ -31,20 +31,20 @@ HWY_INLINE std::complex<Real> times(std::complex<Real> a, std::complex<Real> b) 
     return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
 
-// exp(j·omega·n) over a run of n, as a short table turned by a phasor for each row.
+// exp(j·frequency·n) over a run of n, as a short table rotated by a phasor for each row.
 class Phasors {
 public:
-    explicit Phasors(double omega) : omega_(omega) {
-        const auto turn = std::polar(1.0, omega);
+    explicit Phasors(double frequency) : frequency_(frequency) {
+        const auto rotation = std::polar(1.0, frequency);
         for (auto& entry : row_) {
             entry = Sample(stride_);
-            stride_ = times(stride_, turn);
+            stride_ = times(stride_, rotation);
         }
     }
 
     void cover(int64_t first, size_t count) {
         values_.resize(count + kRow);
-        auto phasor = std::polar(1.0, omega_ * first);
+        auto phasor = std::polar(1.0, frequency_ * first);
         for (size_t at = 0; at < count; at += kRow, phasor = times(phasor, stride_)) {
             const Sample start(phasor);
             for (size_t k = 0; k < kRow; ++k) values_[at + k] = times(start, row_[k]);
@@ -55,17 +55,18 @@ public:
 
 private:
     static constexpr size_t kRow = 32;
-    double omega_;
+    double frequency_;
     std::complex<double> stride_ = 1;
     Sample row_[kRow];
     std::vector<Sample> values_;
 };
 
-// Gives runs of samples with the tones subtracted, turned, and zero outside the stream.
+// Gives runs of samples with the tones subtracted, derotated, and zero outside the stream.
 class Cleaner {
 public:
-    explicit Cleaner(const Filtering& job) : job_(job), turn_(-job.omega) {
-        for (size_t tone = 0; tone < job.tones; ++tone) tones_.emplace_back(job.tone_omegas[tone]);
+    explicit Cleaner(const Filtering& job) : job_(job), derotation_(-job.cfo) {
+        for (size_t tone = 0; tone < job.tones; ++tone)
+            tones_.emplace_back(job.tone_frequencies[tone]);
     }
 
     void cover(int64_t first, int64_t last) {
@@ -76,9 +77,9 @@ public:
         whole_ = int64_t(count_) == last - first;
         run_.resize(last - first);
         if (!whole_) std::fill(run_.begin(), run_.end(), Sample());
-        if (job_.omega != 0) turn_.cover(inside_, count_);
+        if (job_.cfo != 0) derotation_.cover(inside_, count_);
         for (size_t tone = 0; tone < job_.tones; ++tone) {
-            if (job_.tone_omegas[tone] != 0) tones_[tone].cover(inside_, count_);
+            if (job_.tone_frequencies[tone] != 0) tones_[tone].cover(inside_, count_);
         }
     }
 
@@ -88,7 +89,7 @@ public:
         Sample* target = run_.data() + (inside_ - first_);
         for (size_t tone = 0; tone < job_.tones; ++tone, source = target) {
             const Sample amplitude = job_.tone_amplitudes[tone * job_.antennas + antenna];
-            if (job_.tone_omegas[tone] == 0) {
+            if (job_.tone_frequencies[tone] == 0) {
                 for (size_t at = 0; at < count_; ++at) target[at] = source[at] - amplitude;
                 continue;
             }
@@ -97,8 +98,8 @@ public:
                 target[at] = source[at] - times(amplitude, wave[at]);
             }
         }
-        if (job_.omega != 0) {
-            const Sample* wave = turn_.values();
+        if (job_.cfo != 0) {
+            const Sample* wave = derotation_.values();
             for (size_t at = 0; at < count_; ++at) target[at] = times(source[at], wave[at]);
         } else if (source != target) {
             if (whole_) return source;
@@ -109,7 +110,7 @@ public:
 
 private:
     const Filtering& job_;
-    Phasors turn_;
+    Phasors derotation_;
     std::vector<Phasors> tones_;
     std::vector<Sample> run_;
     int64_t first_ = 0, inside_ = 0;

@@ -14,12 +14,12 @@ struct Filtering {
     size_t antennas;
     size_t length;
 
-    // Subtracted from the samples: amplitudes[tone][antenna]·exp(j·tone_omegas[tone]·n).
-    const double* tone_omegas;
+    // Subtracted from the samples: amplitudes[tone][antenna]·exp(j·tone_frequencies[tone]·n).
+    const double* tone_frequencies;
     const Sample* tone_amplitudes;
     size_t tones;
-    // Then sample n is turned by exp(−j·omega·n).
-    double omega;
+    // Then sample n is rotated by exp(−j·cfo·n).
+    double cfo;
 
     // (2^phase_bits, taps, 2): each tap twice, for a sample's two parts.
     const float* bank;

@@ -13,10 +13,10 @@ struct Training {
     size_t count;
 };
 
-// Writes how late each antenna was sampled, in symbols. Returns the carrier offset, in radians a
-// symbol. Convolving symbols with `slope_taps` gives their waveform's derivative.
+// Writes each antenna's timing offset in symbols. Returns the carrier frequency offset (CFO) in
+// radians per symbol. Convolving symbols with `slope_taps` gives their waveform's derivative.
 double training_offsets(const Training& job, const float* slope_taps, size_t taps,
-                        double* lateness);
+                        double* timing_offsets);
 
 // The equal antennas that the weighted ones amount to.
 struct Equivalent {

@@ -6,15 +6,9 @@ import logging
 import os
 from types import ModuleType
 
-import numpy as np
-
 from .. import checks
 
 BACKENDS = ("auto", "native", "numpy")
-
-# Once glibc has freed an allocation this large, it keeps smaller ones for reuse. Until then each
-# call's working arrays go back to the system and are faulted in again, which halves the speed.
-np.empty(24 << 20, np.uint8)
 
 
 def select(backend: str = "auto") -> ModuleType:

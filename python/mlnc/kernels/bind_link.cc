@@ -17,8 +17,8 @@ namespace {
 constexpr double kFarthestPlace = 1 << 30, kWidestSpread = 1 << 20, kShortestStep = 1e-3;
 
 Array<Sample> filter_streams(const py::object& source, const Array<float>& bank,
-                             const Array<double>& starts, double step, size_t count, double omega,
-                             const Array<double>& tone_omegas,
+                             const Array<double>& starts, double step, size_t count, double cfo,
+                             const Array<double>& tone_frequencies,
                              const Array<Sample>& tone_amplitudes) {
     const Streams streams(source);
     const size_t antennas = streams.rows.size();
@@ -26,7 +26,7 @@ Array<Sample> filter_streams(const py::object& source, const Array<float>& bank,
                 bank.shape(1) % kTapMultiple == 0,
             "the bank must be (phases, a multiple of 8 taps, 2)");
     require(size_t(starts.size()) == antennas, "each antenna needs a start");
-    require(size_t(tone_amplitudes.size()) == antennas * tone_omegas.size(),
+    require(size_t(tone_amplitudes.size()) == antennas * tone_frequencies.size(),
             "each tone needs an amplitude for each antenna");
     require(step >= kShortestStep && step <= kWidestSpread && step * count < kFarthestPlace / 2,
             "the step is out of range");
@@ -39,10 +39,10 @@ Array<Sample> filter_streams(const py::object& source, const Array<float>& bank,
     const Filtering job{streams.rows.data(),
                         antennas,
                         streams.length,
-                        tone_omegas.data(),
+                        tone_frequencies.data(),
                         tone_amplitudes.data(),
-                        size_t(tone_omegas.size()),
-                        omega,
+                        size_t(tone_frequencies.size()),
+                        cfo,
                         bank.data(),
                         bits_of(bank.shape(0)),
                         size_t(bank.shape(1)),
@@ -157,10 +157,11 @@ Training training_of(const Streams& streams, const Array<Sample>& known) {
 py::tuple find_offsets(const py::object& source, const Array<Sample>& known,
                        const Array<float>& slope_taps) {
     const Streams streams(source);
-    Array<double> lateness(streams.rows.size());
-    const double turn = training_offsets(training_of(streams, known), slope_taps.data(),
-                                         slope_taps.size(), lateness.mutable_data());
-    return py::make_tuple(lateness, turn);
+    Array<double> timing_offsets(streams.rows.size());
+    const double phase_increment =
+        training_offsets(training_of(streams, known), slope_taps.data(), slope_taps.size(),
+                         timing_offsets.mutable_data());
+    return py::make_tuple(timing_offsets, phase_increment);
 }
 
 py::tuple find_weights(const py::object& source, const Array<Sample>& known) {

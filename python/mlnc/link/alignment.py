@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..kernels.arguments import AntennaWeights
-from .header import TRAINING_SYMBOLS
+from .header import TRAINING_SYMBOLS, read_header
 from .sync import Sync, Window, matched
 
 # In samples, either way.
@@ -66,25 +66,33 @@ def misalignments(
     reach = int(2 * MAX_LAG / sync.sps)
     count = 2 * (reach + TRAINING_SYMBOLS)
     mirrored = sync._replace(cfo=-sync.cfo, inverted=not sync.inverted)
-    scores = np.array(
+    filtered = np.array(
         [
-            _matches(
-                matched(window, each, count, 0.5, -reach / 2)[[reference, *antennas]], training
-            )
+            matched(window, each, count, 0.5, -reach / 2)[[reference, *antennas]]
             for each in (sync, mirrored)
         ]
     )
+    scores = np.array([_matches(rows, training) for rows in filtered])
     is_clean = scores[0, 0, reach] > _CLEAN_MATCH
+    # Where the reference hears the same header, the frame was sent again.
+    repeats = ndimage.maximum_filter1d(scores[0, 0], 5) > 0.8 * scores[0, 0, reach]
+    scores[0, 1:, repeats] = 0
     shifts, flips = [0] * len(sync.timing), [False] * len(sync.timing)
-    for antenna, both in zip(antennas, scores.transpose(1, 0, 2)[1:], strict=True):
+    for row, antenna in enumerate(antennas, 1):
+        both = scores[:, row]
         flipped, index = np.unravel_index(both[:, 1:-1].argmax(), both[:, 1:-1].shape)
         before, here, after = np.sqrt(both[flipped, index : index + 3]).tolist()
         shift = (after - before) / max(2 * (2 * here - before - after), 1e-30)
         lag, score = (index + 1 + shift - reach) / 2, (here + (after - before) * shift / 4) ** 2
-        is_far = abs(lag) > _ECHO_SYMBOLS or flipped
-        # A channel that has lost its I or its Q matches both ways.
-        least = max(_MATCH, 2 * both[1 - flipped].max()) if is_far else _CLEAN_MATCH
-        if score > least and (is_far or (is_clean and abs(lag) > _SKEW_SYMBOLS)):
+        if abs(lag) > _ECHO_SYMBOLS or flipped:
+            # A channel that has lost its I or its Q matches both ways.
+            is_found = score > max(_MATCH, 2 * both[1 - flipped, index : index + 3].max())
+        else:
+            is_found = is_clean and score > _CLEAN_MATCH and abs(lag) > _SKEW_SYMBOLS
+        # Another frame's header can be alike, so it is decoded too.
+        symbols = filtered[flipped, row, index + 1 :: 2][:TRAINING_SYMBOLS]
+        decoded = read_header(symbols[1:] * symbols[:-1].conj(), window.kernels)[1]
+        if is_found and np.array_equal(decoded, training):
             shifts[antenna], flips[antenna] = round(lag * sync.sps), bool(flipped)
     if sync.inverted and any(flips):
         # The reference is the mirrored one.

@@ -14,16 +14,16 @@ def filter_at(
     starts: np.ndarray,
     step: float,
     count: int,
-    omega: float,
-    tone_omegas: np.ndarray,
+    cfo: float,
+    tone_frequencies: np.ndarray,
     tone_amplitudes: np.ndarray,
 ) -> np.ndarray:
     """Filter (antennas, n), which is zero outside those samples, into (antennas, count).
 
-    First the tones, `tone_amplitudes` (tones, antennas) times exp(j·tone_omegas·n), are subtracted,
-    and sample n is turned by exp(−j·omega·n). Output i has its first tap at `starts[antenna]` +
+    First the tones, `tone_amplitudes` (tones, antennas) times exp(j·tone_frequencies·n), are subtracted,
+    and sample n is rotated by exp(−j·cfo·n). Output i has its first tap at `starts[antenna]` +
     i·`step` samples. That place's fraction picks the nearest row of `bank` (phases, taps, 2),
-    which holds each tap twice. Angles are in radians a sample.
+    which holds each tap twice. Angles are in radians per sample.
     """
     samples = np.asarray(streams, np.complex64)
     phases, taps, _ = bank.shape
@@ -38,10 +38,10 @@ def filter_at(
         inside = np.arange(max(first, 0), min(first + run.shape[1], samples.shape[1]))
         if len(inside):
             clean = samples[:, inside[0] : inside[-1] + 1]
-            for tone, amplitudes in zip(tone_omegas, tone_amplitudes, strict=True):
+            for tone, amplitudes in zip(tone_frequencies, tone_amplitudes, strict=True):
                 clean = clean - np.outer(amplitudes, np.exp(1j * tone * inside) if tone else 1)
-            turn = np.exp(-1j * omega * inside) if omega else 1
-            run[:, inside[0] - first : inside[-1] + 1 - first] = clean * turn
+            rotation = np.exp(-1j * cfo * inside) if cfo else 1
+            run[:, inside[0] - first : inside[-1] + 1 - first] = clean * rotation
         for antenna, windows in enumerate(sliding_window_view(run, taps, axis=1)):
             parts = windows[places[antenna] - first].view(np.float32).reshape(-1, taps, 2)
             sums = bank[rows[antenna], None, :, 0] @ parts
