@@ -1,5 +1,6 @@
 """A million packets through a whole flowgraph that is disturbed at random."""
 
+import bisect
 import hashlib
 import itertools
 import os
@@ -17,8 +18,20 @@ from gnuradio.mlnc.cli.running import run
 from gnuradio.mlnc.simulation.fading import complex_normal
 from tables import Rows, main
 
-ANTENNAS, SPS, RATE = 2, 2, 1e6
-STUCK_SECONDS = 30
+ANTENNAS, SPS, RATE = 3, 2, 1e6
+STUCK_SECONDS = 60
+# Each fault's longest duration, and the samples on either side in which it may still cost packets.
+# A tone is known for gone after 2,048 symbols; a slip is settled after two searches of 8,192.
+FAULTS = {
+    "overflow gaps": (4000, 100),
+    "level steps": (20, 5000),
+    "foreign bursts": (4000, 5000),
+    "spells of an interferer": (20_000, 5000),
+    "spells of echoes": (20_000, 100),
+    "slips of one channel": (20, 20_000),
+}
+# One gap in this many is an outage of thousands of packets.
+OUTAGE_EVERY, OUTAGE_SAMPLES = 100, 1_500_000
 
 
 def payload_of(number: int) -> bytes:
@@ -28,21 +41,37 @@ def payload_of(number: int) -> bytes:
 
 
 class Trouble(Block):
-    """Passes vectors on, with an overflow gap, a level step or a foreign burst now and then."""
+    """Passes vectors on, with a fault now and then. It logs the faults and the bursts.
 
-    def __init__(self, seed: int, samples_between: int) -> None:
+    Attributes:
+        faults: each one's kind, first sample and end, counted at the input.
+        starts: where each burst starts, by the transmitter's own tags.
+    """
+
+    def __init__(self, seed: int, samples_between: int, packets: int) -> None:
         port = [(np.complex64, (ANTENNAS,))]
         super().__init__("trouble", port, port, 1 << 16)
-        self.counts = dict.fromkeys(("overflow gaps", "level steps", "foreign bursts"), 0)
+        self.faults: list[tuple[str, int, int]] = []
+        self.starts, self._bursts = np.full(packets + 1, 1 << 62), 0
         self._rng, self._between = np.random.default_rng(seed), samples_between
         self._kind, self._left, self._scale, self._time = "", samples_between, 1.0, 0
+        self._past, self._lag, self._gaps = np.zeros((512, ANTENNAS), np.complex64), 0, 0
         self._stamp()
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
-        samples = inputs[0][: self._left]
-        count = len(samples)
-        if self._kind == "foreign bursts":
-            samples, self._burst = samples + self._burst[:count], self._burst[count:]
+        count, kept = min(len(inputs[0]), self._left), len(self._past)
+        for place, tag in self.input_tags(count):
+            if str(tag.key) == "packet_len":
+                self.starts[self._bursts] = self._time + place
+                self._bursts += 1
+        joined = np.vstack([self._past, inputs[0][:count]])
+        samples, self._past = joined[kept:].copy(), joined[count:]
+        if self._kind == "spells of echoes":
+            for delay, gains in enumerate(self._echoes, 1):
+                samples += gains * joined[kept - delay : -delay]
+        elif self._kind in ("foreign bursts", "spells of an interferer"):
+            samples, self._wave = samples + self._wave[:count], self._wave[count:]
+        samples[:, -1] += joined[kept - self._lag :][:count, -1] - joined[kept:, -1]
         if self._kind != "overflow gaps":
             self.queue([samples * self._scale])
         self._left, self._time = self._left - count, self._time + count
@@ -51,32 +80,51 @@ class Trouble(Block):
         return count
 
     def _change(self) -> None:
-        rng, ended = self._rng, self._kind
-        if ended:
-            self.counts[ended] += 1
+        rng = self._rng
+        if self._kind:
             self._kind, self._left = "", 1 + int(rng.exponential(self._between))
             # Stamps that follow no gap are a radio's too.
             self._stamp()
             return
-        self._kind, self._left = str(rng.choice(list(self.counts))), int(rng.integers(10, 4000))
-        if self._kind == "level steps":
+        self._kind = kind = str(rng.choice(list(FAULTS)))
+        self._left = int(rng.integers(10, FAULTS[kind][0]))
+        if kind == "overflow gaps":
+            self._gaps += 1
+            self._left += OUTAGE_SAMPLES * (self._gaps % OUTAGE_EVERY == 0)
+        elif kind == "level steps":
             self._scale = float(10 ** rng.uniform(-1.5, 0))
-        elif self._kind == "foreign bursts":
+        elif kind == "spells of echoes":
+            self._echoes = 0.4 * complex_normal(rng, 4, ANTENNAS)
+        elif kind == "slips of one channel":
+            self._lag = int(rng.integers(4, len(self._past))) * (not self._lag)
+        else:
             qpsk = np.repeat(1j ** rng.integers(4, size=self._left), SPS)[: self._left]
             wave = qpsk if rng.random() < 0.5 else complex_normal(rng, self._left)
-            self._burst = np.outer(wave, complex_normal(rng, ANTENNAS) * 10 ** rng.uniform(-2, 1))
+            level = 10 ** rng.uniform(-2, 1) if kind == "foreign bursts" else 0.5
+            self._wave = np.outer(wave, complex_normal(rng, ANTENNAS) * level).astype(np.complex64)
+        self.faults.append((kind, self._time, self._time + self._left))
 
     def _stamp(self) -> None:
         seconds, samples = divmod(self._time, int(RATE))
         stamp = radio_tags.from_time((seconds, samples / RATE))
         self.queue_tag(self.queued_items, pmt.intern("rx_time"), stamp, pmt.PMT_F)
 
+    def touched(self, kinds: Sequence[str], margins: bool) -> np.ndarray:
+        """Which packets lie near a fault of these kinds; or, without margins, wholly inside one."""
+        marked = np.zeros(len(self.starts) - 1, bool)
+        for kind, first, end in self.faults:
+            if kind in kinds:
+                margin = FAULTS[kind][1] * margins
+                low = bisect.bisect(self.starts, first - margin) - margins
+                high = bisect.bisect(self.starts, end + margin) - (not margins)
+                marked[max(low, 0) : high] = True
+        return marked
+
 
 class Checker(gr.basic_block):
-    def __init__(self) -> None:
+    def __init__(self, packets: int) -> None:
         super().__init__("checker", [], [])
-        self.right = self.wrong = 0
-        self.first, self.last = 0, -1
+        self.arrived, self.wrong, self.last = np.zeros(packets, bool), 0, -1
         self.message_port_register_in(pmt.intern("pdus"))
         self.set_msg_handler(pmt.intern("pdus"), self._check)
 
@@ -85,9 +133,8 @@ class Checker(gr.basic_block):
         number = int.from_bytes(data[:4], "big")
         if data != payload_of(number) or number <= self.last:
             self.wrong += 1
-            return
-        self.first, self.last = self.first if self.right else number, number
-        self.right += 1
+        else:
+            self.arrived[number], self.last = True, number
 
 
 def resident_megabytes() -> float:
@@ -95,13 +142,10 @@ def resident_megabytes() -> float:
 
 
 def soaked(packets: int, seed: int = 0, samples_between: int = 100_000) -> dict[str, float]:
-    """Raises an AssertionError if the flowgraph hangs, or if a packet is wrong or uncounted."""
+    """Raises an AssertionError on a hang, a wrong packet, or a count that the faults belie."""
     ladder = [*mlnc.preset_ladder("bench")[2:6], mlnc.design_constellation(2, 6, 5, level_bits=2)]
-    transmitter, trouble, checker = (
-        mlnc.packet_tx(ladder, SPS),
-        Trouble(seed, samples_between),
-        Checker(),
-    )
+    transmitter, checker = mlnc.packet_tx(ladder, SPS), Checker(packets)
+    trouble = Trouble(seed, samples_between, packets)
     faults = {"carrier_offset": 0.05, "clock_ppm": 20, "dc_db": -10, "fade_tag": "packet_len"}
     air = mlnc.channel(ANTENNAS, 28, 2, "steady", seed, sps=SPS, vector_output=True, **faults)
     receiver = mlnc.packet_rx(ladder, ANTENNAS, SPS, sample_rate=RATE, vector_input=True)
@@ -115,33 +159,23 @@ def soaked(packets: int, seed: int = 0, samples_between: int = 100_000) -> dict[
             if rng.random() < 0.01:
                 choice = pmt.from_long(int(rng.integers(len(ladder))))
                 transmitter.gateway._post(pmt.intern("select"), choice)
-                transmitter.set_fec(("none", "conv")[next(switches) % 2])
+                transmitter.set_fec(("none", "conv", "polar-3/4")[next(switches) % 3])
             if number % (packets // 10) == 0:
                 memory.append(resident_megabytes())
             yield payload_of(number)
 
-    started, progress = time.monotonic(), (time.monotonic(), 0)
+    started, progress = time.monotonic(), (time.monotonic(), -1)
 
     def check_progress() -> None:
         nonlocal progress
-        if checker.right > progress[1]:
-            progress = time.monotonic(), checker.right
+        if checker.last > progress[1]:
+            progress = time.monotonic(), checker.last
         assert time.monotonic() - progress[0] < STUCK_SECONDS, "the flowgraph is stuck"
 
     with Feeder(transmitter, payloads()):
         run(top, [transmitter, air, trouble, receiver], check_progress)
-    counters, outside = receiver.counters(), checker.first + packets - 1 - checker.last
-    assert checker.wrong == 0, "a wrong packet was delivered"
-    assert checker.right == counters["packets_ok"], "a good packet was not delivered"
-    assert checker.right + counters["packets_missing"] + outside == packets, "a loss is uncounted"
-    assert 0 <= trouble.counts["overflow gaps"] - counters["overflows"] <= 1, "a gap is uncounted"
-    return {
-        "packets sent": transmitter.counters()["packets_sent"],
-        "delivered": checker.right,
-        "counted as missing": counters["packets_missing"],
-        "lost before the first or after the last delivered": outside,
-        "wrong": checker.wrong,
-        **trouble.counts,
+    report = _audited(checker, trouble, receiver.counters())
+    return report | {
         "switches of constellation and code": next(switches),
         "MB after a tenth": round(memory[1]),
         "MB at the most": round(max(*memory, resident_megabytes())),
@@ -149,10 +183,40 @@ def soaked(packets: int, seed: int = 0, samples_between: int = 100_000) -> dict[
     }
 
 
+def _audited(checker: Checker, trouble: Trouble, counters: dict[str, int]) -> dict[str, float]:
+    """The receiver's counts, against the log of faults and the numbers inside the payloads."""
+    arrived = checker.arrived
+    heard = np.flatnonzero(arrived)
+    lost = int(np.count_nonzero(~arrived[heard[0] : heard[-1]]))
+    erased = trouble.touched(["overflow gaps"], False)
+    counts = {kind: sum(fault[0] == kind for fault in trouble.faults) for kind in FAULTS}
+    assert checker.wrong == 0, "a wrong packet was delivered, or one came twice or out of order"
+    assert len(heard) == counters["packets_ok"], "a good packet was not delivered"
+    assert not (arrived & erased).any(), "a packet was delivered that a gap had erased"
+    assert counters["sequence_restarts"] == 0, "an outage was taken for a restart"
+    assert counters["packets_missing"] <= lost, "more packets were counted than were lost"
+    assert counters["packets_missing"] == lost or counters["unexplained_jumps"], (
+        "a loss is uncounted"
+    )
+    assert 0 <= counts["overflow gaps"] - counters["overflows"] <= 1, "a gap is uncounted"
+    return {
+        "packets sent": len(arrived),
+        "delivered": len(heard),
+        "wrong, repeated or out of order": checker.wrong,
+        "lost between the first and the last delivered": lost,
+        "counted as missing": counters["packets_missing"],
+        "jumps reported as unexplained": counters["unexplained_jumps"],
+        "erased whole by a gap": int(erased.sum()),
+        "lost with no fault near": int(np.sum(~arrived & ~trouble.touched(list(FAULTS), True))),
+        **counts,
+    }
+
+
 def soak() -> Rows:
-    """Two antennas at 28 dB, with trouble every 100,000 samples on average."""
+    """Three antennas at 28 dB, with a fault every 100,000 samples on average."""
     yield "what", "count"
-    yield from ((name, f"{count:,}") for name, count in soaked(1_000_000).items())
+    packets = int(os.environ.get("MLNC_SOAK_PACKETS", 1_000_000))
+    yield from ((name, f"{count:,}") for name, count in soaked(packets).items())
 
 
 if __name__ == "__main__":

@@ -25,8 +25,8 @@ HWY_INLINE Sample correlate(const Sample* a, const Sample* b, size_t count) {
         Vector a_re, a_im, b_re, b_im;
         hn::LoadInterleaved2(d, reinterpret_cast<const float*>(a + at), a_re, a_im);
         hn::LoadInterleaved2(d, reinterpret_cast<const float*>(b + at), b_re, b_im);
-        real = hn::MulAdd(a_re, b_re, hn::MulAdd(a_im, b_im, real));
-        imag = hn::MulAdd(a_im, b_re, hn::NegMulAdd(a_re, b_im, imag));
+        real = hn::Add(real, hn::MulAdd(a_re, b_re, hn::Mul(a_im, b_im)));
+        imag = hn::Add(imag, hn::NegMulAdd(a_re, b_im, hn::Mul(a_im, b_re)));
     }
     Sample sum(hn::GetLane(hn::SumOfLanes(d, real)), hn::GetLane(hn::SumOfLanes(d, imag)));
     for (; at < count; ++at) sum += a[at] * std::conj(b[at]);
@@ -225,7 +225,9 @@ void coherence_kernel(const Sample* const* streams, size_t antennas, const Sampl
         const Sample weight = correlate(&waves[(top - powers) * kCount], row, kCount);
         for (size_t k = 0; k < kCount; ++k) beam[k] += weight * row[k];
     }
-    const double share = *top * *top / (kCount * (correlate(beam, beam, kCount).real() + 1e-30));
+    double energy = 1e-30;
+    for (const Sample symbol : beam) energy += std::norm(symbol);
+    const double share = *top * *top / (kCount * energy);
     const double mean_share = *top / (kCount * antennas);
     peak->score = antennas <= kMostWhitened ? share : mean_share * (share > kLeastBeamShare);
 }

@@ -140,7 +140,7 @@ Equivalent training_weights(const Training& job, double* snr, double* noise, flo
         squares += weight * weight;
         unbiased_noise += weight + (1.5 * weight + derivative * (0.5 + 1.5 * snr[m])) / pairs;
         total += weight * (1 + snr[m]) + (weight - derivative * snr[m]) / pairs;
-        scales[m] = std::sqrt(weight / noise[m]);
+        scales[m] = std::sqrt(weight * (noise[m] > 1e-50) / noise[m]);
     }
     const long antennas = std::max(1L, std::lrint(weight_sum * weight_sum / squares));
     return {antennas, unbiased_noise / antennas,

@@ -4,6 +4,7 @@ data/delivered-1.0.0.json holds the sequence numbers that release 1.0.0 delivere
 this file prints the same for the installed release.
 """
 
+import functools
 import json
 import zlib
 
@@ -32,6 +33,7 @@ STREAMS = {
 }
 
 
+@functools.lru_cache(maxsize=1)
 def stream(name):
     """The constellation, the payloads, and the samples."""
     preset, fec, antennas, snr_db, count, size, faults = STREAMS[name]

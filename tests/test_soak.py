@@ -1,10 +1,11 @@
-from soak import soaked
+from soak import FAULTS, soaked
 
 
-def test_every_packet_is_delivered_or_counted():
-    report = soaked(4000, seed=1, samples_between=30_000)
-    assert report["packets sent"] == 4000
-    assert 3300 < report["delivered"] < 3950
-    assert min(report[kind] for kind in ("overflow gaps", "level steps", "foreign bursts")) >= 5
+def test_every_loss_is_counted_and_has_its_fault():
+    report = soaked(4000, seed=1, samples_between=20_000)
+    assert 3000 < report["delivered"] < 3950
+    assert report["counted as missing"] > report["erased whole by a gap"] > 10
+    assert report["lost with no fault near"] == report["jumps reported as unexplained"] == 0
+    assert min(report[kind] for kind in FAULTS) >= 5
     assert report["switches of constellation and code"] > 20
     assert report["MB at the most"] < report["MB after a tenth"] + 60

@@ -11,6 +11,7 @@ from .formats import SEQUENCE_NUMBERS, USER_KINDS, Header
 from .frames import Frame
 from .header import TRAINING_SYMBOLS
 from .history import History
+from .sequences import SMALL_GAP
 from .sync import Sync
 
 # A dead antenna looks like a late one, so each search that finds nothing doubles the pause, in
@@ -22,7 +23,6 @@ _REMEMBERED_FRAMES = 128
 class _Probe(NamedTuple):
     sync: Sync
     training: np.ndarray
-    antennas: list[int]
     reference: int
 
 
@@ -40,8 +40,10 @@ class Aligner:
         # A frame that has been gone back to is not probed again, or that might never end.
         self._probed_until = -np.inf
         self._expected: int | None = None
-        self._reported: list[Frame] = []
-        self._replayed: set[Header] = set()
+        self._control_headers: collections.deque[Header] = collections.deque(
+            maxlen=_REMEMBERED_FRAMES
+        )
+        self._replay_end = -np.inf
 
     @property
     def needed_from(self) -> float:
@@ -49,18 +51,18 @@ class Aligner:
 
     def notice(self, sync: Sync, training: np.ndarray, weights: AntennaWeights) -> None:
         """Look at how each antenna heard a frame's training symbols."""
-        suspects = alignment.suspects_in(weights, sync.interference.floors)
-        if suspects is None or sync.arrival < self._probed_until:
+        busy = alignment.busy_suspects(weights, sync.interference.floors)
+        if busy is None or sync.arrival < self._probed_until:
             return
         if self.due is None:
             self._until_probe -= 1
-            if self._until_probe >= 0 and self._known_busy.issuperset(suspects.busy):
+            if self._until_probe >= 0 and self._known_busy.issuperset(busy):
                 return
             reference = int(weights.antenna_snr.argmax())
-            self._probe = _Probe(sync, training, suspects.antennas, reference)
-            self.due, self._reported = alignment.probe_end(sync), []
-        self._known_busy.update(suspects.busy)
-        self._is_urgent |= bool(suspects.busy)
+            self._probe = _Probe(sync, training, reference)
+            self.due = alignment.probe_end(sync)
+        self._known_busy.update(busy)
+        self._is_urgent |= bool(busy)
 
     def must_wait(self, frame: Frame) -> bool:
         """With a channel out of step, only the next frame in sequence is sure to be in order."""
@@ -70,23 +72,25 @@ class Aligner:
         return not (frame.outcome == "ok" and is_next)
 
     def is_new(self, frame: Frame) -> bool:
-        """False for a frame that was handed out before the channels were realigned."""
-        if self._replayed and frame.header in self._replayed:
-            self._replayed.discard(frame.header)
-            return False
-        if frame.outcome == "ok" and frame.kind in USER_KINDS:
-            self._replayed.clear()
-            self._expected = (frame.sequence + 1) % SEQUENCE_NUMBERS
-        if self.due:
-            self._reported.append(frame)
+        """False for a frame that comes again, or too late, as the channels have been realigned."""
+        is_users = not frame.header.kind or frame.kind in USER_KINDS
+        if frame.arrival_sample < self._replay_end:
+            behind = (self._expected or 0) - 1 - frame.sequence
+            is_late = self._expected is not None and behind % SEQUENCE_NUMBERS < SMALL_GAP
+            if is_late if is_users else frame.header in self._control_headers:
+                return False
+        if frame.outcome == "ok" and is_users:
+            self._expected = (frame.header.sequence + 1) % SEQUENCE_NUMBERS
+        elif frame.outcome == "ok":
+            self._control_headers.append(frame.header)
         return True
 
     def resolve(self) -> float | None:
         """Search, and realign the history. Returns where to go back to, if anything changed."""
         assert self.due
-        sync, training, antennas, reference = self._probe
+        sync, training, reference = self._probe
         window = self._history.window(self._history.first, self.due)
-        shifts, flips = alignment.misalignments(window, sync, training, antennas, reference)
+        shifts, flips = alignment.misalignments(window, sync, training, reference)
         self.due, self._is_urgent = None, False
         lags = [lag + shift for lag, shift in zip(self._history.lags, shifts, strict=True)]
         if not (any(shifts) or any(flips)) or max(lags) - min(lags) > 2 * alignment.MAX_LAG:
@@ -94,10 +98,8 @@ class Aligner:
             return None
         self._until_probe = self._pause = 0
         self._known_busy.clear()
-        while self._reported and self._reported[-1].outcome != "ok":
-            self._reported.pop()
-        self._replayed = {frame.header for frame in self._reported}
         place = float(sync.timing[reference]) + self._history.realign(shifts, flips)
+        self._replay_end = place + 2 * alignment.MAX_LAG
         self._probed_until = place + TRAINING_SYMBOLS * sync.sps
         return place
 

@@ -1,7 +1,6 @@
 """Finding channels that are late, or whose spectrum is mirrored, from a frame heard on another."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -26,28 +25,18 @@ _SKEW_SYMBOLS = 0.9
 _EXCESS_POWER = 4
 
 
-class Suspects(NamedTuple):
-    """Antennas that do not hear a frame which another hears well."""
-
-    antennas: list[int]
-    # Those of them that hear something else.
-    busy: list[int]
-
-
-def suspects_in(weights: AntennaWeights, floors: np.ndarray) -> Suspects | None:
+def busy_suspects(weights: AntennaWeights, floors: np.ndarray) -> list[int] | None:
+    """None unless some antennas miss a frame that another hears. Then those that hear another."""
     snrs = weights.antenna_snr.tolist()
     best, worst = max(snrs), min(snrs)
     if worst > 2 or best < max(1.5, 16 * worst):
         return None
     # If the noise has risen on all antennas since the floors were fitted, that is no sign.
     rises = weights.antenna_noise / floors
-    excess = (rises / max(1.0, rises[snrs.index(best)])).tolist()
-    busy = [
-        m for m, snr in enumerate(snrs) if snr < min(2, best / 16) and excess[m] > _EXCESS_POWER
-    ]
+    least = _EXCESS_POWER * max(1.0, rises[snrs.index(best)])
+    busy = [m for m, snr in enumerate(snrs) if snr < min(2, best / 16) and rises[m] > least]
     # Noise alone gives an estimate of 0 ± 0.07.
-    deaf = [m for m, snr in enumerate(snrs) if snr < min(0.25, best / 16) or m in busy]
-    return Suspects(deaf, busy) if deaf else None
+    return busy if busy or worst < 0.25 else None
 
 
 def probe_end(sync: Sync) -> int:
@@ -56,13 +45,14 @@ def probe_end(sync: Sync) -> int:
 
 
 def misalignments(
-    window: Window, sync: Sync, training: np.ndarray, antennas: list[int], reference: int
+    window: Window, sync: Sync, training: np.ndarray, reference: int
 ) -> tuple[list[int], list[bool]]:
     """By how many samples each antenna is later than `reference`, and whether to conjugate it.
 
-    Only the listed `antennas` are searched, by normalised correlation with the training symbols.
+    Each is searched by normalised correlation with the training symbols.
     """
     sync = sync.at(sync.timing[reference])._replace(clock_offset=0.0)
+    antennas = [antenna for antenna in range(len(sync.timing)) if antenna != reference]
     reach = int(2 * MAX_LAG / sync.sps)
     count = 2 * (reach + TRAINING_SYMBOLS)
     mirrored = sync._replace(cfo=-sync.cfo, inverted=not sync.inverted)

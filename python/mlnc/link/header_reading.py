@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import carrier, pulse
+from .coherent_sync import coherently_refined
 from .conditioner import LIMITING
 from .formats import Header
 from .header import (
@@ -53,21 +53,21 @@ def read_through_filter(
     Less likely headers are tried last, and taken only if `is_known` says that we can decode them.
     """
     taps = space_time_taps(window, sync, TRAINING_SYMBOLS, _TRAINING_REGRESSORS)
-    beams, tried = taps.rows[: taps.beams], []
-    output, error, _ = Regression(taps.rows[:_PREAMBLE_REGRESSORS], PREAMBLE_SYMBOLS).fit(PREAMBLE)
+    tried = []
+    output, error, _ = Regression(taps[:_PREAMBLE_REGRESSORS], PREAMBLE_SYMBOLS).fit(PREAMBLE)
     if error < _CLEAN:
         header, training = read_header(output[1:] * output[:-1].conj(), window.kernels)
         if header:
             return Reading(header, training, refined(window, sync, output[None], training))
-    for symbols in _estimates(taps.rows, _soft_symbols(output, error)):
-        tried.append((symbols, steps := symbols[1:] * symbols[:-1].conj()))
+    for symbols in _estimates(taps, _soft_symbols(output, error)):
+        tried.append(steps := symbols[1:] * symbols[:-1].conj())
         header, training = read_header(steps, window.kernels)
         if header:
-            return Reading(header, training, _refined(window, sync, beams, symbols, training))
-    symbols, steps = tried[-2]
-    for header in filter(is_known, other_headers(steps)):
+            return Reading(header, training, coherently_refined(window, sync, training))
+    # Of the guesses, the refined one from the preamble's filter is the best at low SNR.
+    for header in filter(is_known, other_headers(tried[1])):
         training = training_symbols(header)
-        return Reading(header, training, _refined(window, sync, beams, symbols, training))
+        return Reading(header, training, coherently_refined(window, sync, training))
     return None
 
 
@@ -97,13 +97,3 @@ def _soft_symbols(output: np.ndarray, noise_var: float) -> np.ndarray:
     rotation = np.exp(0.25j * (np.angle(fourth) + np.pi))
     parts = (output * rotation.conj()).view(float) * (math.sqrt(2) / max(noise_var, 1e-3))
     return np.tanh(parts).view(complex) * (rotation * math.sqrt(0.5))
-
-
-def _refined(
-    window: Window, sync: Sync, beams: np.ndarray, guess: np.ndarray, training: np.ndarray
-) -> Sync:
-    """With the timing and the CFO of the best mix of (beams, 92), for all antennas alike."""
-    increment = carrier.coarse_increment(guess[None], training)
-    output = Regression(carrier.derotated(beams, increment), TRAINING_SYMBOLS).fit(training)[0]
-    offsets = window.kernels.training_offsets(output[None], training, pulse.SLOPE_TAPS)[0]
-    return sync.corrected(offsets, increment + carrier.fine_increment(output, training))

@@ -1,7 +1,6 @@
 """A least-squares space-time filter that picks its own length."""
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -14,17 +13,12 @@ MOST_BEAMS = 8
 _RIDGE = 1e-7
 
 
-class Taps(NamedTuple):
-    """Each beam's matched-filter output, at delays from the symbols' centres."""
+def space_time_taps(
+    window: Window, sync: Sync, count: int, most: int, spare: int = 0
+) -> np.ndarray:
+    """Regressors (rows, count) for a frame's first symbols: `spare` empty ones, then about `most`.
 
-    # (regressors, symbols): every beam at delay 0, then at ever larger delays either way.
-    rows: np.ndarray
-    beams: int
-
-
-def space_time_taps(window: Window, sync: Sync, count: int, most: int, spare: int = 0) -> Taps:
-    """Up to `most` regressors for a frame's first `count` symbols, after `spare` empty rows.
-
+    They are each beam's matched-filter output at delay 0, then at ever larger delays either way.
     With one or two antennas the taps are half a symbol apart, which gives the diversity that the
     antennas lack.
     """
@@ -34,7 +28,7 @@ def space_time_taps(window: Window, sync: Sync, count: int, most: int, spare: in
     symbols = matched(
         window, sync, per_symbol * count + 2 * reach, 1 / per_symbol, -reach / per_symbol
     )
-    symbols /= np.sqrt(sync.interference.floors)[:, None]
+    symbols = symbols / np.sqrt(sync.interference.floors, dtype=float)[:, None]
     if len(symbols) > beams:
         symbols = (
             np.linalg.eigh(symbols @ symbols.conj().T)[1][:, : -beams - 1 : -1].conj().T @ symbols
@@ -42,7 +36,7 @@ def space_time_taps(window: Window, sync: Sync, count: int, most: int, spare: in
     rows = np.empty((spare + len(delays) * beams, count), complex)
     for place, delay in zip(range(spare, len(rows), beams), delays, strict=True):
         rows[place : place + beams] = symbols[:, reach + delay :: per_symbol][:, :count]
-    return Taps(rows, beams)
+    return rows
 
 
 @functools.cache

@@ -27,12 +27,14 @@ from .sync import Sync, Window, matched, refined
 
 # With this many errors expected, one payload in e⁷ = 1,100 has none; and one in 20.
 _HOPELESS, _NEAR_MISS = 7, 3
-# A round must gain 0.2 dB for there to be another.
-_PROGRESS, _MOST_ROUNDS = 1.05, 4
+# Rounds end when the decisions settle. Under bursts of Wi-Fi, a sixth saved no further frame.
+_MOST_ROUNDS = 5
 
 
 # 2 dB: five deviations of an SNR that is measured on the training.
 _CLEAR_GAIN = 1.6
+# 140 dB, which is past any converter's range.
+_WILD_AMPLITUDE = 1e7
 _REFIT_PAUSE_SYMBOLS = 2 * interference.WINDOW_SYMBOLS
 
 
@@ -75,9 +77,11 @@ def _attempts(observation: Observation, linear: bool, hints: Hints) -> Iterator[
     # leaves the paper's receiver no chance, that one can wait.
     again = [hints.combiner] if hints.combiner in names else []
     is_urgent = again and expected_errors(observation.spec, observation.weights.snr) > _HOPELESS
-    if is_urgent:
+    if is_urgent and not _is_wild(observation):
         yield from _combined(hints.combiner, observation)
     yield (first := noncoherent(observation))
+    if _is_wild(observation):
+        return
     if again and not is_urgent:
         yield from _combined(hints.combiner, observation)
     evidence = residuals.evidence_in(first)
@@ -88,6 +92,12 @@ def _attempts(observation: Observation, linear: bool, hints: Hints) -> Iterator[
         if name not in again and COMBINERS[name].is_called_for(evidence):
             yield from _combined(name, first.observation)
     yield from _tracked(first, evidence)
+
+
+def _is_wild(observation: Observation) -> bool:
+    """Whether a symbol is so far above its antenna's noise that sums of squares would overflow."""
+    peaks = np.abs(observation.symbols.view(np.float32)).max(axis=1)
+    return bool((peaks > _WILD_AMPLITUDE * np.sqrt(observation.weights.antenna_noise)).any())
 
 
 def _may_have_new_tones(first: Attempt, evidence: Evidence, hints: Hints) -> bool:
@@ -105,15 +115,18 @@ def _with_new_tones(observation: Observation) -> Attempt:
 def _combined(name: str, observation: Observation) -> Iterator[Attempt]:
     """A combiner's rounds, each trained on the decisions of the one before."""
     combiner, spec = COMBINERS[name], observation.spec
-    attempt, least = None, 0.0
+    last: Attempt | None = None
     for _ in range(_MOST_ROUNDS):
-        combined = combiner.combine(observation, attempt)
-        if combined is None or combined.snr < least:
+        combined = combiner.combine(observation, last)
+        if (
+            combined is None
+            or expected_errors(spec, combined.snr * combiner.decision_gain) > _HOPELESS
+        ):
             return
-        if expected_errors(spec, combined.snr * combiner.decision_gain) > _HOPELESS:
-            return
-        least = combined.snr * _PROGRESS if attempt else 0
         yield (attempt := Attempt(observation, name, combined, decide(spec, combined)))
+        if last and np.array_equal(last.decisions.labels, attempt.decisions.labels):
+            return
+        last = attempt
 
 
 def _tracked(first: Attempt, evidence: Evidence) -> Iterator[Attempt]:

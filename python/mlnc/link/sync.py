@@ -68,6 +68,11 @@ class Sync(NamedTuple):
     # Sample clock offset: how much longer than `sps` samples a symbol is, as a fraction.
     clock_offset: float = 0.0
 
+    @property
+    def is_skewed(self) -> bool:
+        """Whether each antenna has a timing of its own, as the differential estimates give."""
+        return bool(self.timing[0] != self.timing[-1])
+
     def at(self, arrival: float) -> "Sync":
         """With this timing for all antennas."""
         return Sync(arrival, np.full(len(self.timing), arrival), *self[2:])

@@ -20,10 +20,11 @@ def filter_at(
 ) -> np.ndarray:
     """Filter (antennas, n), which is zero outside those samples, into (antennas, count).
 
-    First the tones, `tone_amplitudes` (tones, antennas) times exp(j·tone_frequencies·n), are subtracted,
-    and sample n is rotated by exp(−j·cfo·n). Output i has its first tap at `starts[antenna]` +
-    i·`step` samples. That place's fraction picks the nearest row of `bank` (phases, taps, 2),
-    which holds each tap twice. Angles are in radians per sample.
+    First the tones, `tone_amplitudes` (tones, antennas) times exp(j·tone_frequencies·n), are
+    subtracted, and sample n is rotated by exp(−j·cfo·n). Output i has its first tap at
+    `starts[antenna]` + i·`step` samples. That place's fraction picks the nearest row of the
+    polyphase `bank` (phases, taps, 2), which holds each tap twice. Frequencies are in radians per
+    sample.
     """
     samples = np.asarray(streams, np.complex64)
     phases, taps, _ = bank.shape

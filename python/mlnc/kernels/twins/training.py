@@ -81,7 +81,7 @@ def training_weights(
     unbiased_noise = noise_sum + (1.5 * noise_sum + float(derivatives @ (0.5 + 1.5 * snr))) / pairs
     total = noise_sum + float(weights @ snr) + (noise_sum - float(derivatives @ snr)) / pairs
     antennas = max(1, round(noise_sum**2 / float(weights @ weights)))
-    scales = np.sqrt(weights / noise).astype(np.float32)[:, None]
+    scales = np.sqrt(weights * (noise > 1e-50) / noise).astype(np.float32)[:, None]
     signal_sum = max(total - unbiased_noise, 1e-3 * noise_sum)
     return scales, antennas, unbiased_noise / antennas, signal_sum / antennas, snr, noise
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import payload
 from ..carrier import derotated, fine_increment
+from ..coherent_sync import coherently_refined
 from ..decoding import Attempt, Combined, Combiner, Observation
 from ..header import TRAINING_SYMBOLS
 from ..interference import waves
@@ -26,14 +27,18 @@ _LEAKAGE_BAND = 0.03
 _STRAY = 0.3
 # A mean square error that leaves an SNR of −10 dB.
 _USELESS = 0.9
+# From this summed Es/N0 up, the differential estimate of the CFO is within the fine one's reach.
+_SURE_SNR = 8
 
 
 def equalised(observation: Observation, previous: Attempt | None) -> Combined | None:
     window, sync, spec = observation[:3]
+    if sync.is_skewed and observation.weights.snr < _SURE_SNR:
+        sync = coherently_refined(window, sync, spec.training)
     sync = _keeping_leakage(sync.at(sync.arrival))
     most = max(_TRAINED_REGRESSORS, min(_MOST_REGRESSORS, spec.length // 3) if previous else 0)
     # The first two rows stand for a DC offset at the receiver, and for the sender's carrier.
-    rows = space_time_taps(window, sync, spec.length, most, spare=2).rows
+    rows = space_time_taps(window, sync, spec.length, most, spare=2)
     cfo = -sync.cfo if sync.inverted else sync.cfo
     rows[0], rows[1] = waves(np.array([-cfo * sync.sps]), spec.length), 1
     if previous:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .. import payload, pulse
+from ..coherent_sync import coherently_refined
 from ..decoding import Attempt, Combined, Combiner, Observation
 from ..header import TRAINING_SYMBOLS
 from ..least_squares import cholesky_factor
@@ -30,9 +31,9 @@ def whitened(observation: Observation, previous: Attempt | None) -> Combined | N
     constellation = spec.search.constellation
     if len(symbols) == 1 or (previous and constellation.block_len == 1):
         return None
-    if sync.timing[0] != sync.timing[-1]:
+    if sync.is_skewed:
         # Antennas that are sampled at different instants do not share one interferer's waveform.
-        sync = sync.at(sync.arrival)
+        sync = coherently_refined(window, sync, spec.training)
         symbols = matched(window, sync, spec.length)
     channel, residual = fit_training(symbols, spec.training)
     whitener = _whitener(residual, TRAINING_FREEDOM)
@@ -109,8 +110,10 @@ def _without_late_interferers(white: np.ndarray, channel: np.ndarray) -> np.ndar
     strong = values > max(edge * count, 1e-5 * values[-1])
     waveforms = (vectors[:, strong] / np.sqrt(values[strong])).conj().T @ blocked
     steering = received @ waveforms.conj().T / math.sqrt(count)
-    values, vectors = np.linalg.eigh(steering @ steering.conj().T + np.eye(antennas))
-    return (vectors.conj().T / np.sqrt(values)[:, None]).astype(np.complex64) @ white
+    values, vectors = np.linalg.eigh(steering @ steering.conj().T)
+    return (vectors.conj().T / np.sqrt(1 + np.maximum(values, 0))[:, None]).astype(
+        np.complex64
+    ) @ white
 
 
 WHITENING = Combiner(lambda seen: seen.is_coloured or seen.changes, whitened)
