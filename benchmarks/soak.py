@@ -30,6 +30,8 @@ FAULTS = {
     "spells of echoes": (20_000, 100),
     "slips of one channel": (20, 20_000),
 }
+# Packets at the end that get no new fault. The flowgraph would end before some were handed out.
+QUIET_END = 200
 # One gap in this many is an outage of thousands of packets.
 OUTAGE_EVERY, OUTAGE_SAMPLES = 100, 1_500_000
 
@@ -87,6 +89,9 @@ class Trouble(Block):
             self._stamp()
             return
         self._kind = kind = str(rng.choice(list(FAULTS)))
+        if self._bursts > len(self.starts) - QUIET_END:
+            self._left, self._kind = 1 << 60, ""
+            return
         self._left = int(rng.integers(10, FAULTS[kind][0]))
         if kind == "overflow gaps":
             self._gaps += 1
@@ -108,6 +113,10 @@ class Trouble(Block):
         seconds, samples = divmod(self._time, int(RATE))
         stamp = radio_tags.from_time((seconds, samples / RATE))
         self.queue_tag(self.queued_items, pmt.intern("rx_time"), stamp, pmt.PMT_F)
+
+    @property
+    def is_late(self) -> bool:
+        return self._lag > 0
 
     def touched(self, kinds: Sequence[str], margins: bool) -> np.ndarray:
         """Which packets lie near a fault of these kinds; or, without margins, wholly inside one."""
@@ -191,7 +200,10 @@ def _audited(checker: Checker, trouble: Trouble, counters: dict[str, int]) -> di
     erased = trouble.touched(["overflow gaps"], False)
     counts = {kind: sum(fault[0] == kind for fault in trouble.faults) for kind in FAULTS}
     assert checker.wrong == 0, "a wrong packet was delivered, or one came twice or out of order"
-    assert len(heard) == counters["packets_ok"], "a good packet was not delivered"
+    # Behind a late channel, the last frames are complete only once the checker has stopped.
+    assert 0 <= counters["packets_ok"] - len(heard) <= 2 * trouble.is_late, (
+        "a good packet was not delivered"
+    )
     assert not (arrived & erased).any(), "a packet was delivered that a gap had erased"
     assert counters["sequence_restarts"] == 0, "an outage was taken for a restart"
     assert counters["packets_missing"] <= lost, "more packets were counted than were lost"

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import blocks, digital, gr, mlnc, pdu
-from gnuradio.mlnc.constellation.geometry import outer_terms
+from gnuradio.mlnc.blocks import gateway as our_gateway
+from gnuradio.mlnc.blocks.base import Block
 from gnuradio.mlnc.design.levels import noise_var_at
 from gnuradio.mlnc.simulation.fading import complex_normal
 from tables import Rows, main
@@ -33,60 +34,47 @@ PIECE = 500
 FORKING = multiprocessing.get_context("fork")
 
 
-def noise_of(c: mlnc.Constellation) -> float:
-    return noise_var_at(c.design["snr_db"], c.block_len)
-
-
-def numpy_detect(c: mlnc.Constellation, y: np.ndarray) -> np.ndarray:
-    """The baseline: einsum Gram terms and one float32 matrix product, in cache-sized pieces."""
-    signal = np.sum(np.abs(c.points) ** 2, axis=1) / noise_of(c)
-    weights = outer_terms(c.points, 2).T / (noise_of(c) ** 2 * (1 + signal))
-    weights = np.vstack([weights, -len(y) * np.log1p(signal)]).astype(np.float32)
-    step, labels = 2 * min(2048, 262144 // len(c.points)), []
-    for first in range(0, y.shape[1], step):
-        piece = y[:, first : first + step]
-        terms, parts = np.ones((piece.shape[1] // 2, 5), np.float32), piece.view(np.float32)
-        powers = np.einsum("mn,mn->n", parts, parts)
-        terms[:, :2] = (powers[::2] + powers[1::2]).reshape(-1, 2)
-        cross = np.einsum("mb,mb->b", piece[:, ::2], piece[:, 1::2].conj())
-        terms[:, 2], terms[:, 3] = cross.real, cross.imag
-        labels.append((terms @ weights).argmax(axis=1))
-    return np.concatenate(labels)
-
-
-def read_only(y: np.ndarray) -> float:
-    parts = y.view(np.float32).ravel()
-    return float(parts @ parts)
-
-
 def demodulate(c: mlnc.Constellation, antennas: int, top: gr.top_block) -> gr.basic_block:
     block = mlnc.demodulator(c, antennas)
     top.connect(block, blocks.null_sink(1))
     return block
 
 
-def detector() -> Rows:
-    """Antenna samples a second, K=2, one thread. The block estimates gain and noise too."""
-    yield "M", "bits", "Detector", "NumPy", "ratio", "reading", "time ratio", "block", "its share"
+def demodulator() -> Rows:
+    """Antenna samples per second at K=2. The block estimates gain and noise too."""
+    yield "M", "bits", "`Detector`", "`demodulator`", "its share"
     for antennas, c in ARRAYS.items():
-        y, bare = (
-            received_blocks(c, antennas, SAMPLES // antennas // 2),
-            mlnc.Detector(c, noise_of(c)),
-        )
-        if np.mean(bare.detect(y) != numpy_detect(c, y)) > 1e-4:
-            raise AssertionError("the baseline decides differently")
+        y = received_blocks(c, antennas, SAMPLES // antennas // 2)
+        bare = mlnc.Detector(c, noise_var_at(c.design["snr_db"], c.block_len))
         make = functools.partial(demodulate, c, antennas)
-        ours, theirs, reading, block = in_turns(
+        ours, block = in_turns(
             call_rate(functools.partial(bare.detect, y), y.size),
-            call_rate(functools.partial(numpy_detect, c, y), y.size),
-            call_rate(functools.partial(read_only, y), y.size),
             functools.partial(flow_rate, y, 32 * y.shape[1], make, stale=True),
         )
         block *= antennas
-        yield (
-            *(antennas, c.bits, f"{ours:.0f}", f"{theirs:.0f}", f"{ours / theirs:.1f}×"),
-            *(f"{reading:.0f}", f"{reading / ours:.2f}×", f"{block:.0f}", f"{block / ours:.2f}"),
-        )
+        yield antennas, c.bits, f"{ours:.0f}", f"{block:.0f}", f"{block / ours:.2f}"
+
+
+class Idle(Block):
+    def __init__(self) -> None:
+        super().__init__("idle", [np.complex64] * 4, None)
+
+    def take(self, inputs: list[np.ndarray]) -> int:
+        return len(inputs[0])
+
+
+def gateway() -> Rows:
+    """MS/s through a block that does nothing, with four inputs and GNU Radio's default buffers."""
+    yield "buffers become arrays", "MS/s"
+    samples, known = np.zeros((4, 4096), np.complex64), our_gateway.is_known_gnu_radio
+
+    def speed(is_known: bool) -> float:
+        our_gateway.is_known_gnu_radio = known if is_known else bool
+        return flow_rate(samples, 1 << 24, lambda _top: Idle())
+
+    plain, quick = in_turns(*(functools.partial(speed, each) for each in (False, True)))
+    yield "GNU Radio's way", f"{plain:.0f}"
+    yield "ours", f"{quick:.0f}"
 
 
 def ofdm_signal() -> np.ndarray:
@@ -225,11 +213,6 @@ def latency() -> Rows:
 def scaling() -> Rows:
     """Nanoseconds an antenna sample, at the usual size and at ten times each of its sides."""
     yield "work", "usual size", "usual", "10× the antennas", "10× the length"
-    c = ARRAYS[64]
-    arrays = [received_blocks(c, m, n) for m, n in ((64, 50_000), (640, 50_000), (64, 500_000))]
-    detect = mlnc.Detector(c, noise_of(c)).detect
-    rates = in_turns(*(call_rate(functools.partial(detect, y), y.size) for y in arrays))
-    yield "Detector", "M=64, 50,000 blocks", *(f"{1e3 / each:.2f}" for each in rates)
     arrays = [received_packets(PAPER, m, n, 256) for m, n in ((4, 200), (40, 200), (4, 2000))]
     rates = in_turns(
         *(call_rate(lambda y=y: mlnc.Receiver(PAPER, len(y)).process(y), y.size) for y in arrays)
@@ -248,4 +231,4 @@ def simulation() -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, detector, packets, latency, scaling, simulation)
+    main(__doc__, demodulator, gateway, packets, latency, scaling, simulation)

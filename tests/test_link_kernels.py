@@ -46,6 +46,12 @@ def test_coherence_is_blind_to_an_interferers_strength(backend, rng):
     assert low < np.median(scores) < high
 
 
+@pytest.mark.parametrize("length", [0, 1, 333])
+def test_scale_rows(length, backend, rng):
+    y, scales = unaligned(gaussian(rng, 3, length)), rng.random((3, 1), np.float32)
+    np.testing.assert_allclose(kernels.select(backend).scale_rows(y, scales), y * scales, 1e-6)
+
+
 def test_the_header_kernel(native, rng):
     for steps in gaussian(rng, 30, 91):
         arguments = unaligned(steps), golay.CODEWORDS, scrambling_bits(0, 120), PREAMBLE

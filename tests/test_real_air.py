@@ -215,7 +215,7 @@ def test_sample_clocks_far_apart(ppm, size, rng):
 
 
 @pytest.mark.parametrize(
-    ("doppler", "walk", "snr_db"), [(0.003, 0, 17), (0.01, 0, 25), (0, 0.15, 11)]
+    ("doppler", "walk", "snr_db"), [(0.003, 0, 17), (0.01, 0, 25), (0, 0.15, 9.5)]
 )
 def test_auto_is_no_worse_where_the_channel_moves(doppler, walk, snr_db, rng):
     c = mlnc.Constellation.load("bench-4")
@@ -236,11 +236,10 @@ def mixed_troubles(rng, count):
     """Spells of an interferer, an echo, a far carrier, a tone and a fade, on a late channel too."""
     sent, samples = train(rng, count)
     spell = np.arange(len(samples)) * 6 // len(samples)
-    rows = np.array(
-        [samples + (spell == 1) * gaussian(rng, 1) * np.roll(samples, 5) for _ in range(3)]
-    )
+    echoes = [0.5 * np.roll(samples, delay) for delay in (3, 7, 12)]
+    rows = np.array([samples + (spell == 1) * (gaussian(rng, 3) @ echoes) for _ in range(3)])
     rows *= np.where(spell == 2, np.exp(1j * np.arange(len(samples))), 1) * np.where(
-        spell == 4, 0.25, 1
+        spell == 4, 0.2, 1
     )
     heard = over_the_air(rng, rows, 3, 25) + (spell == 3) * 0.1 * np.exp(
         0.2j * np.arange(len(samples))
@@ -295,9 +294,9 @@ def test_wild_input_raises_nothing_and_delivers_nothing_wrong(antennas, scale, b
 
 
 def test_a_hopeless_frame_gets_one_try_and_a_clean_one_too(monkeypatch, rng):
-    decide, calls = retries.noncoherent, collections.Counter()
+    decode, calls = retries.decode_frame, collections.Counter()
     monkeypatch.setattr(
-        retries, "noncoherent", lambda seen: calls.update(["first"]) or decide(seen)
+        retries, "decode_frame", lambda *all_: calls.update(["first"]) or decode(*all_)
     )
     combine = retries.decide
     monkeypatch.setattr(retries, "decide", lambda *both: calls.update(["more"]) or combine(*both))

@@ -182,6 +182,16 @@ def test_a_fault_costs_only_the_frames_that_it_touches(junk, rng):
     assert counters["bad_samples"] == wild * 2 * (span.stop - span.start)
 
 
+@pytest.mark.parametrize("pause", [1, 2, 3, 4, 8, 300])
+def test_a_pause_after_back_to_back_frames_is_not_missed(pause, rng):
+    sent = payloads(rng, 12)
+    parts = [np.pad(part, (pause * (n % 4 == 3), 0)) for n, part in enumerate(bursts(sent))]
+    frames, counters = receive(over_the_air(rng, np.concatenate(parts), 2, 30))
+    assert (delivered(frames), counters["frames_detected"]) == (sent, 12)
+    arrivals = np.cumsum([len(part) for part in parts]) - len(parts[0]) + 32
+    np.testing.assert_allclose([frame.arrival_sample for frame in frames], arrivals, atol=0.06)
+
+
 def test_a_frame_that_loses_its_end_does_not_swallow_the_next(rng):
     long, short = bursts([bytes(4096), b"next"])
     frames, _ = receive(over_the_air(rng, np.concatenate([long[:2000], short]), 2, 30))

@@ -58,6 +58,19 @@ Array<Sample> filter_streams(const py::object& source, const Array<float>& bank,
     return output;
 }
 
+Array<Sample> scale_streams(const py::object& source, const Array<float>& scales) {
+    const Streams streams(source);
+    require(size_t(scales.size()) == streams.rows.size(), "each antenna needs a scale");
+    Array<Sample> output({streams.rows.size(), streams.length});
+    Sample* out = output.mutable_data();
+    for (size_t row = 0; row < streams.rows.size(); ++row) {
+        const float scale = scales.data()[row];
+        out = std::transform(streams.rows[row], streams.rows[row] + streams.length, out,
+                             [scale](Sample sample) { return sample * scale; });
+    }
+    return output;
+}
+
 size_t copy_streams(const py::object& source, float limit, py::array_t<Sample> target) {
     const Streams streams(source);
     require(target.ndim() == 2 && size_t(target.shape(0)) == streams.rows.size() &&
@@ -191,6 +204,7 @@ Array<uint8_t> decode_codeword(const Array<float>& llrs, unsigned first_polynomi
 
 void bind_link(py::module_& module) {
     module.def("filter_at", &filter_streams);
+    module.def("scale_rows", &scale_streams);
     module.def("copy_bounded", &copy_streams, py::arg(), py::arg(), py::arg().noconvert());
     module.def("find_preambles", &list_preambles);
     module.def("survey", &survey_hops);

@@ -40,6 +40,8 @@ class Catalogue:
         return search.constellation if search else None
 
     def knows(self, header: Header) -> bool:
+        if (header.length, header[2:]) in self._shapes:
+            return True
         return self.constellation_of(header) is not None and self._knows_format(header)
 
     def spec_of(self, reading: Reading) -> FrameSpec | None:

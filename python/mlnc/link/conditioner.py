@@ -1,7 +1,7 @@
 """Keeps the estimate of DC, tones and noise floors current as the stream goes by.
 
 A full fit takes milliseconds, so it is made at growing intervals and on evidence, and not at all
-while frames decode with nothing to cancel. DC and tones are tracked in between. Each step is taken
+while frames decode. DC and tones are tracked in between. Each step is taken
 at an index that the stream alone decides, so nothing depends on how it was cut into calls.
 """
 
@@ -23,6 +23,8 @@ _WATCH_SYMBOLS = 2048
 # Symbols between two looks at the antennas' powers, and the most between two fits.
 _POWER_WATCH_SYMBOLS, _FIT_SYMBOLS = 1 << 16, 1 << 19
 _WATCHED_SYMBOLS = 128
+# A review sees as far past the search's cursor as one hop of the search does.
+_LOOKAHEAD_SYMBOLS = 96
 # A good frame vouches for the estimate over this many further symbols, which hold the next one's
 # preamble if frames come back to back.
 _VOUCHED_SYMBOLS = 256
@@ -47,24 +49,32 @@ class Conditioner:
         self.review_at: float = -math.inf
         self.interference: Interference | None = None
         self._fitted_at = self._powers_seen_at = 0.0
+        self._track_at: float = -math.inf
 
     def vouch(self, until: float) -> None:
         """Say that a frame which ends here decoded with the estimate as it stands."""
-        if self.interference and not len(self.interference.frequencies):
-            self.review_at = max(self.review_at, until + _VOUCHED_SYMBOLS * self._sps)
+        until = min(until + _VOUCHED_SYMBOLS * self._sps, self._track_at)
+        self.review_at = max(self.review_at, until)
+
+    def doubt(self) -> None:
+        """Say that a frame failed, which a DC offset that is still rough may have caused."""
+        if self._track_at < math.inf and self.interference and self._tracker.is_rough:
+            self._track_at = -math.inf
 
     def adopt(self, fitted: Interference, end: int) -> None:
         """Take a fit of the samples before `end`."""
         self.interference, self._tracker = fitted, ToneTracker(end)
+        self._track_at = -math.inf if len(fitted.frequencies) else math.inf
         self._fitted_at = self._powers_seen_at = (end - self.origin) / self._sps
         self._fitted_powers = geometry.energies(self._watched(end))
 
     def review(self, end: int) -> Interference | None:
         """Bring the estimate up to the sample `end`. None if there are only zeros."""
         age, known = (end - self.origin) / self._sps, self.interference
-        if known and len(known.frequencies) and age > WINDOW_SYMBOLS:
+        if known and end > self._track_at and age > WINDOW_SYMBOLS:
             window = self._history.window(self._start(end), end)
             known = self.interference = self._tracker.updated(known, window, self._sps)
+            self._track_at = end + self._tracker.pause(known) * self._sps if known else -math.inf
         if (
             known is None
             or age - self._fitted_at >= self._fit_interval(known)
@@ -77,7 +87,7 @@ class Conditioner:
                 return None
             self.adopt(known, end)
         interval = TRACKED_SYMBOLS if known.has_tones else _WATCH_SYMBOLS
-        self.review_at = end + (min(age, interval) - 96) * self._sps
+        self.review_at = end + (min(age, interval) - _LOOKAHEAD_SYMBOLS) * self._sps
         return known
 
     def _fit_interval(self, known: Interference) -> float:

@@ -90,6 +90,8 @@ class Evidence(NamedTuple):
     changes: bool
     # The payload's mean signal power over the training's.
     gain_ratio: float
+    # Wrong blocks to expect if the antennas were ideally combined.
+    least_errors: float
 
 
 class Combiner(NamedTuple):
@@ -132,7 +134,7 @@ def decide(spec: FrameSpec, combined: Combined, gains: np.ndarray | None = None)
 def weighted(observation: Observation) -> Combined:
     """The paper's combining: a real weight for each antenna, and no channel estimate."""
     weights = observation.weights
-    symbols = (observation.symbols.view(np.float32) * weights.scales).view(np.complex64)
+    symbols = observation.window.kernels.scale_rows(observation.symbols, weights.scales)
     return Combined(symbols, weights.antennas, weights.noise_var, weights.power)
 
 

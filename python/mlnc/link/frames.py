@@ -13,6 +13,7 @@ from .formats import FORMATS, USER_KINDS, Header
 from .header import TRAINING_SYMBOLS
 from .sequences import SequenceLedger
 from .sync import Sync
+from .transmitter import SYMBOLS_BETWEEN_FRAMES
 
 # How a frame with a good header ends, and the counter for it.
 OUTCOMES = {
@@ -37,8 +38,6 @@ COUNTERS = (
     "bad_samples",
 )
 _LEAST_SNR = 1e-3
-# From one frame's last symbol to the next one's first, back to back.
-_SYMBOLS_BETWEEN_FRAMES = 16
 
 
 class Frame(NamedTuple):
@@ -174,7 +173,7 @@ class Counters(dict[str, int]):
         # Only a payload's CRC vouches for its sequence number.
         if frame.outcome == "ok":
             self[_DECODED_BY[frame.combiner]] += 1
-            airtime = frame.duration + _SYMBOLS_BETWEEN_FRAMES * frame.sps
+            airtime = frame.duration + SYMBOLS_BETWEEN_FRAMES * frame.sps
             time = frame.arrival_sample + self.lost_samples
             self.ledger.book(frame.header.sequence, time, airtime)
         return True

@@ -24,8 +24,8 @@ _BAND_EDGE = 0.8
 _FILTER_EDGE = 1.0
 _NEIGHBOUR_BINS = 64
 _REFINEMENTS = 4
-# An amplitude counts once its square is this many times its variance.
-_CONVINCING = 3
+# An amplitude counts once its square is this many times its variance: by chance, in one fit of 400.
+_CONVINCING = 6
 _DWARFING = 1e4
 
 

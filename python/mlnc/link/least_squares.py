@@ -47,7 +47,7 @@ def _delays(count: int) -> list[int]:
 
 def cholesky_factor(rows: np.ndarray) -> np.ndarray:
     """The lower triangle L with L·Lᴴ = rows·rowsᴴ, and a ridge. Above it is zero."""
-    gram = blas.zherk(1, rows, lower=True)
+    gram = blas.zherk(1, rows.conj().T, trans=2, lower=True)
     diagonal = gram.T.ravel()[:: len(gram) + 1]
     diagonal *= 1 + _RIDGE
     diagonal += 1e-36

@@ -12,7 +12,9 @@ from .decoding import FrameSpec
 from .header import TRAINING_SYMBOLS
 from .payload import CRC_BYTES
 
-_SNRS_DB = np.arange(-10.0, 80.0)
+# The table has 90 steps of 1 dB.
+_LEAST_SNR = 0.1
+_SNRS = _LEAST_SNR * 10 ** (np.arange(90) / 10)
 _PAIRS = 1 << 19
 # The least, in linear terms, by which our codes miss the capacity below: measured, the polar code
 # with K=4 loses 99% of its frames 3.2 dB above it.
@@ -31,13 +33,14 @@ def expected_errors(spec: FrameSpec, snr: float) -> float:
         # The unknown phase costs one of a block's 2K real dimensions.
         rate = 8 * (spec.header.length + CRC_BYTES) / symbols * block_len / (block_len - 0.5)
         return 0.0 if snr > _CAPACITY_GAP * (2**rate - 1) else math.inf
-    snr_db = 10 * math.log10(max(snr, 1e-9))
-    log_rate = np.interp(snr_db, _SNRS_DB, log_error_rates(constellation))
+    rates = log_error_rates(constellation)
+    place, share = divmod(min(10 * math.log10(max(snr / _LEAST_SNR, 1)), len(rates) - 1.5), 1)
+    log_rate = rates[int(place)] * (1 - share) + rates[int(place) + 1] * share
     return symbols / block_len * math.exp(log_rate)
 
 
 @functools.lru_cache(maxsize=256)
-def log_error_rates(constellation: Constellation) -> np.ndarray:
+def log_error_rates(constellation: Constellation) -> list[float]:
     """By SNR, from the 4K nearest neighbours of a sample of the points, taken as independent."""
     points, energies = constellation.points, geometry.energies(constellation.points)
     rows = np.random.default_rng(0).permutation(len(points))[
@@ -46,6 +49,6 @@ def log_error_rates(constellation: Constellation) -> np.ndarray:
     apart = energies[rows, None] + energies - 2 * np.abs(points[rows].conj() @ points.T)
     count = min(len(points) - 1, 4 * constellation.block_len)
     nearest = np.sort(np.partition(apart, count, axis=1)[:, : count + 1], axis=1)[:, 1:].clip(0)
-    snrs = 10 ** (_SNRS_DB[:, None, None] / 10) * constellation.block_len
+    snrs = _SNRS[:, None, None] * constellation.block_len
     pairwise = erfc(np.sqrt(snrs * nearest / 4)) / 2
-    return np.log(np.mean(1 - np.prod(1 - pairwise, axis=2), axis=1) + 1e-15)
+    return np.log(np.mean(1 - np.prod(1 - pairwise, axis=2), axis=1) + 1e-15).tolist()

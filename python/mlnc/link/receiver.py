@@ -216,6 +216,7 @@ class Receiver:
             self._learn(sync, found, pending)
             self._report(found, spec, "ok", attempt)
             return
+        self._finder.conditioner.doubt()
         # The frame may be longer than it seemed, by its clock.
         found = sync._replace(clock_offset=found.clock_offset)
         later = self._end(found, spec.length)
@@ -232,9 +233,8 @@ class Receiver:
         else:
             finder.conditioner.adopt(found.interference, pending.end)
         finder.clock.learn(found.clock_offset, length)
-        last = found.arrival + (length - 1) * (1 + found.clock_offset) * self.sps
         if length <= _SKIPPED_SYMBOLS:
-            finder.move_to(last - TAIL_SYMBOLS * self.sps)
+            finder.skip(found, length, self._hints.combiner == "noncoherent")
 
     def _abandon(self, pending: _Pending) -> None:
         """At the stream's end: decode a frame whose last symbol has come."""
@@ -280,7 +280,8 @@ class Receiver:
     def _hand_out(self, frame: Frame) -> None:
         if not self._aligner.is_new(frame) or self._duplicates.has(frame):
             return
-        self._pass_gaps(frame.arrival_sample)
+        if self._gaps:
+            self._pass_gaps(frame.arrival_sample)
         if self.counters.count(frame) or self._control_frames:
             self._frames.append(frame)
 

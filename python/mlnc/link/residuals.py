@@ -10,6 +10,7 @@ from scipy.special import gammainccinv
 from . import carrier, payload
 from .decoding import Attempt, Evidence
 from .header import TRAINING_SYMBOLS
+from .outlook import expected_errors
 
 # The share of frames in white noise in which a line is seen.
 _FALSE_LINES = 1e-3
@@ -34,7 +35,7 @@ def fit_training(symbols: np.ndarray, training: np.ndarray) -> tuple[np.ndarray,
 
 def evidence_in(attempt: Attempt) -> Evidence:
     """Each test fires on white noise in about one frame of 300."""
-    observation = attempt.observation
+    observation, spec = attempt.observation, attempt.observation.spec
     training, weights = observation.spec.training, observation.weights
     scales = (weights.antenna_noise + 1e-36) ** -0.5
     white = observation.symbols * scales.astype(np.float32)[:, None]
@@ -49,6 +50,7 @@ def evidence_in(attempt: Attempt) -> Evidence:
     body = white[:, TRAINING_SYMBOLS:]
     total = _energy(body) / body.shape[1]
     along = _energy(channel.conj() @ body) / body.shape[1] / (_energy(channel) + 1e-30)
+    gain_ratio = max(total - antennas, 0) / spec.payload_power / (_energy(channel) + 1e-30)
     return Evidence(
         is_coloured=shared * TRAINING_FREEDOM * (antennas / energy) ** 2
         > _limit(antennas * (antennas - 1) // 2),
@@ -58,9 +60,10 @@ def evidence_in(attempt: Attempt) -> Evidence:
         or total - along
         > (antennas - 1) * (_rise(antennas - 1, body.shape[1]) + 4 / TRAINING_SYMBOLS)
         + 1e-4 * total,
-        gain_ratio=max(total - antennas, 0)
-        / observation.spec.payload_power
-        / (_energy(channel) + 1e-30),
+        gain_ratio=gain_ratio,
+        least_errors=expected_errors(
+            spec, sum(weights.antenna_snr.tolist()) * max(gain_ratio, 1.0)
+        ),
     )
 
 

@@ -34,7 +34,7 @@ _MOST_ROUNDS = 5
 # 2 dB: five deviations of an SNR that is measured on the training.
 _CLEAR_GAIN = 1.6
 # 140 dB, which is past any converter's range.
-_WILD_AMPLITUDE = 1e7
+_WILD_POWER = 1e14
 _REFIT_PAUSE_SYMBOLS = 2 * interference.WINDOW_SYMBOLS
 
 
@@ -55,9 +55,15 @@ def best_attempt(
     Args:
         linear: whether the combiners may be used, or only the paper's weights.
     """
-    observation = observe(window, sync, spec)
+    if hints.combiner == "noncoherent":
+        first = decode_frame(window, sync, spec)
+        if first.decisions.is_intact:
+            return first, hints
+        observation = first.observation
+    else:
+        first, observation = None, observe(window, sync, spec)
     best, plain_snr = None, observation.weights.snr
-    for attempt in _attempts(observation, linear, hints):
+    for attempt in _attempts(observation, first, linear, hints):
         if best is None or attempt.decisions.is_intact or attempt.combined.snr >= best.combined.snr:
             best = attempt
         if attempt.decisions.is_intact:
@@ -70,8 +76,10 @@ def best_attempt(
     return best, Hints("noncoherent", hints.refit_after)
 
 
-def _attempts(observation: Observation, linear: bool, hints: Hints) -> Iterator[Attempt]:
-    """In the order in which they are worth making."""
+def _attempts(
+    observation: Observation, first: Attempt | None, linear: bool, hints: Hints
+) -> Iterator[Attempt]:
+    """In the order in which they are worth making. `first` is the paper's, if it has been made."""
     names = list(COMBINERS) if linear else []
     # An interferer or an echo is likely still there, so the last frame's evidence stands in. If it
     # leaves the paper's receiver no chance, that one can wait.
@@ -79,7 +87,7 @@ def _attempts(observation: Observation, linear: bool, hints: Hints) -> Iterator[
     is_urgent = again and expected_errors(observation.spec, observation.weights.snr) > _HOPELESS
     if is_urgent and not _is_wild(observation):
         yield from _combined(hints.combiner, observation)
-    yield (first := noncoherent(observation))
+    yield (first := first or noncoherent(observation))
     if _is_wild(observation):
         return
     if again and not is_urgent:
@@ -95,9 +103,13 @@ def _attempts(observation: Observation, linear: bool, hints: Hints) -> Iterator[
 
 
 def _is_wild(observation: Observation) -> bool:
-    """Whether a symbol is so far above its antenna's noise that sums of squares would overflow."""
-    peaks = np.abs(observation.symbols.view(np.float32)).max(axis=1)
-    return bool((peaks > _WILD_AMPLITUDE * np.sqrt(observation.weights.antenna_noise)).any())
+    """Whether an antenna is so far above its noise that sums of squares would overflow."""
+    symbols, noises = observation.symbols, observation.weights.antenna_noise.tolist()
+    limit = _WILD_POWER * symbols.shape[1]
+    return any(
+        not float(np.vdot(row, row).real) <= limit * noise
+        for row, noise in zip(symbols, noises, strict=True)
+    )
 
 
 def _may_have_new_tones(first: Attempt, evidence: Evidence, hints: Hints) -> bool:

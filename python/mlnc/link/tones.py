@@ -27,6 +27,15 @@ class ToneTracker:
     def __init__(self, fitted_to: int) -> None:
         self._updates, self._last_end = _FIT_UPDATES, fitted_to
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether more updates would still make the estimate clearly better."""
+        return self._updates < _MOST_UPDATES // 2
+
+    def pause(self, known: Interference) -> float:
+        """Symbols for which the estimate may go without an update. A DC offset drifts slowly."""
+        return 0 if known.has_tones else TRACKED_SYMBOLS * min(self._updates - _FIT_UPDATES, 8) ** 2
+
     def updated(self, known: Interference, window: Window, sps: float) -> Interference | None:
         """Corrected by what is left of the tones at the window's end. None if one has jumped."""
         bank = pulse.matched_filter(sps, pulse.SEARCH_HALF_SPAN)
@@ -35,12 +44,13 @@ class ToneTracker:
         rest = window.filtered(bank, centres, sps, TRACKED_SYMBOLS, 0, known)
         middle = round(start + TRACKED_SYMBOLS * sps / 2)
         errors, variances = _amplitudes(rest, known.frequencies * sps)
+        precisions = 1 / (variances * len(variances))
         responses = bank.response_at(known.frequencies)[:, None]
         errors *= responses / (responses**2 + _FAINT)
         errors *= np.exp(1j * known.frequencies * (middle - start))[:, None]
         amplitudes = known.amplitudes_at(middle)
-        surprise = np.mean(np.abs(errors) ** 2 / variances, axis=1)
-        strength = np.mean(np.abs(amplitudes) ** 2 / variances, axis=1)
+        surprise = np.abs(errors) ** 2 @ precisions
+        strength = np.abs(amplitudes) ** 2 @ precisions
         if np.any((surprise > 4 * _SURPRISE) & (surprise > strength / 4)):
             return None
         count = _FIT_UPDATES if surprise.max() > _SURPRISE else self._updates
@@ -48,7 +58,7 @@ class ToneTracker:
         alpha, beta = 2 * (2 * count - 1) / (count * (count + 1)), 6 / (count * (count + 1))
         # A DC offset has no frequency to learn, so it gets a running mean.
         alphas = np.where(known.frequencies, alpha, 1 / count)[:, None]
-        phases = np.mean((errors * amplitudes.conj()).imag / variances, axis=1) / (strength + 1)
+        phases = (errors * amplitudes.conj()).imag @ precisions / (strength + 1)
         elapsed, self._last_end = window.end - self._last_end, window.end
         steps = beta * phases / max(elapsed, TRACKED_SYMBOLS * sps) * (known.frequencies != 0)
         return known._replace(
@@ -65,8 +75,7 @@ def _amplitudes(symbols: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarra
     """
     parts = symbols.view(np.float32).reshape(len(symbols), -1, 2 * _SEGMENT_SYMBOLS)
     powers = np.einsum("msn,msn->ms", parts, parts).astype(float) / _SEGMENT_SYMBOLS
-    scales = powers.mean(axis=1) + 1e-36
-    profile = np.mean(powers / scales[:, None], axis=0)
+    profile = powers.shape[1] / len(powers) / (powers.sum(axis=1) + 1e-36) @ powers
     # Segments near the lower quartile weigh alike, or noise would pick the ones that hide the tone.
     weights = 1 / np.maximum(
         profile, np.partition(profile, len(profile) // 4)[len(profile) // 4] + 1e-6

@@ -24,6 +24,8 @@ PEAK = 0.7
 # The worst peak over the root mean square, for all but the most uneven constellations.
 CREST_FACTOR = 4.0
 MIN_PADDING = 2
+# From one frame's last symbol to the next one's first, back to back.
+SYMBOLS_BETWEEN_FRAMES = 2 * (pulse.HALF_SPAN + MIN_PADDING)
 MIN_SPS, MAX_SPS = 1.6, 256.0
 # A receiver with a slow clock waits longer for a frame's end: one symbol in this many.
 _SYMBOLS_A_SPARE = 5000

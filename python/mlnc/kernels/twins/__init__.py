@@ -1,6 +1,6 @@
 """The NumPy twin of each C++ kernel: the readable definition, and the fallback."""
 
-from .filter import copy_bounded, filter_at
+from .filter import copy_bounded, filter_at, scale_rows
 from .gram import gram_streams, gram_vectors
 from .header import decode_header
 from .labels import block_ratios, pack_labels
@@ -25,6 +25,7 @@ __all__ = [
     "likelihood_tree",
     "pack_labels",
     "polar_list_decode",
+    "scale_rows",
     "soft_bits",
     "summed_steps",
     "survey",

@@ -50,6 +50,12 @@ def filter_at(
     return output
 
 
+def scale_rows(streams: Streams, scales: np.ndarray) -> np.ndarray:
+    """(antennas, n), with each row times its real scale."""
+    parts = np.ascontiguousarray(streams, np.complex64).view(np.float32)
+    return (parts * np.reshape(scales, (-1, 1)).astype(np.float32)).view(np.complex64)
+
+
 def copy_bounded(streams: Streams, limit: float, target: np.ndarray) -> int:
     """Copy into `target`, with zero for samples with a part not below `limit`; count those."""
     target[...] = streams

@@ -12,7 +12,6 @@ from ..carrier import derotated, fine_increment
 from ..coherent_sync import coherently_refined
 from ..decoding import Attempt, Combined, Combiner, Observation
 from ..header import TRAINING_SYMBOLS
-from ..interference import waves
 from ..least_squares import Regression, space_time_taps
 from ..sync import Sync
 
@@ -39,8 +38,8 @@ def equalised(observation: Observation, previous: Attempt | None) -> Combined | 
     most = max(_TRAINED_REGRESSORS, min(_MOST_REGRESSORS, spec.length // 3) if previous else 0)
     # The first two rows stand for a DC offset at the receiver, and for the sender's carrier.
     rows = space_time_taps(window, sync, spec.length, most, spare=2)
-    cfo = -sync.cfo if sync.inverted else sync.cfo
-    rows[0], rows[1] = waves(np.array([-cfo * sync.sps]), spec.length), 1
+    cfo, times = -sync.cfo if sync.inverted else sync.cfo, np.arange(spec.length)
+    rows[0], rows[1] = np.exp(-1j * cfo * sync.sps * times), 1
     if previous:
         output, constellation = previous.combined.symbols[0], spec.search.constellation
         blocks = payload.to_symbols(previous.decisions.labels, spec.header, constellation)
@@ -52,7 +51,7 @@ def equalised(observation: Observation, previous: Attempt | None) -> Combined | 
         increment = fine_increment(output, spec.training)
         # No filter can follow what is left of the CFO, so the target and the carrier must.
         if _has_leakage(rows[2], spec.training):
-            rows[1] = waves(np.array([increment]), spec.length)
+            rows[1] = np.exp(1j * increment * times)
             target = spec.training * rows[1, :TRAINING_SYMBOLS]
             output, error, _ = Regression(rows, TRAINING_SYMBOLS).fit(target)
         elif (increment * TRAINING_SYMBOLS) ** 2 / 12 > error / 10:

@@ -16,6 +16,8 @@ from ..header import TRAINING_SYMBOLS
 from ..sync import matched
 
 _SEGMENT_SYMBOLS = 8
+# With this many expected, 2% of the frames would have none.
+_MOST_ERRORS = 4
 # Each step of the power method shrinks the error by the ratio of the two largest eigenvalues.
 _POWER_STEPS = 2
 # Half-widths in segments of the triangular windows to choose from, where the channel moves.
@@ -128,4 +130,4 @@ def _captured(directions: np.ndarray, rows: np.ndarray) -> float:
     return float(np.sum(overlaps / (geometry.energies(directions) + 1e-30)))
 
 
-SUBSPACE = Combiner(lambda _evidence: True, projected)
+SUBSPACE = Combiner(lambda seen: seen.least_errors < _MOST_ERRORS, projected)
