@@ -12,42 +12,41 @@ BENCH, FOUR_BITS = mlnc.Constellation.load("bench-6"), mlnc.Constellation.load("
 TARGETS = (0.1, 0.01)
 
 
-def _lost(c: mlnc.Constellation, antennas: int, fec: str, **options: object) -> list[str]:
-    case, rows = (c, antennas, fec), []
+def _lost(preset: str, antennas: int, fec: str, **options: object) -> list[object]:
+    case, rows = (mlnc.Constellation.load(preset), antennas, fec), []
 
-    def real(snr_db: float, faults: dict) -> dict:
-        rows.append(through_link(*case, snr_db, **faults, **options))
+    def real(snr_db: float, combining: str) -> dict:
+        rows.append(
+            through_link(
+                *case, snr_db, 4000, combining=combining, min_errors=60, **RADIO, **options
+            )
+        )
         return rows[-1]
 
     best = needed_snrs(functools.partial(ideal, *case), first_guess(*case), TARGETS, "bler")
-    lost = [
-        needed_snrs(functools.partial(real, faults=faults), best[0], TARGETS, "bler")
-        for faults in (TIMING, RADIO)
-    ]
+    cells = [antennas, f"`{preset}`, `{fec}`", " / ".join(map(decibels, best))]
+    for combining in ("noncoherent", "auto"):
+        rows.clear()
+        start = best[0] - 4 * (combining == "auto" and antennas > 8)
+        needed = needed_snrs(functools.partial(real, combining=combining), start, TARGETS, "bler")
+        cells.append(" / ".join(map(difference, needed, best)))
     unseen, failed = (sum(row[key] for row in rows) for key in ("unseen", "block_errors"))
-    return [
-        f"{c.bits} bits, {'uncoded' if fec == 'none' else 'coded'}",
-        " / ".join(map(decibels, best)),
-        *(" / ".join(map(difference, each, best, (2, 2))) for each in lost),
-        f"{unseen} of {failed}",
-    ]
+    return [*cells, f"{unseen} of {failed}"]
 
 
 def loss() -> Rows:
     """SNR in dB for 10% / 1% packet loss with ideal synchronisation, and the dB that are lost."""
-    yield "M", "payload", "ideal", "timing, carrier", "all faults", "losses due to the header"
-    coded = mlnc.design_constellation(2, 4, 10)
-    for antennas in (2, 4, 64):
-        uncoded = mlnc.design_constellation(2, 6, 2) if antennas == 64 else BENCH
-        yield antennas, *_lost(uncoded, antennas, "none")
-        yield antennas, *_lost(coded, antennas, "conv")
-    # Here the receiver wins nothing back by turning weak antennas down.
+    yield "M", "payload", "ideal", "noncoherent", "auto", "auto's losses due to the header"
+    for antennas in (2, 4):
+        yield _lost("bench-6", antennas, "none")
+        yield _lost("bench-4", antennas, "conv")
+    # With equal antennas, the receiver wins nothing back by turning weak ones down.
     equal = np.exp(2j * np.pi * np.random.default_rng(0).random((1000, 64)))
-    yield "64, equal gains", *_lost(coded, 64, "conv", channels=equal)
+    yield _lost("array-6", 64, "none", channels=equal)
 
 
 def false_detections() -> Rows:
-    """Frames detected where there are none, at 4 samples a symbol."""
+    """Frames detected where there are none, at 4 samples per symbol."""
     yield "input", "antennas", "samples", "detected", "headers good"
     rng = np.random.default_rng(0)
     inputs = [
@@ -67,8 +66,11 @@ def false_detections() -> Rows:
 
 
 def _percent(c: mlnc.Constellation, antennas: int, fec: str, **options: object) -> str:
-    row = through_link(c, antennas, fec, 25, 1000, min_errors=200, **TIMING, **options)
-    return f"{100 * row['bler']:.1f}"
+    rows = (
+        through_link(c, antennas, fec, 25, 400, combining=each, min_errors=100, **TIMING, **options)
+        for each in ("noncoherent", "auto")
+    )
+    return " / ".join(f"{100 * row['bler']:.0f}" for row in rows)
 
 
 CASES = [
@@ -80,19 +82,11 @@ CASES = [
 
 
 def doppler() -> Rows:
-    """Percent of packets lost at 25 dB in Rayleigh fading, by Doppler over the symbol rate."""
-    shifts = (0, 0.001, 0.003, 0.01, 0.03, 0.1)
+    """Percent lost, noncoherent / auto, at 25 dB in Rayleigh fading, by Doppler."""
+    shifts = (0.001, 0.003, 0.01, 0.1)
     yield "payload", "M", *(f"{100 * shift:g}%" for shift in shifts)
     for name, *case in CASES:
         yield name, case[1], *(_percent(*case, fading="rayleigh", doppler=each) for each in shifts)
-
-
-def echo() -> Rows:
-    """Percent of packets lost at 25 dB, by the delay in symbols of an echo 6 dB down."""
-    delays = (0.05, 0.1, 0.2, 0.4, 0.7, 1, 2)
-    yield "payload", "M", *delays
-    for name, *case in CASES:
-        yield name, case[1], *(_percent(*case, echo_db=-6, echo_delay=each) for each in delays)
 
 
 def gnu_radio() -> Rows:
@@ -117,4 +111,4 @@ def gnu_radio() -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, loss, false_detections, doppler, echo, gnu_radio)
+    main(__doc__, loss, false_detections, doppler, gnu_radio)

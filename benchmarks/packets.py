@@ -34,6 +34,7 @@ def through_link(
     snr_db: float,
     packets: int = 15_000,
     size: int = SIZE,
+    combining: str = "auto",
     **options: Any,
 ) -> dict[str, Any]:
     """A row of `simulate`, with `unseen`: the packets lost to their preamble or header."""
@@ -41,7 +42,7 @@ def through_link(
         c,
         antennas,
         snr_db,
-        link=mlnc.Link(fec, 4, mlnc.viterbi),
+        link=mlnc.Link(fec, 4, combining=combining),
         packet_size=size,
         max_symbols=packets * -(-8 * size // c.bits),
         **({"fading": "steady", "min_errors": 120} | options),
@@ -56,7 +57,7 @@ def ideal(c: mlnc.Constellation, antennas: int, fec: str, snr_db: float) -> dict
     state, layout = search.state(antennas, 1.0, gain), oldest_format(fec, "data")
     header = Header(SIZE, 0, layout.codes.index(fec), 0, layout.version)
     sent = lost = 0
-    while lost < 400 and sent < 60_000:
+    while lost < 200 and sent < 20_000:
         labels = np.array([payload.to_labels(rng.bytes(SIZE), header, c) for _ in range(500)])
         terms = draws.draw(rng, labels.ravel(), antennas)
         for each in np.hsplit(terms, len(labels)):

@@ -7,6 +7,7 @@ import numpy as np
 from gnuradio import blocks, channels, gr, mlnc
 from gnuradio.mlnc.simulation.channel import Channel
 from gnuradio.mlnc.simulation.fading import complex_normal
+from gnuradio.mlnc.simulation.multipath import tdl_profile
 from packets import TIMING, first_guess, through_link
 from tables import Rows, decibels, difference, main, measured, needed_snrs
 
@@ -80,11 +81,14 @@ def interferers() -> Rows:
 
 
 def echoes() -> Rows:
-    """Share of 1,000 packets delivered, by the RMS delay spread in symbols."""
+    """Share of 500 packets delivered, by the RMS delay spread in symbols."""
     yield "model", "M", *(f"{spread:g}: noncoherent, auto" for spread in (0.5, 1, 2))
     for model in "ACD":
         for antennas in (1, 2, 3, 4):
-            cells = (_row("", antennas, tdl=model, delay_spread=each)[2:4] for each in (0.5, 1, 2))
+            cells = (
+                _row("", antennas, packets=PACKETS // 2, tdl=model, delay_spread=each)[2:4]
+                for each in (0.5, 1, 2)
+            )
             yield f"TDL-{model}", antennas, *map(", ".join, cells)
 
 
@@ -109,7 +113,7 @@ def costs() -> Rows:
 
     def needed(c: mlnc.Constellation, **faults: Any) -> float | None:
         def measure(snr_db: float) -> dict[str, Any]:
-            return through_link(c, 4, "none", snr_db, 1500, **TIMING | faults)
+            return through_link(c, 4, "none", snr_db, 1000, min_errors=60, **TIMING | faults)
 
         return needed_snrs(measure, first_guess(c, 4, "none"), [0.1], "bler", 1)[0]
 
@@ -153,8 +157,6 @@ def through_gnu_radio(
 
 def gnu_radio() -> Rows:
     """Share of 1,000 packets delivered with M=4: TDL-C in Rayleigh fading, at 0.005% Doppler."""
-    from gnuradio.mlnc.simulation.multipath import tdl_profile
-
     yield "delay spread", "channel", "noncoherent", "auto"
     for spread in (0.2, 1):
         c, sent, ours = heard_through(

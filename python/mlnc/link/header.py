@@ -8,13 +8,9 @@ import numpy as np
 
 from ..constellation.bitstream import scrambling_bits
 from ..kernels.twins import header as twin
-from . import codes, golay
-from .formats import MAX_PAYLOAD_BYTES as MAX_PAYLOAD_BYTES
-from .formats import SEQUENCE_NUMBERS as SEQUENCE_NUMBERS
-from .formats import Header as Header
-from .formats import unpacked_header
+from . import golay
+from .formats import Header, unpacked_header
 
-CODES = tuple(codes.CODES)
 # Phase increments in units of 90°, searched for low sidelobes against itself and its conjugate.
 PREAMBLE_STEPS = np.array([int(digit) for digit in "1032230031023310131111130223202"], np.uint8)
 PREAMBLE_SYMBOLS = len(PREAMBLE_STEPS) + 1

@@ -8,7 +8,6 @@ import numpy as np
 from ..constellation.bitstream import scrambling_bytes
 from ..constellation.value import Constellation
 from .codes import CODES
-from .codes.convolutional import Viterbi as Viterbi
 from .codes.interface import Code, Demapper
 from .formats import Header, training_boost
 from .header import QPSK, TRAINING_SYMBOLS

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from .. import checks
-from .channel_files import measured_vectors as measured_vectors
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:

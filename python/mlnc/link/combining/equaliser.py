@@ -15,9 +15,9 @@ from ..header import TRAINING_SYMBOLS
 from ..least_squares import Regression, space_time_taps
 from ..sync import Sync
 
-# By Reed, Mallett and Brennan's rule (IEEE Trans. AES, 1974), twice as many symbols as weights cost
-# 3 dB. Decisions are less sure than the training, so they get three symbols for each weight.
-_TRAINED_REGRESSORS, _MOST_REGRESSORS = 44, 80
+# By Reed, Mallett and Brennan's rule (IEEE Trans. AES, 1974), three symbols for each weight cost
+# under 2 dB. On TDL-A and TDL-C, 44 weights on the training delivered no more than these.
+_TRAINED_REGRESSORS, _MOST_REGRESSORS = 28, 80
 # Long enough that the phase's noise is 15 dB under the symbols'.
 _PHASE_WINDOW = np.hanning(49)
 # A tone this near the carrier, in radians per symbol, is leakage, which may come and go.
@@ -99,7 +99,7 @@ def _unit(values: np.ndarray) -> np.ndarray:
     return values / (np.abs(values) + 1e-30)
 
 
-# With 44 weights the training costs 3 dB, and its filter is also too short by about as much.
+# The training costs up to 2 dB, and its filter can be too short by twice as much.
 EQUALISER = Combiner(
     lambda seen: seen.has_echoes or seen.has_tone or seen.is_coloured, equalised, 4
 )
