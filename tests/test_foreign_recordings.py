@@ -138,6 +138,14 @@ def test_antennas_that_start_at_different_indices_are_aligned(tmp_path):
     np.testing.assert_array_equal(read([late, early])[:, 40:], SAMPLES[:, 40:])
 
 
+def test_unrelated_indices_name_the_flag(tmp_path, caplog):
+    places = [[{"core:sample_start": 0, "core:global_index": n * 10**9}] for n in range(3)]
+    paths = [write_sigmf(tmp_path / f"{n}", SAMPLES[[n]], captures=places[n]) for n in range(3)]
+    assert mlnc.Recording(paths).antennas == 1
+    assert "--antennas" in caplog.text
+    np.testing.assert_array_equal(read(paths, antennas=3), SAMPLES)
+
+
 def test_a_given_format_overrides_sigmf(tmp_path, caplog):
     path = write_sigmf(tmp_path / "r", name="ci16_le", fields={"core:datatype": "cf32_le"})
     np.testing.assert_array_equal(read(path, "ci16"), SAMPLES)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from air import LEVELS, bursts, over_the_air, payloads
 from gnuradio import blocks, gr, mlnc
+from support import run
 from test_packet_blocks import data_of, listen, wait_for
 from test_recordings import read
 
@@ -79,6 +80,14 @@ def test_an_idle_symbol_chain_loses_no_byte(rng):
         source.limit = 3000
         wait_for(lambda: len(sink.data()) == 3000)
     assert bytes(sink.data()) == data
+
+
+def test_the_recorder_ends_on_a_full_disk_and_says_so(caplog):
+    top, keeper = gr.top_block(), mlnc.recorder("/dev/full", LEVELS, 1)
+    top.connect(blocks.null_source(8), keeper)
+    run(top, 20)
+    assert "No space left on device" in caplog.text
+    assert isinstance(keeper.failure, OSError)
 
 
 @pytest.mark.parametrize("name", ["r.sigmf-meta", "r.sigmf", "r.npy"])

@@ -57,7 +57,7 @@ def _python_reference() -> str:
 
 
 def _command_reference() -> str:
-    parent, sections = click.Context(main, info_name="mlnc", terminal_width=92), []
+    parent, sections = click.Context(main, info_name="mlnc", terminal_width=84), []
     for name in main.list_commands(parent):
         command = main.get_command(parent, name)
         assert command

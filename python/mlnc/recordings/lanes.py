@@ -50,6 +50,11 @@ def arranged(tracks: list[Track], antennas: int | None) -> list[Lane]:
         lane = min(ended, key=lambda each: each.end != start, default=None) if start else None
         if lane is None:
             lanes.append(lane := Lane(track.channels))
+        elif start - lane.end > max(track.length, lane.length) and antennas is None:
+            warn(
+                f"{track.name} is taken to come {start - lane.end:,} samples after the file before "
+                "it, by its index; if the files are antennas, give their number with --antennas"
+            )
         lane.append(track, start)
     if len(lanes) < len(tracks) and antennas == sum(track.channels for track in tracks):
         warn("the files' indices say that they follow one another; they are taken as antennas")
