@@ -34,17 +34,19 @@ def command(folder: Path, text: str) -> Any:
     return usage
 
 
-def through_a_file(folder: Path, plan: MeasurementPlan, sps: int = 4) -> Any:
-    """The carrier is 5% of the symbol rate off, and the clock 50 ppm."""
+def through_a_file(folder: Path, plan: MeasurementPlan, sps: int = 4, count: int = 1) -> Any:
+    """The carrier is 5% of the symbol rate off, and the clock 50 ppm, on `count` channels."""
     plan.save(folder / "plan.json")
     command(folder, f"tx --plan plan.json --sps {sps} --output tx.cf32")
     noise = 0.175 * math.sqrt(sps / 10 ** (FULL_POWER_DB / 10))
-    air = channels.channel_model(noise, 0.05 / sps, 1 + 50e-6, [1], 1)
-    sink, top = blocks.file_sink(8, str(folder / "rx.cf32")), gr.top_block()
-    top.connect(blocks.file_source(8, str(folder / "tx.cf32")), air, sink)
-    top.run()
-    sink.close()
-    return command(folder, f"rx --plan plan.json --sps {sps} rx.cf32 --results r.json")
+    names = [f"rx{place}.cf32" for place in range(count)]
+    for seed, name in enumerate(names, 1):
+        air = channels.channel_model(noise, 0.05 / sps, 1 + 50e-6, [1], seed)
+        sink, top = blocks.file_sink(8, str(folder / name)), gr.top_block()
+        top.connect(blocks.file_source(8, str(folder / "tx.cf32")), air, sink)
+        top.run()
+        sink.close()
+    return command(folder, f"rx --plan plan.json --sps {sps} {' '.join(names)} --results r.json")
 
 
 def compare(folder: Path, full_power_db: float) -> None:
@@ -101,13 +103,15 @@ def between_radios(folder: Path, plot: str) -> None:
 
 def speed(folder: Path) -> None:
     design = {"levels": mlnc.design_constellation(2, 6, 0)}
-    for sps in (4, 2):
+    for sps, inputs in ((4, 1), (2, 1), (4, 2)):
         runs = []
         for count in (1000, 10_000):
-            usage = through_a_file(folder, MeasurementPlan(design, (24, 28), count, 256), sps)
-            samples = (folder / "rx.cf32").stat().st_size / 8
+            usage = through_a_file(
+                folder, MeasurementPlan(design, (24, 28), count, 256), sps, inputs
+            )
+            samples = (folder / "rx0.cf32").stat().st_size / 8
             runs.append((samples, usage.ru_utime + usage.ru_stime))
-            print(f"sps {sps}, {samples / 1e6:.1f} M samples: {usage.ru_maxrss >> 10} MiB")
+            print(f"sps {sps}, {inputs} in, {samples / 1e6:.1f} MS: {usage.ru_maxrss >> 10} MiB")
         samples, seconds = np.diff(runs, axis=0)[0]
         print(f"{samples / seconds / 1e6:.1f} MS/s of one core, without the start")
 

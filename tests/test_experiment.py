@@ -138,6 +138,12 @@ def test_real_antennas(name, rng):
     assert_agrees_with_the_simulator(row, c)
 
 
+def test_a_step_with_no_error_is_bounded_by_its_blocks(rng):
+    plan = MeasurementPlan({"a": mlnc.Constellation.load("bench-2")}, (5,), 3000)
+    (row,) = measured(plan, noisy(rng, sent(plan), 30))
+    assert (row["errors"], row["ser_high"]) == (0, pytest.approx(3 / 3000, rel=0.01))
+
+
 def test_levels_alone_with_k_1(rng):
     plan = MeasurementPlan({"energy": (c := mlnc.design_constellation(1, 3, 5))}, (20,), 3000, 32)
     (row,) = measured(plan, noisy(rng, sent(plan), 25))

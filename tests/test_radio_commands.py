@@ -182,6 +182,17 @@ def test_a_signal_leaves_whole_files_and_a_summary(number, known_air, tmp_path):
     assert not list(tmp_path.glob(".*.part"))
 
 
+def test_a_killed_receiver_leaves_a_recording_that_decodes(known_air, tmp_path):
+    process = start(f"rx {LINK} --record r.sigmf-meta", "soapy", tmp_path, air=known_air)
+    read_until(process, "SNR")
+    process.kill()
+    finish(process, -signal.SIGKILL)
+    recording = mlnc.Recording(tmp_path / "r.sigmf-meta")
+    kept = recording.settings
+    receiver = mlnc.Receiver(kept.constellations, 1, kept.sps, offset=kept.offset)
+    assert any(receiver.process(samples) for samples, _ in recording.pieces())
+
+
 @pytest.mark.parametrize(
     ("source", "status", "habits"),
     [("--input -", 1, {}), ("--test --packet-rate 200", 0, {"hang": 0.05})],

@@ -98,6 +98,7 @@ class Delivery:
         self._output.flush()
 
     def finish(self) -> None:
+        self._joiner.finish()
         with self._spools:
             if not self._files:
                 self._stream()

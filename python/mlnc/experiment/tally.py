@@ -96,7 +96,9 @@ class StepTally:
     def row(self) -> dict[str, Any]:
         c = self.step.constellation
         pilot_snr = self._predicted / max(self._energy, 1e-30) / (c.block_len * self.noise_var)
-        rates = self.counts.rates(independent_symbols=self._fading == "rayleigh")
+        # With no error there are no clusters to measure, and the bound is for the channels seen.
+        is_independent = self._fading == "rayleigh" or not self.counts.errors
+        rates = self.counts.rates(independent_symbols=is_independent)
         has_levels = c.level_bits is not None
         return {
             "scheme": self.step.scheme,
@@ -110,7 +112,9 @@ class StepTally:
             "antennas": self._antennas,
             "fading": self._fading,
             "frames": self.counts.blocks,
-            **{name: each for name, each in rates.items() if not name.startswith(("bl",))},
+            **{
+                name: each for name, each in rates.items() if not name.startswith(("block", "bler"))
+            },
             "level_errors": self._level_errors if has_levels else None,
             "direction_errors": self._direction_errors if has_levels else None,
         }
