@@ -44,9 +44,13 @@ def golay_word(data):
     return [*word, sum(word) % 2]
 
 
-def specified_symbols(data, constellation, sequence, code, version=1, length=None):
-    fields = bits_of(version, 2) + bits_of(code, 2) + bits_of((length or len(data)) - 1, 12)
-    fields += bits_of(sequence, 16) + bits_of(int(constellation.fingerprint[:4], 16), 16)
+def specified_symbols(data, constellation, sequence, code, version=1, length=None, kind=0):
+    digits = 3 if version == 2 else 4
+    fields = bits_of(version, 2) + (
+        bits_of(kind, 3) + bits_of(code, 3) if version == 2 else bits_of(code, 2)
+    )
+    fields += bits_of((length or len(data)) - 1, 12) + bits_of(sequence, 16)
+    fields += bits_of(int(constellation.fingerprint[:digits], 16), 4 * digits)
     packed = number(fields).to_bytes(6, "big")
     fields += bits_of(zlib.crc32(packed) % 4096, 12)
     words = [golay_word(fields[first : first + 12]) for first in range(0, 60, 12)]
@@ -107,6 +111,50 @@ def test_the_transmitter_follows_the_specification(sps, fec, size, sequence, rng
     np.testing.assert_allclose(burst, shaped(symbols, sps)[: len(burst)], atol=6e-4)
     assert not burst[: 2 * sps].any()
     assert not burst[-2 * sps :].any()
+
+
+@pytest.mark.parametrize(
+    ("kind", "fec"), [("fragment", "none"), ("transfer", "conv"), ("plan", "conv")]
+)
+def test_version_2_follows_the_specification(kind, fec, rng):
+    transmitter, data = mlnc.Transmitter(LEVELS), rng.bytes(30)
+    burst = transmitter.frame(data, kind, 77, fec)
+    number_ = ["data", "fragment", "transfer", "plan"].index(kind)
+    symbols = specified_symbols(data, LEVELS, 77, int(fec == "conv"), 2, kind=number_)
+    np.testing.assert_allclose(burst, shaped(symbols)[: len(burst)], atol=6e-4)
+    assert transmitter.sequence == 0
+
+
+@pytest.mark.parametrize(("preset", "boost"), [("bench-6", 1), ("bench-2", 2), ("bench-k8-8", 2)])
+def test_a_polar_frame_gives_its_header_more_of_the_same_power(preset, boost, rng):
+    constellation = mlnc.Constellation.load(preset)
+    transmitter = mlnc.Transmitter(constellation, 4, "polar-1/2")
+    burst = transmitter.burst(data := rng.bytes(200))
+    powers = np.abs(burst[30:-30]) ** 2
+    assert powers[:360].mean() / powers[380:].mean() == pytest.approx(boost, rel=0.08)
+    assert (powers.mean(), powers.max() < 0.49) == (
+        pytest.approx(transmitter.power, rel=0.06),
+        True,
+    )
+    training = specified_symbols(data, constellation, 0, 2, 2)[:92]
+    assert abs(np.corrcoef(shaped(training)[:380], burst[:380])[0, 1]) > 0.999
+    (frame,), _ = receive(over_the_air(rng, burst, 8, 20), constellation)
+    assert (frame.payload, frame.snr_db) == (data, pytest.approx(20, abs=0.7))
+
+
+def test_frames_of_version_2_still_decode():
+    samples = np.fromfile(DATA / "frames-v2.ci8", np.int8).astype(np.float32).view(np.complex64)
+    presets = [mlnc.Constellation.load(name) for name in ("bench-4", "bench-k4-8", "bench-k8-8")]
+    frames, counters = receive(samples[None], presets, 2, control_frames=True)
+    codes = [f"polar-{rate}" for rate in ("1/2", "2/3", "3/4", "5/6", "11/12", "1/2", "1/2")]
+    expected = [("data", fec) for fec in codes]
+    expected += [("fragment", "none"), ("transfer", "conv"), ("plan", "conv")]
+    assert [(f.kind, f.fec, f.content) for f in frames] == [
+        (kind, fec, f"version 2: {kind}, {fec}".encode()) for kind, fec in expected
+    ]
+    assert [f.payload is None for f in frames] == [kind != "data" for kind, _ in expected]
+    assert (counters["packets_ok"], counters["control_frames"]) == (8, 2)
+    assert len(receive(samples[None], presets, 2)[0]) == 8
 
 
 def test_frames_of_version_1_still_decode():
