@@ -232,6 +232,18 @@ def test_auto_is_no_worse_where_the_channel_moves(doppler, walk, snr_db, rng):
     assert len(plain - auto) <= min(1, len(auto - plain))
 
 
+@pytest.mark.parametrize("trouble", ["interferer", "echo"])
+def test_a_clock_offset_under_trouble(trouble, rng):
+    sent, samples = train(rng, 2, 3000)
+    rows = resampled(samples, 0.3, -60)
+    if trouble == "echo":
+        rows = rows + 0.7 * gaussian(rng, 4, 1) * np.roll(rows, 5)
+    heard = over_the_air(rng, rows, 4, 25)
+    if trouble == "interferer":
+        heard += from_one_direction(rng, band_noise(rng, heard.shape[1]), 4, 10)
+    check(sent, heard, 1)
+
+
 def mixed_troubles(rng, count):
     """Spells of an interferer, an echo, a far carrier, a tone and a fade, on a late channel too."""
     sent, samples = train(rng, count)

@@ -15,6 +15,8 @@ WIDEST = 2500e-6
 HARMLESS_SYMBOLS = 0.04
 # The usual offset moves a longer frame's end by a quarter of a symbol.
 LONG_FRAME_SYMBOLS = 2000
+# It moves a shorter frame's end by under 0.08, which decisions survive.
+SHORT_FRAME_SYMBOLS = 700
 
 # At the widest offset, the timing moves by 0.08 symbols in a segment.
 _SEGMENT_SYMBOLS = 32
@@ -59,6 +61,24 @@ def from_power(thirds: np.ndarray) -> float:
     deviation = np.sqrt(np.vdot(steps, steps).real / 4)
     is_wide = metric[wide] > metric[usual] + 2.5 * deviation
     return float(offsets[wide if is_wide else usual])
+
+
+def from_cyclic_covariance(thirds: np.ndarray) -> float:
+    """The same from white beams (beams, 3·symbols), where echoes or an interferer hide the timing.
+
+    Every product of two beams has a line at the symbol rate, each with a phase of its own (Gardner,
+    IEEE Trans. Commun., 1986). Only the rate at which they turn is used, so the frame must be long.
+    """
+    count = thirds.shape[1] // (3 * _SEGMENT_SYMBOLS)
+    pieces = (
+        thirds[:, : count * 3 * _SEGMENT_SYMBOLS].reshape(len(thirds), count, -1).transpose(1, 0, 2)
+    )
+    lines = (pieces * np.tile(_THIRD_TURNS, _SEGMENT_SYMBOLS)) @ pieces.conj().transpose(0, 2, 1)
+    size = 1 << (32 * count).bit_length()
+    reach = int(WIDEST * _SEGMENT_SYMBOLS * size)
+    bins = np.arange(-reach, reach + 1)
+    spectra = fft.ifft(lines.reshape(count, -1), size, axis=0)[bins]
+    return float(bins[geometry.energies(spectra).argmax()] / (_SEGMENT_SYMBOLS * size))
 
 
 def from_decisions(

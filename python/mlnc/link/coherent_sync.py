@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from . import carrier, pulse
+from . import carrier, clock_offset, pulse
 from .header import TRAINING_SYMBOLS
-from .least_squares import cholesky_factor, space_time_taps
-from .sync import Sync, Window
+from .least_squares import MOST_BEAMS, cholesky_factor, space_time_taps
+from .sync import Sync, Window, matched
 
 
 def coherently_refined(window: Window, sync: Sync, training: np.ndarray) -> Sync:
@@ -16,10 +16,20 @@ def coherently_refined(window: Window, sync: Sync, training: np.ndarray) -> Sync
     interferer can outweigh the signal in the search for the carrier.
     """
     sync = sync.at(sync.arrival)
-    beams = space_time_taps(window, sync, TRAINING_SYMBOLS, 1)
-    white = lapack.ztrtri(cholesky_factor(beams), lower=True)[0] @ beams
+    white = _whitened(space_time_taps(window, sync, TRAINING_SYMBOLS, 1))
     increment = carrier.coarse_increment(white, training)
     white = carrier.derotated(white, increment)
     beam = (white @ training.conj()).conj() @ white
     offset = window.kernels.training_offsets(beam[None], training, pulse.SLOPE_TAPS)[0]
     return sync.corrected(offset, increment + carrier.fine_increment(beam, training))
+
+
+def with_clock_offset(window: Window, sync: Sync, length: int) -> Sync:
+    """With the sample clock offset that a frame of `length` symbols shows, whatever its channel."""
+    thirds = matched(window, sync, 3 * length, 1 / 3)[:MOST_BEAMS].astype(complex)
+    offset = sync.clock_offset + clock_offset.from_cyclic_covariance(_whitened(thirds))
+    return sync._replace(clock_offset=min(max(offset, -clock_offset.WIDEST), clock_offset.WIDEST))
+
+
+def _whitened(rows: np.ndarray) -> np.ndarray:
+    return lapack.ztrtri(cholesky_factor(rows), lower=True)[0] @ rows

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import clock_offset, interference, residuals, tracking
+from .coherent_sync import with_clock_offset
 from .combining import COMBINERS
 from .decoding import (
     Attempt,
@@ -100,6 +101,8 @@ def _attempts(
         if name not in again and COMBINERS[name].is_called_for(evidence):
             yield from _combined(name, first.observation)
     yield from _tracked(first, evidence)
+    if linear and (evidence.is_coloured or evidence.has_echoes):
+        yield from _with_another_clock(first.observation, evidence)
 
 
 def _is_wild(observation: Observation) -> bool:
@@ -122,6 +125,18 @@ def _with_new_tones(observation: Observation) -> Attempt:
     sync = sync._replace(interference=interference.fit(window.samples, window.end, sync.sps))
     sync = refined(window, sync, matched(window, sync, TRAINING_SYMBOLS), spec.training)
     return decode_frame(window, sync, spec)
+
+
+def _with_another_clock(observation: Observation, evidence: Evidence) -> Iterator[Attempt]:
+    """Tracking needs decisions, and an interferer or an echo leaves it none."""
+    window, sync, spec = observation[:3]
+    if spec.length <= clock_offset.SHORT_FRAME_SYMBOLS:
+        return
+    moved = with_clock_offset(window, sync, spec.length)
+    if abs(moved.clock_offset - sync.clock_offset) * spec.length > clock_offset.HARMLESS_SYMBOLS:
+        for name in ("whitening", "equaliser"):
+            if COMBINERS[name].is_called_for(evidence):
+                yield from _combined(name, observe(window, moved, spec))
 
 
 def _combined(name: str, observation: Observation) -> Iterator[Attempt]:

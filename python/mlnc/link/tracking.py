@@ -13,8 +13,6 @@ from .sync import matched, refined
 
 # Each round of deciding and estimating leaves about a third of the last one's error.
 _ROUNDS = 3
-# In a shorter frame 120 ppm move the last symbol by under 0.08, which decisions survive.
-_SHORT_FRAME_SYMBOLS = 700
 
 
 def tracked_attempts(first: Observation) -> Iterator[Attempt]:
@@ -28,7 +26,7 @@ def tracked_attempts(first: Observation) -> Iterator[Attempt]:
     thirds *= weights.scales
     powers = np.einsum("mn,mn->n", thirds, thirds)
     error = clock_offset.from_power(powers[::2] + powers[1::2])
-    if spec.length > _SHORT_FRAME_SYMBOLS or abs(error) > clock_offset.USUAL:
+    if spec.length > clock_offset.SHORT_FRAME_SYMBOLS or abs(error) > clock_offset.USUAL:
         start = _resampled(first, first.sync.clock_offset + error)
     if abs(error) > clock_offset.USUAL:
         # The training's own timing was smeared, which passed for noise.
