@@ -138,7 +138,8 @@ def test_what_the_receiver_finds_in_the_channels_is_shown(tmp_path, rng):
     samples = sent(tmp_path, FILE[:3000])
     rows = np.stack([samples, np.roll(samples, 40), samples.conj()])
     np.save("cap.npy", rows + 0.01 * gaussian(rng, *rows.shape))
-    said = command("rx --constellation bench-4 cap.npy")
+    said = command("rx --constellation bench-4 cap.npy --stats s")
+    assert json.loads((tmp_path / "s").read_text())["channel_lags"] == [0, 40, 0]
     assert re.search(r"Channel lags: +0 40 0", said)
     assert re.search(r"Inverted: +channel 2", said)
     assert re.search(r"Receiver: +auto \(noncoherent", said)

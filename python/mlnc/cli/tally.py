@@ -71,7 +71,7 @@ class Tally:
             "first_sequence": self._first_sequence,
             "bytes": self._bytes,
             "inverted_frames": self._inverted,
-            "clock_ppm": self.latest and round(self.latest.clock_ppm, 1),
+            "clock_ppm": self.latest and round(float(self.latest.clock_ppm), 1),
         }
         stats |= _measurements(self._snr, self._offset, self._frames, symbol_rate)
         last = self.latest
