@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from air import POWER, bursts, delivered, over_the_air, payloads, receive, resampled
 from gnuradio import mlnc
-from gnuradio.mlnc.link import retries
+from gnuradio.mlnc.link.recovery import retries
 from scipy import signal
 from support import DATA, gaussian, measured, pieces, table
 from troubles import through_gnu_radio

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 from ..constellation.value import Constellation
 from ..detection.search import Search
-from . import outlook, payload
+from . import payload
+from .acquisition.header_reading import Reading
 from .codes import CODES
 from .codes.convolutional import Convolutional, Viterbi
 from .decoding import FrameSpec
 from .formats import FORMATS, Header
 from .header import TRAINING_SYMBOLS
-from .header_reading import Reading
+from .recovery import outlook
 from .transmitter import by_id
 
 _MOST_SHAPES = 4096

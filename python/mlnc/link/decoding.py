@@ -9,9 +9,10 @@ from ..detection.search import Search
 from ..kernels.arguments import AntennaWeights, ChannelState
 from . import payload
 from .codes.interface import Code, Demapper
+from .conditioning.window import Window
 from .formats import Header
 from .header import TRAINING_SYMBOLS
-from .sync import Sync, Window, matched
+from .synchronisation.sync import Sync, matched
 
 
 class FrameSpec(NamedTuple):

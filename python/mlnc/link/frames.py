@@ -12,7 +12,7 @@ from .decoding import Attempt, Decisions, FrameSpec
 from .formats import FORMATS, USER_KINDS, Header
 from .header import TRAINING_SYMBOLS
 from .sequences import SequenceLedger
-from .sync import Sync
+from .synchronisation.sync import Sync
 from .transmitter import SYMBOLS_BETWEEN_FRAMES
 
 # How a frame with a good header ends, and the counter for it.

@@ -6,23 +6,28 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from .. import checks, kernels
 from ..constellation.value import Constellation
 from ..kernels.arguments import AntennaWeights, Streams
-from . import alignment, clock_offset
-from .aligner import Aligner, Duplicates
+from .acquisition.finder import LEAD_SYMBOLS, TAIL_SYMBOLS, Finder
+from .acquisition.header_reading import Reading
+from .alignment import lags
+from .alignment.aligner import Aligner
+from .alignment.duplicates import Duplicates
 from .catalogue import Catalogue
 from .codes.convolutional import Viterbi
 from .combining import MODES
+from .conditioning.history import History
+from .conditioning.interference import WINDOW_SYMBOLS
+from .conditioning.window import Window
 from .decoding import Attempt, FrameSpec
-from .finder import LEAD_SYMBOLS, TAIL_SYMBOLS, Finder
 from .frames import Counters, Frame, frame_of
 from .header import TRAINING_SYMBOLS
-from .header_reading import Reading
-from .history import History
-from .interference import WINDOW_SYMBOLS
-from .retries import Hints, best_attempt
-from .sync import Sync, Window, matched
+from .recovery.retries import Hints, best_attempt
+from .synchronisation import clock_offset
+from .synchronisation.sync import Sync, matched
 from .transmitter import MAX_SPS, MIN_SPS
 
 MAX_ANTENNAS = 256
@@ -89,9 +94,9 @@ class Receiver:
         self._history = History(self.antennas, kernels.select(backend), centre)
         self._finder = Finder(self._history, self.sps, self.counters, self._catalogue.knows)
         self._aligner, self._duplicates = Aligner(self._history), Duplicates()
-        self._aligns = self._linear and 1 < self.antennas <= alignment.MAX_ANTENNAS
+        self._aligns = self._linear and 1 < self.antennas <= lags.MAX_ANTENNAS
         self._pending: _Pending | None = None
-        self._held: Frame | None = None
+        self._held: list[Frame] = []
         self._hints = Hints()
         # Where the radio's time stamps say that samples were lost, and how many.
         self._gaps: collections.deque[tuple[int, int]] = collections.deque()
@@ -115,14 +120,10 @@ class Receiver:
 
     def process(self, samples: Streams) -> list[Frame]:
         """Take (antennas, n) complex samples, and return the frames that they complete."""
-        if (
-            len(samples) != self.antennas
-            or getattr(samples[0], "ndim", 1) != 1
-            or not hasattr(samples[0], "__len__")
-        ):
+        if len(samples) != self.antennas or np.ndim(samples[0]) != 1:
             raise ValueError(f"samples must have the shape ({self.antennas} antennas, n)")
         step = max(4096, _SAMPLES_AT_ONCE // self.antennas)
-        margin = (WINDOW_SYMBOLS + LEAD_SYMBOLS) * self.sps + 2 * alignment.MAX_LAG * self._aligns
+        margin = (WINDOW_SYMBOLS + LEAD_SYMBOLS) * self.sps + 2 * lags.MAX_LAG * self._aligns
         for first in range(0, len(samples[0]), step):
             piece = [stream[first : first + step] for stream in samples]
             self.counters["bad_samples"] += self._history.append(piece)
@@ -165,7 +166,7 @@ class Receiver:
         """Take each step whose samples have come, in an order that the samples alone decide."""
         history, aligner = self._history, self._aligner
         while True:
-            if self._held is None and self._step(min(history.end, aligner.due or history.end)):
+            if not self._held and self._step(min(history.end, aligner.due or history.end)):
                 continue
             if aligner.due and (is_final or history.end >= aligner.due):
                 self._realign()
@@ -245,10 +246,10 @@ class Receiver:
             self._report(pending.sync, pending.spec, "cut")
 
     def _realign(self) -> None:
-        held, self._held = self._held, None
+        held, self._held = self._held, []
         if (place := self._aligner.resolve()) is None:
-            if held:
-                self._hand_out(held)
+            for frame in held:
+                self._hand_out(frame)
             return
         self._pending = None
         self._finder.restart(max(self._history.first, math.floor(place - LEAD_SYMBOLS * self.sps)))
@@ -273,7 +274,7 @@ class Receiver:
         if self._aligns:
             self._aligner.notice(sync, known.training, weights)
         if self._held or self._aligner.must_wait(frame):
-            self._held = self._held or frame
+            self._held.append(frame)
         else:
             self._hand_out(frame)
 
@@ -298,10 +299,8 @@ class Receiver:
 
     def _window(self, sync: Sync, end: int) -> Window:
         """The frame's samples, and enough before them to fit the interference."""
-        first = min(sync.arrival - LEAD_SYMBOLS * self.sps, end - WINDOW_SYMBOLS * self.sps)
-        first = max(
-            first, min(self._finder.conditioner.origin, sync.arrival - LEAD_SYMBOLS * self.sps)
-        )
+        fitted = max(end - WINDOW_SYMBOLS * self.sps, self._finder.conditioner.origin)
+        first = min(sync.arrival - LEAD_SYMBOLS * self.sps, fitted)
         return self._history.window(math.floor(first), end)
 
     def _warn(self, message: str) -> None:

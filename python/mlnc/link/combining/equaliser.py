@@ -8,12 +8,12 @@ import math
 import numpy as np
 
 from .. import payload
-from ..carrier import derotated, fine_increment
-from ..coherent_sync import coherently_refined
 from ..decoding import Attempt, Combined, Combiner, Observation
 from ..header import TRAINING_SYMBOLS
-from ..least_squares import Regression, space_time_taps
-from ..sync import Sync
+from ..synchronisation.carrier import derotated, fine_increment
+from ..synchronisation.coherent_sync import coherently_refined
+from ..synchronisation.least_squares import Regression, space_time_taps
+from ..synchronisation.sync import Sync
 
 # By Reed, Mallett and Brennan's rule (IEEE Trans. AES, 1974), three symbols for each weight cost
 # under 2 dB. On TDL-A and TDL-C, 44 weights on the training delivered no more than these.

@@ -10,10 +10,11 @@ import numpy as np
 
 from ...constellation import geometry
 from ...kernels.arguments import AntennaWeights
-from .. import carrier, pulse
+from .. import pulse
 from ..decoding import Attempt, Combined, Combiner, Observation
 from ..header import TRAINING_SYMBOLS
-from ..sync import matched
+from ..synchronisation import carrier
+from ..synchronisation.sync import matched
 
 _SEGMENT_SYMBOLS = 8
 # With this many expected, 2% of the frames would have none.

@@ -10,12 +10,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .. import payload, pulse
-from ..coherent_sync import coherently_refined
 from ..decoding import Attempt, Combined, Combiner, Observation
 from ..header import TRAINING_SYMBOLS
-from ..least_squares import cholesky_factor
-from ..residuals import TRAINING_FREEDOM, fit_training
-from ..sync import matched
+from ..synchronisation.coherent_sync import coherently_refined
+from ..synchronisation.least_squares import cholesky_factor
+from ..synchronisation.sync import matched
+from ..synchronisation.training_fit import TRAINING_FREEDOM, fit_training
 from .subspace import project
 
 # In symbols. This much leaves intersymbol interference 36 dB down.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from .header import TRAINING_SYMBOLS
+from ..header import TRAINING_SYMBOLS
 
 # Over the training, half a bin is then 0.56 radian: well inside what `fine_increment` resolves.
 _BINS = 512

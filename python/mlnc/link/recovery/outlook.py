@@ -6,19 +6,18 @@ import math
 import numpy as np
 from scipy.special import erfc
 
-from ..constellation import geometry
-from ..constellation.value import Constellation
-from .decoding import FrameSpec
-from .header import TRAINING_SYMBOLS
-from .payload import CRC_BYTES
+from ...constellation import geometry
+from ...constellation.value import Constellation
+from ..decoding import FrameSpec
+from ..header import TRAINING_SYMBOLS
+from ..payload import CRC_BYTES
 
 # The table has 90 steps of 1 dB.
 _LEAST_SNR = 0.1
 _SNRS = _LEAST_SNR * 10 ** (np.arange(90) / 10)
 _PAIRS = 1 << 19
-# The least, in linear terms, by which our codes miss the capacity below: measured, the polar code
-# with K=4 loses 99% of its frames 3.2 dB above it.
-_CAPACITY_GAP = 1.8
+# 1.3 dB. Measured on 48 bytes, the polar codes lose 99% at 1.4 to 2.2 dB above the capacity below.
+_CAPACITY_GAP = 1.35
 
 
 def expected_errors(spec: FrameSpec, snr: float) -> float:

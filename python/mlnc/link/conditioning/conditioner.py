@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
-from ..constellation import geometry
-from . import interference, pulse
+from ...constellation import geometry
+from .. import pulse
+from . import interference
 from .history import History
 from .interference import WINDOW_SYMBOLS, Interference
 from .tones import TRACKED_SYMBOLS, ToneTracker

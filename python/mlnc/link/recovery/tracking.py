@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..constellation import geometry
-from ..kernels.arguments import AntennaWeights
-from . import clock_offset, gains, payload, pulse
-from .decoding import Attempt, Observation, decide, gram_terms, observe, weighted
-from .header import TRAINING_SYMBOLS
-from .sync import matched, refined
+from ...constellation import geometry
+from ...kernels.arguments import AntennaWeights
+from .. import payload, pulse
+from ..decoding import Attempt, Observation, decide, gram_terms, observe, weighted
+from ..header import TRAINING_SYMBOLS
+from ..synchronisation import clock_offset
+from ..synchronisation.sync import matched, refined
+from . import gains
 
 # Each round of deciding and estimating leaves about a third of the last one's error.
 _ROUNDS = 3

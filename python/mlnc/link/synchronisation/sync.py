@@ -1,55 +1,16 @@
 """Synchronisation as a frozen value, and the symbols that it picks out of samples."""
 
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from . import pulse
-from .header import TRAINING_SYMBOLS
-from .interference import Interference
+from .. import pulse
+from ..conditioning.interference import Interference
+from ..conditioning.window import Window
+from ..header import TRAINING_SYMBOLS
 
 # Timing and gain are measured at the middle of the training symbols.
 TIMING_ANCHOR = TRAINING_SYMBOLS / 2
-
-
-class Window(NamedTuple):
-    """A stretch of the stream. It counts as zero outside."""
-
-    # (antennas, n) complex64.
-    samples: np.ndarray
-    # The first sample's index in the whole stream.
-    first: int
-    kernels: ModuleType
-
-    @property
-    def end(self) -> int:
-        return self.first + self.samples.shape[1]
-
-    def filtered(
-        self,
-        bank: pulse.Bank,
-        centres: np.ndarray,
-        step: float,
-        count: int,
-        cfo: float,
-        interference: Interference,
-    ) -> np.ndarray:
-        """A filter's output (antennas, count) at `centres` (antennas,) + i·`step` samples.
-
-        The interference's tones are subtracted first, then a carrier frequency offset (CFO) of
-        `cfo` radians per sample.
-        """
-        return self.kernels.filter_at(
-            self.samples,
-            bank.taps,
-            centres - (self.first + bank.centre),
-            step,
-            count,
-            cfo,
-            interference.frequencies,
-            interference.amplitudes_at(self.first),
-        )
 
 
 class Sync(NamedTuple):

@@ -5,7 +5,8 @@ import functools
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from .sync import Sync, Window, matched
+from ..conditioning.window import Window
+from .sync import Sync, matched
 
 # More antennas are first reduced to this many eigenbeams.
 MOST_BEAMS = 8

@@ -3,10 +3,12 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from . import carrier, clock_offset, pulse
-from .header import TRAINING_SYMBOLS
+from .. import pulse
+from ..conditioning.window import Window
+from ..header import TRAINING_SYMBOLS
+from . import carrier, clock_offset
 from .least_squares import MOST_BEAMS, cholesky_factor, space_time_taps
-from .sync import Sync, Window, matched
+from .sync import Sync, matched
 
 
 def coherently_refined(window: Window, sync: Sync, training: np.ndarray) -> Sync:

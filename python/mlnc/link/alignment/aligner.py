@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arguments import AntennaWeights
-from . import alignment
-from .formats import SEQUENCE_NUMBERS, USER_KINDS, Header
-from .frames import Frame
-from .header import TRAINING_SYMBOLS
-from .history import History
-from .sequences import SMALL_GAP
-from .sync import Sync
+from ...kernels.arguments import AntennaWeights
+from ..conditioning.history import History
+from ..formats import SEQUENCE_NUMBERS, USER_KINDS, Header
+from ..frames import Frame
+from ..header import TRAINING_SYMBOLS
+from ..sequences import SMALL_GAP
+from ..synchronisation.sync import Sync
+from . import lags
 
 # A dead antenna looks like a late one, so each search that finds nothing doubles the pause, in
-# suspicious frames, up to this. A search then costs 10 µs a frame.
+# suspicious frames, up to this. A search's 3 ms are then spread thin.
 _LONGEST_PAUSE = 256
-_REMEMBERED_FRAMES = 128
+_REMEMBERED_CONTROL_FRAMES = 128
 
 
 class _Probe(NamedTuple):
@@ -41,7 +41,7 @@ class Aligner:
         self._probed_until = -np.inf
         self._expected: int | None = None
         self._control_headers: collections.deque[Header] = collections.deque(
-            maxlen=_REMEMBERED_FRAMES
+            maxlen=_REMEMBERED_CONTROL_FRAMES
         )
         self._replay_end = -np.inf
 
@@ -51,7 +51,7 @@ class Aligner:
 
     def notice(self, sync: Sync, training: np.ndarray, weights: AntennaWeights) -> None:
         """Look at how each antenna heard a frame's training symbols."""
-        busy = alignment.busy_suspects(weights, sync.interference.floors)
+        busy = lags.busy_suspects(weights, sync.interference.floors)
         if busy is None or sync.arrival < self._probed_until:
             return
         if self.due is None:
@@ -60,7 +60,7 @@ class Aligner:
                 return
             reference = int(weights.antenna_snr.argmax())
             self._probe = _Probe(sync, training, reference)
-            self.due = alignment.probe_end(sync)
+            self.due = lags.probe_end(sync)
         self._known_busy.update(busy)
         self._is_urgent |= bool(busy)
 
@@ -90,40 +90,15 @@ class Aligner:
         assert self.due
         sync, training, reference = self._probe
         window = self._history.window(self._history.first, self.due)
-        shifts, flips = alignment.misalignments(window, sync, training, reference)
+        shifts, flips = lags.misalignments(window, sync, training, reference)
         self.due, self._is_urgent = None, False
-        lags = [lag + shift for lag, shift in zip(self._history.lags, shifts, strict=True)]
-        if not (any(shifts) or any(flips)) or max(lags) - min(lags) > 2 * alignment.MAX_LAG:
+        wanted = [lag + shift for lag, shift in zip(self._history.lags, shifts, strict=True)]
+        if not (any(shifts) or any(flips)) or max(wanted) - min(wanted) > 2 * lags.MAX_LAG:
             self._until_probe = self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE)
             return None
         self._until_probe = self._pause = 0
         self._known_busy.clear()
         place = float(sync.timing[reference]) + self._history.realign(shifts, flips)
-        self._replay_end = place + 2 * alignment.MAX_LAG
+        self._replay_end = place + 2 * lags.MAX_LAG
         self._probed_until = place + TRAINING_SYMBOLS * sync.sps
         return place
-
-
-class Duplicates:
-    """Tells a frame that comes again on other antennas from one that was sent again."""
-
-    def __init__(self) -> None:
-        self._recent: collections.OrderedDict[Header, Frame] = collections.OrderedDict()
-
-    def has(self, frame: Frame) -> bool:
-        if earlier := self._recent.get(frame.header):
-            then, now = (np.maximum(each.antenna_snr, 0) for each in (earlier, frame))
-            # Each estimate of an antenna that hears nothing is up to 0.2.
-            shared = np.maximum(np.minimum(then, now) - 0.2, 0).sum()
-            is_same = frame.outcome != "ok" or frame.content == earlier.content
-            if (
-                is_same
-                and shared < 0.02 * min(then.sum(), now.sum())
-                and min(then.max(), now.max()) > 1.5
-            ):
-                return True
-        if frame.outcome == "ok":
-            self._recent[frame.header] = frame
-            if len(self._recent) > _REMEMBERED_FRAMES:
-                self._recent.popitem(last=False)
-        return False

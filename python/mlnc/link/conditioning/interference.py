@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..constellation import geometry
+from ...constellation import geometry
 
 WINDOW_SYMBOLS = 2048
 MOST_TONES = 3

@@ -6,15 +6,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .acquisition import Acquisition, Candidate
-from .clock_offset import ExpectedOffset
-from .conditioner import Conditioner
-from .formats import Header
-from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
+from ..conditioning.conditioner import Conditioner
+from ..conditioning.history import History
+from ..formats import Header
+from ..header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
+from ..synchronisation.clock_offset import ExpectedOffset
+from ..synchronisation.sync import Sync
+from ..transmitter import SYMBOLS_BETWEEN_FRAMES
 from .header_reading import Reading, read_noncoherently, read_through_filter
-from .history import History
-from .sync import Sync
-from .transmitter import SYMBOLS_BETWEEN_FRAMES
+from .search import Acquisition, Candidate
 
 # Symbols read after the last one wanted. The rest of its pulse is 40 dB down.
 TAIL_SYMBOLS = 4

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import clock_offset, interference, residuals, tracking
-from .coherent_sync import with_clock_offset
-from .combining import COMBINERS
-from .decoding import (
+from ..combining import COMBINERS
+from ..conditioning import interference
+from ..conditioning.window import Window
+from ..decoding import (
     Attempt,
     Evidence,
     FrameSpec,
@@ -22,20 +22,22 @@ from .decoding import (
     noncoherent,
     observe,
 )
-from .header import TRAINING_SYMBOLS
+from ..header import TRAINING_SYMBOLS
+from ..synchronisation import clock_offset
+from ..synchronisation.coherent_sync import with_clock_offset
+from ..synchronisation.sync import Sync, matched, refined
+from . import residuals, tracking
 from .outlook import expected_errors
-from .sync import Sync, Window, matched, refined
 
 # With this many errors expected, one payload in e⁷ = 1,100 has none; and one in 20.
 _HOPELESS, _NEAR_MISS = 7, 3
-# Rounds end when the decisions settle. Under bursts of Wi-Fi, a sixth saved no further frame.
+# Rounds end when the decisions settle. Under bursts, nine saved 1 frame in 500 more than five.
 _MOST_ROUNDS = 5
-
-
 # 2 dB: five deviations of an SNR that is measured on the training.
 _CLEAR_GAIN = 1.6
 # 140 dB, which is past any converter's range.
 _WILD_POWER = 1e14
+# Until then a new fit would share its samples with the last.
 _REFIT_PAUSE_SYMBOLS = 2 * interference.WINDOW_SYMBOLS
 
 
@@ -134,9 +136,10 @@ def _with_another_clock(observation: Observation, evidence: Evidence) -> Iterato
         return
     moved = with_clock_offset(window, sync, spec.length)
     if abs(moved.clock_offset - sync.clock_offset) * spec.length > clock_offset.HARMLESS_SYMBOLS:
-        for name in ("whitening", "equaliser"):
-            if COMBINERS[name].is_called_for(evidence):
-                yield from _combined(name, observe(window, moved, spec))
+        observation = observe(window, moved, spec)
+        for name, combiner in COMBINERS.items():
+            if combiner.is_called_for(evidence):
+                yield from _combined(name, observation)
 
 
 def _combined(name: str, observation: Observation) -> Iterator[Attempt]:

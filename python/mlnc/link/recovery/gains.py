@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from ..detection.search import Search
-from ..kernels.arguments import AntennaWeights
-from .header import TRAINING_SYMBOLS
+from ...detection.search import Search
+from ...kernels.arguments import AntennaWeights
+from ..header import TRAINING_SYMBOLS
 
 # Half-widths of the smoothing, in symbols. Under Doppler of 0.1% of the symbol rate the slow one
 # misses the usual curvature by 1%. The blind one must also average out the blocks' energies.

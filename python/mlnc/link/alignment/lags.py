@@ -5,9 +5,10 @@ import math
 import numpy as np
 from scipy import fft, ndimage
 
-from ..kernels.arguments import AntennaWeights
-from .header import TRAINING_SYMBOLS, read_header
-from .sync import Sync, Window, matched
+from ...kernels.arguments import AntennaWeights
+from ..conditioning.window import Window
+from ..header import TRAINING_SYMBOLS, read_header
+from ..synchronisation.sync import Sync, matched
 
 # In samples, either way.
 MAX_LAG = 8192

@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv, gammainccinv
 
-from ..kernels.twins.preamble import MOST_WHITENED, Peak
-from . import pulse
-from .conditioner import LIMITING, Conditioner
-from .header import PREAMBLE, PREAMBLE_STEPS, PREAMBLE_SYMBOLS
-from .history import History
-from .interference import Interference
+from ...kernels.twins.preamble import MOST_WHITENED, Peak
+from .. import pulse
+from ..conditioning.conditioner import LIMITING, Conditioner
+from ..conditioning.history import History
+from ..conditioning.interference import Interference
+from ..header import PREAMBLE, PREAMBLE_STEPS, PREAMBLE_SYMBOLS
 
 # In half symbols. A hop and a preamble are shorter than any frame, so hops add no latency.
 _HOP, _PREAMBLE = 128, 2 * PREAMBLE_SYMBOLS
@@ -34,8 +34,8 @@ _FALSE_ALARM = 1e-10
 _NEEDLESS_SEARCHES = 2e-3
 # Power over the floor that noise does not reach, allowing for the floor's own error.
 _EXCESS_POWER = 3
-# 2.5 deviations of one antenna's spectral asymmetry over a hop of noise, as measured.
-_ASYMMETRY = 0.12
+# One antenna's spectral asymmetry over a hop of noise has a measured deviation of 0.065.
+_ASYMMETRY = 0.14
 # In symbol rates. With it, no carrier within ±0.7 is over 0.25 from a filter's centre.
 _SIDE = 0.45
 

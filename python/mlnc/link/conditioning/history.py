@@ -5,8 +5,8 @@ from types import ModuleType
 
 import numpy as np
 
-from ..kernels.arguments import Streams
-from .sync import Window
+from ...kernels.arguments import Streams
+from .window import Window
 
 # Sums of squares of larger samples would overflow float32.
 _LARGEST_SAMPLE = 1e15

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from ..constellation import geometry
-from .header import TRAINING_SYMBOLS
+from ...constellation import geometry
+from ..header import TRAINING_SYMBOLS
 from .sync import TIMING_ANCHOR
 
 # Two crystals that are each 60 ppm off.

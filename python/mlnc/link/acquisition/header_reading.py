@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .coherent_sync import coherently_refined
-from .conditioner import LIMITING
-from .formats import Header
-from .header import (
+from ..conditioning.conditioner import LIMITING
+from ..conditioning.window import Window
+from ..formats import Header
+from ..header import (
     PREAMBLE,
     PREAMBLE_SYMBOLS,
     TRAINING_SYMBOLS,
@@ -17,8 +17,9 @@ from .header import (
     read_header,
     training_symbols,
 )
-from .least_squares import Regression, space_time_taps
-from .sync import Sync, Window, matched, refined
+from ..synchronisation.coherent_sync import coherently_refined
+from ..synchronisation.least_squares import Regression, space_time_taps
+from ..synchronisation.sync import Sync, matched, refined
 
 # Half the preamble's symbols, which costs 3 dB at the most. The same share of the training's would
 # let the filter learn its own mistakes, so that gets a quarter.
@@ -81,7 +82,7 @@ def _estimates(regressors: np.ndarray, soft: np.ndarray) -> Iterator[np.ndarray]
             target[:PREAMBLE_SYMBOLS] = PREAMBLE
             output, error, _ = whole.fit(target)
             output /= math.sqrt(np.vdot(output, output).real / len(output)) + 1e-30
-            # Trained on its own guesses, the filter understates its error about threefold.
+            # Trained on its own guesses, the filter understates its error.
             target = _soft_symbols(output, min(max(3 * error, _CLEAN), 0.5))
         yield target
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from . import pulse
+from .. import pulse
 from .interference import Interference, waves
-from .sync import Window
+from .window import Window
 
 TRACKED_SYMBOLS = 1024
 

@@ -1,0 +1,1 @@
+"""Channels that are late, or whose spectrum is mirrored."""

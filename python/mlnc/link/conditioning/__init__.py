@@ -1,0 +1,1 @@
+"""Samples to clean samples: tuning, DC, tones and noise floors."""

@@ -1,0 +1,1 @@
+"""What is tried when a payload's CRC fails, and on what evidence."""
