@@ -102,7 +102,8 @@ class plan_rx(Block):
                 if self._measurement.frames > self._drawn_frames:
                     self._drawn_frames = self._measurement.frames
                     self._report.draw(self._measurement)
-        except (OSError, ValueError) as error:
+        except Exception as error:
+            # An exception that left here would abort the program.
             log.error("gr-mlnc: plan_rx cannot save its results: %s", error)
             self.failure = error
         return super().stop()
