@@ -156,11 +156,11 @@ def through_gnu_radio(
 
 
 def gnu_radio() -> Rows:
-    """Share of 1,000 packets delivered with M=4: TDL-C in Rayleigh fading, at 0.005% Doppler."""
+    """Share of 150 packets delivered with M=4: TDL-C in Rayleigh fading, at 0.005% Doppler."""
     yield "delay spread", "channel", "noncoherent", "auto"
     for spread in (0.2, 1):
         c, sent, ours = heard_through(
-            4, tdl="C", delay_spread=spread, doppler=5e-5, carrier_offset=0
+            4, 150, tdl="C", delay_spread=spread, doppler=5e-5, carrier_offset=0
         )
         transmitter, profile = mlnc.Transmitter(c), tdl_profile("C", spread)
         clean = np.concatenate([*map(transmitter.burst, sent), np.zeros(400)])
