@@ -182,6 +182,13 @@ def test_a_signal_leaves_whole_files_and_a_summary(number, known_air, tmp_path):
     assert not list(tmp_path.glob(".*.part"))
 
 
+def test_the_frame_that_stopping_cuts_is_not_lost(tmp_path):
+    run(f"tx {LINK} --test --packets 3 --packet-size 4096 --symbol-rate 50k", "soapy", tmp_path)
+    said = run(f"rx {LINK} --test --symbol-rate 50k --seconds 0.4", "soapy", tmp_path)
+    assert "frames cut 1" in said
+    assert "Packets lost:   0 of 1" in said
+
+
 def test_a_killed_receiver_leaves_a_recording_that_decodes(known_air, tmp_path):
     process = start(f"rx {LINK} --record r.sigmf-meta", "soapy", tmp_path, air=known_air)
     read_until(process, "SNR")

@@ -62,7 +62,11 @@ class PacketJob:
         return self._noted(frames + self._receiver.process(samples))
 
     def finish(self) -> list[Frame]:
-        return self._noted(self._receiver.finish())
+        frames = self._receiver.finish()
+        # The frame that is on the air when a radio is stopped has not been lost.
+        is_stopped = self._source.is_live and frames and frames[-1].outcome == "cut"
+        self._noted(frames[:-1] if is_stopped else frames)
+        return frames
 
     def tick(self) -> None:
         self._delivery.tick()
