@@ -326,7 +326,7 @@ def test_losses_give_status_1_and_statistics(lost, flags, cause, tmp_path):
     result = mlnc_command(
         "rx", *flags.split(), "--output", "out", "--stats", "s", "r", cwd=tmp_path, status=1
     )
-    assert cause in result.stderr
+    assert cause.lower() in result.stderr.lower()
     assert (
         48 * json.loads((tmp_path / "s").read_text())["packets_ok"]
         == (tmp_path / "out").stat().st_size
