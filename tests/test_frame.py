@@ -125,7 +125,7 @@ def test_version_2_follows_the_specification(kind, fec, rng):
     assert transmitter.sequence == 0
 
 
-@pytest.mark.parametrize(("preset", "boost"), [("bench-6", 1), ("bench-2", 2), ("bench-k8-8", 2)])
+@pytest.mark.parametrize(("preset", "boost"), [("bench-6", 1), ("bench-2", 3), ("bench-k4-8", 1.5)])
 def test_a_polar_frame_gives_its_header_more_of_the_same_power(preset, boost, rng):
     constellation = mlnc.Constellation.load(preset)
     transmitter = mlnc.Transmitter(constellation, 4, "polar-1/2")

@@ -138,6 +138,15 @@ def test_late_channels_are_aligned_and_reported(lags, late_start, rng, caplog):
     assert len(set(plain)) == len(plain)
 
 
+def test_a_frame_that_is_sent_twice_does_not_confuse_the_lag(rng, caplog):
+    parts = bursts(payloads(rng, 14), BENCH)
+    samples = np.concatenate([parts[0], parts[0], *parts])
+    for _ in range(4):
+        rows = [np.pad(samples, (0, 300)), np.pad(samples, (300, 0))]
+        receive(over_the_air(rng, rows, 2, 25), BENCH)
+    assert caplog.text.count("late by") == caplog.text.count("late by [0, 300]") == 4
+
+
 def test_a_faded_antenna_is_not_taken_for_a_late_one(rng):
     transmitter, rows = mlnc.Transmitter(BENCH), []
     for number in range(120):

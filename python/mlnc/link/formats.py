@@ -95,17 +95,19 @@ USER_KINDS = ("data", "fragment")
 
 # The codes from this place on work at an SNR that the preamble and the header would not survive.
 _FIRST_STRONG_CODE = 2
+# Bits per symbol. Near this rate, a payload with K=8 was measured to fail where the header does.
+_PLAIN_RATE = 1.5
 _MOST_BOOST = 4
 
 
 def training_boost(header: Header, bits: int, symbols: int) -> float:
     """The power of the preamble and header over that of a payload of `bits` in `symbols`.
 
-    Below one bit per symbol, the SNR that a payload needs falls about as its rate does.
+    At low rates the SNR that a payload needs falls about as its rate does.
     """
     if header.code < _FIRST_STRONG_CODE:
         return 1.0
-    return min(max(symbols / bits, 1.0), _MOST_BOOST)
+    return min(max(_PLAIN_RATE * symbols / bits, 1.0), _MOST_BOOST)
 
 
 def oldest_format(code: str, kind: str) -> FrameFormat:

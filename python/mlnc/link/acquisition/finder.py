@@ -129,8 +129,8 @@ class Finder:
             )
             window = self._history.window(math.floor(place - LEAD_SYMBOLS * sps), end)
             reading = read_noncoherently(window, sync)
-            if reading is None and linear:
-                reading = read_through_filter(window, sync, self._is_known)
+            if linear and not (reading and self._is_known(reading.header)):
+                reading = read_through_filter(window, sync, self._is_known) or reading
             if reading:
                 self._missed = None
                 # What lies within the preamble is an echo.

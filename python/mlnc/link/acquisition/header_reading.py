@@ -51,7 +51,8 @@ def read_through_filter(
 ) -> Reading | None:
     """Behind a space-time filter, which nulls interferers and undoes echoes.
 
-    Less likely headers are tried last, and taken only if `is_known` says that we can decode them.
+    Each try gives noise another chance to pass the check. So unless the filter's output is clean,
+    a header is taken only if `is_known` says that we can decode its frame.
     """
     taps = space_time_taps(window, sync, TRAINING_SYMBOLS, _TRAINING_REGRESSORS)
     tried = []
@@ -63,7 +64,7 @@ def read_through_filter(
     for symbols in _estimates(taps, _soft_symbols(output, error)):
         tried.append(steps := symbols[1:] * symbols[:-1].conj())
         header, training = read_header(steps, window.kernels)
-        if header:
+        if header and is_known(header):
             return Reading(header, training, coherently_refined(window, sync, training))
     # Of the guesses, the refined one from the preamble's filter is the best at low SNR.
     for header in filter(is_known, other_headers(tried[1])):

@@ -71,7 +71,7 @@ def misalignments(
     shifts, flips = [0] * len(sync.timing), [False] * len(sync.timing)
     for row, antenna in enumerate(antennas, 1):
         both = scores[:, row]
-        flipped, index = np.unravel_index(both[:, 1:-1].argmax(), both[:, 1:-1].shape)
+        flipped, index = _nearest_best(both[:, 1:-1], reach - 1)
         before, here, after = np.sqrt(both[flipped, index : index + 3]).tolist()
         shift = (after - before) / max(2 * (2 * here - before - after), 1e-30)
         lag, score = (index + 1 + shift - reach) / 2, (here + (after - before) * shift / 4) ** 2
@@ -89,6 +89,14 @@ def misalignments(
         # The reference is the mirrored one.
         flips = [not flip for flip in flips]
     return shifts, flips
+
+
+def _nearest_best(scores: np.ndarray, centre: int) -> tuple[int, int]:
+    """The row and column of the best score. Of a frame that was sent twice, the nearer copy's."""
+    is_peak = scores == ndimage.maximum_filter1d(scores, 5)
+    rows, columns = np.nonzero(is_peak & (scores >= 0.75 * scores.max()))
+    nearest = np.abs(columns - centre).argmin()
+    return int(rows[nearest]), int(columns[nearest])
 
 
 def _matches(filtered: np.ndarray, training: np.ndarray) -> np.ndarray:
