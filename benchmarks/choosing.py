@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 import numpy as np
-from contenders import Case, Result, best_of, dapsk, df_dpsk, dpsk, needed, pilot_qam
+from contenders import Case, Result, dapsk, df_dpsk, dpsk, needed, pilot_qam
 from gnuradio import mlnc
 from gnuradio.mlnc.constellation import catalogue, geometry, packings
 from gnuradio.mlnc.design import joint
@@ -20,6 +20,8 @@ CASES = [Case(antennas, doppler) for antennas in (4, 64) for doppler in (0, 0.01
 DOPPLERS = (0, 0.01, 0.03, 0.1)
 OURS, LIMIT = "this link", "limit, channel known"
 
+# A moving channel costs more to simulate, so it gets fewer rungs.
+_MOVING_RUNGS = ("k8-8 1/2", "k6-12 2/3", "k4-12 3/4", "k3-12 3/4", "k3-13 11/12", "k2-12 5/6")
 _PSK = [(1, "1/2"), (2, "1/2"), (2, "3/4"), (3, "2/3"), (3, "5/6"), (4, "3/4")]
 # Each rival's bits per symbol and code rate, from 0.5 to 5 bits of information.
 RIVALS = {
@@ -39,6 +41,8 @@ def _rival_curves(case: Case) -> dict[str, list[Result]]:
 
 def _ladder(case: Case) -> list[Result]:
     rungs = catalogue.CODED_LADDERS["bench-coded" if case.antennas == 4 else "array-coded"][1]
+    if case.doppler:
+        rungs = [rung for rung in rungs if f"{rung[0][6:]} {rung[1][6:]}" in _MOVING_RUNGS]
     return [needed(name, fec, case, link=True) for name, fec, _ in rungs]
 
 
@@ -63,9 +67,9 @@ def ladders() -> Rows:
     """SNR in dB at which each rung loses 1% of 48-byte packets, through the whole link."""
     yield "M", "rung", "bits per symbol", "still", "Doppler 0.01"
     for still, moving in (CASES[:2], CASES[2:]):
-        for first, second in zip(_ladder(still), _ladder(moving), strict=True):
-            snrs = decibels(first.snr_db), decibels(second.snr_db)
-            yield still.antennas, first.name, f"{first.rate:.2f}", *snrs
+        moved = {each.name: decibels(each.snr_db) for each in _ladder(moving)}
+        for name, rate, snr_db in _ladder(still):
+            yield still.antennas, name, f"{rate:.2f}", decibels(snr_db), moved.get(name, "")
 
 
 def figure() -> Rows:
@@ -96,29 +100,20 @@ def _cell(result: Result, rate: float) -> str:
 
 
 def doppler() -> Rows:
-    """SNR in dB at 1 bit per symbol with polar-1/2, by Doppler. Pilots are charged in SNR."""
-    yield "M", "scheme", *DOPPLERS
-    for antennas in (4, 64):
-        cases = [Case(antennas, each) for each in DOPPLERS]
-        names = ["bench-k6-12", "bench-k4-8", "bench-4"]
-        if antennas == 64:
-            names = ["array-k6-12", "array-k4-8", "array-4"]
-        ours = [best_of([(name, "polar-1/2") for name in names], case, True) for case in cases]
-        yield antennas, OURS, *(_cell(each, 1) for each in ours)
-        yield antennas, "its preset", *(f"`{each.name.split(',')[0]}`" for each in ours)
-        for name, measure in (
-            ("DQPSK", dpsk),
-            ("DF-DQPSK", df_dpsk),
-            ("pilot-aided QPSK", pilot_qam),
-        ):
-            yield antennas, name, *(_cell(measure(2, "polar-1/2", case), 1) for case in cases)
+    """SNR in dB at 1 bit per symbol with polar-1/2 and M=4, by Doppler. Pilots are paid in SNR."""
+    yield "scheme", *DOPPLERS
+    cases = [Case(4, each) for each in DOPPLERS]
+    for name in ("bench-k6-12", "bench-k4-8", "bench-4"):
+        yield f"`{name}`", *(_cell(needed(name, "polar-1/2", case), 1) for case in cases)
+    for name, measure in (("DQPSK", dpsk), ("DF-DQPSK", df_dpsk), ("pilot-aided QPSK", pilot_qam)):
+        yield name, *(_cell(measure(2, "polar-1/2", case), 1) for case in cases)
 
 
 def uncoded() -> Rows:
     """SNR in dB to lose 1% of uncoded 32-byte packets on a still channel."""
     yield "M", "bits per symbol", "preset", "ideal", "whole link", "DPSK", "DF-DPSK", "DAPSK", "QAM"
     for antennas, bits, name in (
-        *((4, 2, "bench-4"), (4, 2, "bench-k6-12"), (4, 3, "bench-k4-12")),
+        *((4, 2, "bench-k6-12"), (4, 3, "bench-k4-12")),
         *((4, 4, "bench-k3-12"), (64, 2, "array-k4-8")),
     ):
         case = Case(antennas, 0, 32)

@@ -53,14 +53,23 @@ def needed(scheme: Any, fec: str, case: Case, link: bool = False, rough: bool = 
     rate = 8 * ideal.size / ideal.channel_uses
     if key not in _kept():
         start = 10 * math.log10((2**rate - 1) / case.antennas) + (7 if fec == "none" else 3)
+        if link and fec != "none":
+            # Packets that fail are slow, so start near where the ladders lie.
+            many = case.antennas > 8
+            start = max(start - 1.5 + 1.4 * rate + 1.2 * many, -12 if many else -4)
 
         def trial_at(snr_db: float) -> Any:
             if link:
                 return FadedLinkTrial(scheme, case.setting(snr_db), mlnc.Link(fec, sps=2))
             return PacketTrial(scheme, case.setting(snr_db), fec)
 
-        effort = {"packets": 160, "loss": 0.1} if rough else {"packets": 1600}
-        found = threshold_db(trial_at, start, **effort)
+        effort = (
+            {"packets": 168 if link else 160, "loss": 0.1}
+            if rough
+            else {"packets": (1200 if case.antennas == 4 else 720) if link else 1600}
+        )
+        # A new receiver costs as much as ten packets.
+        found = threshold_db(trial_at, start, batch=24 if link else 8, **effort)
         KEPT.parent.mkdir(exist_ok=True)
         write_text(KEPT, json.dumps(_kept() | {key: found}, indent=0))
     return Result(name, rate, _kept()[key])

@@ -30,10 +30,14 @@ def threshold_db(
 
     seeds, few = list(range(packets // batch)), max(1, round(0.48 / loss) // batch)
     snr_db, step, floor = start, 0.5, -math.inf
+    failing: dict[int, int] = {}
     while not lost(snr_db, seeds[:few]):
         snr_db -= 1
     for count in (few, min(6 * few, len(seeds)), len(seeds)):
         # Climb on a few packets while they say that the loss is far too high.
+        if count == len(seeds) > 6 * few and sum(failing.values()) < 6 * few * batch * loss:
+            # The last step went too far, which a run on all packets would only confirm.
+            snr_db = floor = max(snr_db - step, floor)
         failing = lost(snr_db, seeds[:count])
         while count < len(seeds) and sum(failing.values()) > 6 * loss * count * batch:
             floor, snr_db, step = snr_db, snr_db + step, step * (1.5 if snr_db > start + 2 else 1)

@@ -29,8 +29,15 @@ public:
         for (size_t at = 0; at < count; ++at) {
             cells_[at] = near_.anchors[cells_[at]] & ((size_t{1} << job_.direction_bits) - 1);
         }
+        // Short loops let the processor overlap the blocks' long chains of dependent steps.
+        uint32_t close[kTile];
+        for (size_t at = 0; at < count; ++at) estimate_neighbours(at);
+        for (size_t at = 0; at < count; ++at) close[at] = close_neighbours(at);
         for (size_t at = 0; at < count; ++at) {
-            const int32_t label = labels[first + at] = best_neighbour(at);
+            if (!close[at] || close[at] & (close[at] - 1)) lead_[at] = kLowest;
+            const size_t lane = __builtin_ctz(close[at] | 1 << (kNeighbours - 1));
+            const int32_t label = labels[first + at] =
+                near_.labels[cells_[at] * kNeighbours + lane] & ((1 << job_.direction_bits) - 1);
             const float* weights = job_.float_directions + 4 * label;
             const float* block = job_.gram + first + at;
             projections[first + at] = weights[0] * block[0] + weights[1] * block[job_.blocks] +
@@ -100,11 +107,8 @@ private:
         hn::StoreU(hn::ConvertTo(integers, cell), integers, cells_ + at);
     }
 
-    HWY_INLINE int32_t best_neighbour(size_t at) {
-        const size_t anchor = cells_[at];
-        const float* group = near_.groups + anchor * 5 * kNeighbours;
-        float estimates[kNeighbours];
-        FloatVector best = all(kLowest);
+    HWY_INLINE void estimate_neighbours(size_t at) {
+        const float* group = near_.groups + cells_[at] * 5 * kNeighbours;
         for (size_t lane = 0; lane < kNeighbours; lane += hn::Lanes(d)) {
             FloatVector sum = all(unit_estimate_.start);
             for (size_t term = 0; term < 4; ++term) {
@@ -114,20 +118,25 @@ private:
             if (lane == 0) anchor_square_[at] = hn::GetLane(sum);
             sum = hn::NegMulAdd(get(group, 4 * kNeighbours + lane), all(received_[at]),
                                 unit_estimate_.of_square(sum));
-            hn::StoreU(sum, d, estimates + lane);
-            best = hn::Max(best, sum);
+            hn::StoreU(sum, d, estimates_[at] + lane);
+        }
+        anchor_energy_[at] = group[4 * kNeighbours];
+        reach_[at] = near_.reach[cells_[at]];
+    }
+
+    // A bit for each neighbour that could be the best.
+    HWY_INLINE uint32_t close_neighbours(size_t at) {
+        FloatVector best = get(estimates_[at], 0);
+        for (size_t lane = hn::Lanes(d); lane < kNeighbours; lane += hn::Lanes(d)) {
+            best = hn::Max(best, get(estimates_[at], lane));
         }
         best = hn::Sub(hn::MaxOfLanes(d, best), all(doubt_[at]));
-        uint64_t close = 0;
+        lead_[at] = hn::GetLane(best);
+        uint32_t close = 0;
         for (size_t lane = 0; lane < kNeighbours; lane += hn::Lanes(d)) {
-            close |= at_least(estimates + lane, best) << lane;
+            close |= at_least(estimates_[at] + lane, best) << lane;
         }
-        const bool alone = close && !(close & (close - 1));
-        lead_[at] = alone ? hn::GetLane(best) : kLowest;
-        anchor_energy_[at] = group[4 * kNeighbours];
-        reach_[at] = near_.reach[anchor];
-        const size_t lane = __builtin_ctzll(close | 1 << (kNeighbours - 1));
-        return near_.labels[anchor * kNeighbours + lane] & ((1 << job_.direction_bits) - 1);
+        return close;
     }
 
     // Takes from each lead the most that an unlisted point could have.
@@ -145,7 +154,9 @@ private:
         const auto start = all(unit_estimate_.start);
         const auto strong =
             hn::Sub(unit_estimate_.of_square(hn::MulAdd(larger, larger, start)), loss);
-        const auto weak = hn::MulAdd(larger, all(0.75f), unit_estimate_.of_square(start));
+        const auto at_zero = unit_estimate_.of_square(start);
+        const auto weak = hn::Min(hn::MulAdd(larger, all(0.75f), at_zero),
+                                  hn::Add(hn::Sub(larger, loss), at_zero));
         const auto lead = get(lead_, at);
         const auto proven = hn::And(hn::And(hn::Gt(clear, hn::Zero(d)), hn::Lt(larger, all(1e15f))),
                                     hn::And(hn::Gt(lead, strong), hn::Gt(lead, weak)));
@@ -162,6 +173,7 @@ private:
     float scaled_[4][kTile], doubt_[kTile], lead_[kTile] = {};
     float anchor_square_[kTile] = {}, anchor_energy_[kTile] = {}, reach_[kTile] = {};
     int32_t cells_[kTile];
+    HWY_ALIGN float estimates_[kTile][kNeighbours];
 };
 
 }  // namespace gr::mlnc::HWY_NAMESPACE

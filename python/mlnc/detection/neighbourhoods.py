@@ -9,9 +9,9 @@ line. With amplitudes scaled by √(M·g)/σ, and x as in the steady log-likelih
     x − a² ≤ λ₁ − (1 − λ₂/λ₁)·d².
 
 x − f(x) rises from 0. So a point with x ≥ λ₁ scores at most f(λ₁) − (1 − λ₂/λ₁)·d², and any other
-at most ¾·λ₁. A grid guesses the nearest point, the anchor, and its neighbours are scored. By the
-triangle inequality, every other point has d ≥ reach − d(anchor). If the best neighbour beats the
-bound that follows, it is the ML decision. If not, the block gets the full scan.
+at most ¾·λ₁, or the bound above if that is less. A grid guesses the nearest point, the anchor, and
+its neighbours are scored. By the triangle inequality, every other point has d ≥ reach − d(anchor).
+If the best neighbour beats what follows, it is the ML decision. If not, the block gets the scan.
 """
 
 import math

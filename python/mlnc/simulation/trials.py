@@ -256,7 +256,8 @@ class LinkTrial(GramTrial):
 class FadedLinkTrial(LinkTrial):
     """The real link on the very channel that the rivals meet: fading and phase noise alone.
 
-    Unlike `Channel`, it holds the total power of steady fading under Doppler too.
+    Frames come after short, uneven gaps. Unlike `Channel`, it holds the total power of steady
+    fading under Doppler too.
     """
 
     def run(self, rng: np.random.Generator, blocks: int) -> Counts:
@@ -266,7 +267,8 @@ class FadedLinkTrial(LinkTrial):
         per_sample = {name: value * slowing[name] for name, value in setting.impairments.items()}
         noise = math.sqrt(transmitter.power * sps * 10 ** (-setting.snr_db / 10))
         for _ in range(blocks):
-            burst = transmitter.burst(rng.bytes(setting.packet_size))
+            gap = np.zeros(rng.integers(24 * sps), np.complex64)
+            burst = np.concatenate([gap, transmitter.burst(rng.bytes(setting.packet_size))])
             h = replace(setting, impairments=per_sample).frames(rng, 1, len(burst))[0]
             y = complex_normal(rng, setting.antennas, len(burst)) * noise
             receiver.process(y + h.T.astype(np.complex64) * burst)
