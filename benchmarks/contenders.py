@@ -56,7 +56,7 @@ def needed(scheme: Any, fec: str, case: Case, link: bool = False, rough: bool = 
         if link and fec != "none":
             # Packets that fail are slow, so start near where the ladders lie.
             many = case.antennas > 8
-            start = max(start - 1.5 + 1.4 * rate + 1.2 * many, -12 if many else -4)
+            start = max(start - 1.5 + 1.4 * rate + 1.2 * many, -11 if many else -4)
 
         def trial_at(snr_db: float) -> Any:
             if link:

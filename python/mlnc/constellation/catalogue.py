@@ -47,10 +47,10 @@ CODED_LADDERS = {
     "bench-coded": (
         4,
         (
-            ("bench-k8-8", "polar-1/2", -3.1),
-            ("bench-k8-12", "polar-1/2", -1.4),
-            ("bench-k8-12", "polar-2/3", -0.5),
-            ("bench-k6-12", "polar-2/3", -0.1),
+            ("bench-k8-8", "polar-1/2", -4.4),
+            ("bench-k8-12", "polar-1/2", -2.9),
+            ("bench-k8-12", "polar-2/3", -1.8),
+            ("bench-k6-12", "polar-2/3", -0.2),
             ("bench-k6-12", "polar-5/6", 1.3),
             ("bench-k6-12", "polar-11/12", 2.3),
             ("bench-k4-12", "polar-2/3", 3.5),
@@ -71,9 +71,10 @@ CODED_LADDERS = {
     "array-coded": (
         64,
         (
-            ("array-k8-8", "polar-1/2", -10.3),
-            ("array-k8-8", "polar-3/4", -8.3),
-            ("array-k6-12", "polar-1/2", -8.0),
+            ("array-k8-8", "polar-1/2", -11.3),
+            ("array-k8-8", "polar-3/4", -9.7),
+            ("array-k6-12", "polar-1/2", -9.4),
+            ("array-k6-12", "polar-2/3", -8.3),
             ("array-k6-12", "polar-5/6", -7.4),
             ("array-k4-12", "polar-2/3", -7.1),
             ("array-k4-12", "polar-3/4", -6.4),
