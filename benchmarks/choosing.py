@@ -20,8 +20,8 @@ CASES = [Case(antennas, doppler) for antennas in (4, 64) for doppler in (0, 0.01
 DOPPLERS = (0, 0.01, 0.03, 0.1)
 OURS, LIMIT = "this link", "limit, channel known"
 
-# A moving channel costs more to simulate, so it gets these rungs, and an array the first three.
-_MOVING_RUNGS = ("k8-8 1/2", "k6-12 2/3", "k4-12 3/4", "k3-12 3/4", "k3-13 11/12")
+# A moving channel costs more to simulate, so it gets only these rungs.
+_MOVING_RUNGS = ("k8-8 1/2", "k6-12 2/3", "k4-12 3/4", "k3-12 3/4", "k3-13 11/12", "k2-12 5/6")
 _PSK = [(1, "1/2"), (2, "1/2"), (2, "3/4"), (3, "2/3"), (3, "5/6"), (4, "3/4")]
 # Each rival's bits per symbol and code rate, from 0.5 to 5 bits of information.
 RIVALS = {
@@ -43,7 +43,6 @@ def _ladder(case: Case) -> list[Result]:
     rungs = catalogue.CODED_LADDERS["bench-coded" if case.antennas == 4 else "array-coded"][1]
     if case.doppler:
         rungs = [rung for rung in rungs if f"{rung[0][6:]} {rung[1][6:]}" in _MOVING_RUNGS]
-        rungs = rungs if case.antennas == 4 else rungs[:3]
     return [needed(name, fec, case, link=True) for name, fec, _ in rungs]
 
 
