@@ -147,6 +147,13 @@ def test_a_frame_that_is_sent_twice_does_not_confuse_the_lag(rng, caplog):
     assert caplog.text.count("late by") == caplog.text.count("late by [0, 300]") == 4
 
 
+def test_a_sudden_rise_of_the_noise_holds_no_frame_back(rng):
+    receiver, gains = mlnc.Receiver(BENCH, 3), np.array([[1], [1], [0.1]])
+    for number, burst in enumerate(bursts(payloads(rng, 30), BENCH)):
+        heard = over_the_air(rng, gains * burst, 3, 70 if number < 20 else 8)
+        assert [frame.sequence for frame in receiver.process(heard)] == [number]
+
+
 def test_a_faded_antenna_is_not_taken_for_a_late_one(rng):
     transmitter, rows = mlnc.Transmitter(BENCH), []
     for number in range(120):

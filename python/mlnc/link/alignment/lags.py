@@ -33,8 +33,9 @@ def busy_suspects(weights: AntennaWeights, floors: np.ndarray) -> list[int] | No
     if worst > 2 or best < max(1.5, 16 * worst):
         return None
     # If the noise has risen on all antennas since the floors were fitted, that is no sign.
-    rises = weights.antenna_noise / floors
-    least = _EXCESS_POWER * max(1.0, rises[snrs.index(best)])
+    noises, reference = weights.antenna_noise, snrs.index(best)
+    rises = noises / floors * (noises > 2 * noises[reference])
+    least = _EXCESS_POWER * max(1.0, noises[reference] / floors[reference])
     busy = [m for m, snr in enumerate(snrs) if snr < min(2, best / 16) and rises[m] > least]
     # Noise alone gives an estimate of 0 ± 0.07.
     return busy if busy or worst < 0.25 else None
