@@ -78,7 +78,8 @@ def link() -> Rows:
     for name, vectors, fec in cases:
         antennas, found = 4 if vectors is None else vectors.shape[1], []
         for c in designs:
-            measure = functools.partial(through_link, c, antennas, fec, channels=vectors, **RADIO)
+            options = RADIO | {"channels": vectors, "combining": "noncoherent"}
+            measure = functools.partial(through_link, c, antennas, fec, **options)
             step = 0.5 if vectors is None else 1.0
             found.append(
                 needed_snrs(measure, first_guess(c, antennas, fec), (0.1, 0.01), "bler", step)

@@ -54,7 +54,7 @@ def urllc_link() -> Rows:
     yield "M", "preset", "SNR, dB", "packets", "lost", "95% upper bound"
     c = mlnc.Constellation.load("bench-4")
     snr_db = round(_bound(c, 4, "steady") + 1, 1)
-    row = through_link(c, 4, "none", snr_db, 600_000, SIZE, **RADIO)
+    row = through_link(c, 4, "none", snr_db, 600_000, SIZE, "noncoherent", **RADIO)
     yield 4, "bench-4", snr_db, f"{row['blocks']:,}", row["block_errors"], rate(row["bler_high"])
 
 

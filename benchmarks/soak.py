@@ -125,23 +125,28 @@ class Trouble(Block):
             if kind in kinds:
                 margin = FAULTS[kind][1] * margins
                 low = bisect.bisect(self.starts, first - margin) - margins
-                high = bisect.bisect(self.starts, end + margin) - (not margins)
-                marked[max(low, 0) : high] = True
+                # A late channel still brings the packets from just before a gap's end.
+                last = end + margin if margins else end - len(self._past)
+                high = bisect.bisect(self.starts, last) - (not margins)
+                marked[max(low, 0) : max(high, 0)] = True
         return marked
 
 
 class Checker(gr.basic_block):
     def __init__(self, packets: int) -> None:
         super().__init__("checker", [], [])
-        self.arrived, self.wrong, self.last = np.zeros(packets, bool), 0, -1
+        self.arrived, self.last = np.zeros(packets, bool), -1
+        self.wrong: list[str] = []
         self.message_port_register_in(pmt.intern("pdus"))
         self.set_msg_handler(pmt.intern("pdus"), self._check)
 
     def _check(self, packet: object) -> None:
         data = bytes(pmt.u8vector_elements(pmt.cdr(packet)))
         number = int.from_bytes(data[:4], "big")
-        if data != payload_of(number) or number <= self.last:
-            self.wrong += 1
+        if data != payload_of(number):
+            self.wrong.append(f"a wrong packet came after {self.last}")
+        elif number <= self.last:
+            self.wrong.append(f"packet {number} came after {self.last}")
         else:
             self.arrived[number], self.last = True, number
 
@@ -187,6 +192,7 @@ def soaked(packets: int, seed: int = 0, samples_between: int = 100_000) -> dict[
     return report | {
         "switches of constellation and code": next(switches),
         "MB after a tenth": round(memory[1]),
+        "MB at half": round(memory[5]),
         "MB at the most": round(max(*memory, resident_megabytes())),
         "seconds": round(time.monotonic() - started),
     }
@@ -199,7 +205,7 @@ def _audited(checker: Checker, trouble: Trouble, counters: dict[str, int]) -> di
     lost = int(np.count_nonzero(~arrived[heard[0] : heard[-1]]))
     erased = trouble.touched(["overflow gaps"], False)
     counts = {kind: sum(fault[0] == kind for fault in trouble.faults) for kind in FAULTS}
-    assert checker.wrong == 0, "a wrong packet was delivered, or one came twice or out of order"
+    assert not checker.wrong, checker.wrong
     # Behind a late channel, the last frames are complete only once the checker has stopped.
     assert 0 <= counters["packets_ok"] - len(heard) <= 2 * trouble.is_late, (
         "a good packet was not delivered"
@@ -214,7 +220,7 @@ def _audited(checker: Checker, trouble: Trouble, counters: dict[str, int]) -> di
     return {
         "packets sent": len(arrived),
         "delivered": len(heard),
-        "wrong, repeated or out of order": checker.wrong,
+        "wrong, repeated or out of order": len(checker.wrong),
         "lost between the first and the last delivered": lost,
         "counted as missing": counters["packets_missing"],
         "jumps reported as unexplained": counters["unexplained_jumps"],

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from air import POWER, bursts, delivered, over_the_air, payloads, receive, resampled
 from gnuradio import mlnc
+from gnuradio.mlnc.link.alignment.duplicates import share_no_antenna
 from gnuradio.mlnc.link.recovery import retries
 from scipy import signal
 from support import DATA, gaussian, measured, pieces, table
@@ -145,6 +146,21 @@ def test_a_frame_that_is_sent_twice_does_not_confuse_the_lag(rng, caplog):
         rows = [np.pad(samples, (0, 300)), np.pad(samples, (300, 0))]
         receive(over_the_air(rng, rows, 2, 25), BENCH)
     assert caplog.text.count("late by") == caplog.text.count("late by [0, 300]") == 4
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "is_copy"),
+    [
+        ([0, 0, 40], [0.37, 1.04, 0], True),
+        ([0.1, 0, 0.9], [0.37, 1.04, 0], True),
+        ([0, 0, 40], [0.3, 0.2, 0], True),
+        ([0.5, 0.9, 0.1], [0.37, 1.04, 0], False),
+        ([30, 2, 9], [3, 20, 1], False),
+        ([0.45, *[0.15] * 63], [*[0.15] * 63, 0.45], False),
+    ],
+)
+def test_a_copy_that_echoes_weaken_is_still_told_from_a_repeat(first, second, is_copy):
+    assert share_no_antenna(np.array(first), np.array(second)) == is_copy
 
 
 def test_a_sudden_rise_of_the_noise_holds_no_frame_back(rng):

@@ -133,7 +133,8 @@ def test_a_cluster_gives_the_same_though_a_worker_is_killed(monkeypatch):
 def test_the_link_mode_is_near_the_bare_detector():
     c, options = mlnc.Constellation.load("bench-4"), {"min_errors": 300, "workers": 1}
     (ideal,) = mlnc.simulate(c, 4, 8, **options)
-    (real,) = mlnc.simulate(c, 4, 8, link=mlnc.Link(sps=2), carrier_offset=0.05, **options)
+    plain = mlnc.Link(sps=2, combining="noncoherent")
+    (real,) = mlnc.simulate(c, 4, 8, link=plain, carrier_offset=0.05, **options)
     assert ideal["bler_low"] < real["bler_high"] < 1.3 * ideal["bler"]
     assert real["ser"] == pytest.approx(ideal["ser"], rel=0.35)
     coded = mlnc.Link("conv", 2, mlnc.viterbi)

@@ -8,4 +8,5 @@ def test_every_loss_is_counted_and_has_its_fault():
     assert report["lost with no fault near"] == report["jumps reported as unexplained"] == 0
     assert min(report[kind] for kind in FAULTS) >= 5
     assert report["switches of constellation and code"] > 20
-    assert report["MB at the most"] < report["MB after a tenth"] + 60
+    # The flowgraph's buffers and each code's tables are first touched well after a tenth.
+    assert report["MB at the most"] < report["MB at half"] + 40
