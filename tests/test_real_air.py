@@ -9,6 +9,7 @@ import pytest
 from air import POWER, bursts, delivered, over_the_air, payloads, receive, resampled
 from gnuradio import mlnc
 from gnuradio.mlnc.link.alignment.duplicates import share_no_antenna
+from gnuradio.mlnc.simulation.fading import complex_normal
 from gnuradio.mlnc.link.recovery import retries
 from scipy import signal
 from support import DATA, gaussian, measured, pieces, table
@@ -161,6 +162,32 @@ def test_a_frame_that_is_sent_twice_does_not_confuse_the_lag(rng, caplog):
 )
 def test_a_copy_that_echoes_weaken_is_still_told_from_a_repeat(first, second, is_copy):
     assert share_no_antenna(np.array(first), np.array(second)) == is_copy
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_slip_of_one_frame_s_length_under_echoes_repeats_nothing(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(10):
+        parts = bursts(payloads(rng, 12, 20), BENCH)
+        faded = np.hstack([np.outer(complex_normal(rng, 3), part) for part in parts])
+        faded += 0.03 * RMS * complex_normal(rng, *faded.shape)
+        heard = faded.copy()
+        for delay in (2, 4, 6, 8):
+            heard[:, delay:] += 0.4 * complex_normal(rng, 3, 1) * faded[:, :-delay]
+        slip, lag = 4 * len(parts[0]), len(parts[0])
+        heard[2, slip:] = heard[2, slip - lag : -lag].copy()
+        got = delivered(receive(heard, BENCH)[0])
+        assert len(set(got)) == len(got) > 1
+
+
+@pytest.mark.parametrize("loop", [1, 3])
+def test_a_short_looped_recording_under_echoes_comes_every_time(loop, rng):
+    sent = payloads(rng, loop, 20)
+    samples = np.tile(np.concatenate(bursts(sent, BENCH)), 6)
+    rows = [samples + gain * np.roll(samples, 4) for gain in (0.7, -0.6j, -0.8)]
+    frames = receive(over_the_air(rng, rows, 3, 30), BENCH)[0]
+    assert delivered(frames) == sent * 6
+    assert "noncoherent" not in {frame.combiner for frame in frames}
 
 
 def test_a_sudden_rise_of_the_noise_holds_no_frame_back(rng):

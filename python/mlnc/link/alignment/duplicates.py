@@ -4,12 +4,14 @@ import collections
 
 import numpy as np
 
-from ..formats import Header
+from ..formats import SEQUENCE_NUMBERS, Header
 from ..frames import Frame
-from .lags import MAX_ANTENNAS
+from .lags import MAX_ANTENNAS, MAX_LAG
 
 # Enough of the shortest frames to span 50,000 samples at 4 per symbol.
 _REMEMBERED_FRAMES = 128
+# A frame is inside a run if one of this many before it was delivered.
+_LOST_IN_A_RUN = 16
 
 
 def share_no_antenna(first: np.ndarray, second: np.ndarray) -> bool:
@@ -28,15 +30,38 @@ class Duplicates:
     """Tells a frame that comes again on other antennas from one that was sent again."""
 
     def __init__(self) -> None:
-        self._recent: collections.OrderedDict[Header, Frame] = collections.OrderedDict()
+        # Each good frame, and whether it had been sent before.
+        self._recent: collections.OrderedDict[Header, tuple[Frame, bool]]
+        self._recent = collections.OrderedDict()
+        self._last_sequence = 0
 
     def has(self, frame: Frame) -> bool:
-        if earlier := self._recent.get(frame.header):
+        earlier, was_repeated = self._recent.get(frame.header, (None, False))
+        is_same = False
+        if earlier:
             is_same = frame.outcome != "ok" or frame.content == earlier.content
             if is_same and share_no_antenna(earlier.antenna_snr, frame.antenna_snr):
                 return True
+            if is_same and not was_repeated and self._is_overlaid(earlier, frame):
+                return True
         if frame.outcome == "ok":
-            self._recent[frame.header] = frame
+            self._recent[frame.header], self._last_sequence = (frame, is_same), frame.sequence
             if len(self._recent) > _REMEMBERED_FRAMES:
                 self._recent.popitem(last=False)
         return False
+
+    def _is_overlaid(self, earlier: Frame, frame: Frame) -> bool:
+        """Whether a late channel has put this copy on top of another frame.
+
+        All antennas then hear a preamble, so their SNRs tell nothing. But it takes a combiner to
+        part the two, and the copy steps back into the middle of a run, where a looped recording
+        goes back to its start.
+        """
+        before = (frame.sequence - 1) % SEQUENCE_NUMBERS
+        return (
+            len(frame.antenna_snr) > 1
+            and abs(frame.arrival_sample - earlier.arrival_sample) <= 2 * MAX_LAG
+            and {earlier.combiner, frame.combiner} != {"noncoherent"}
+            and self._last_sequence != before
+            and any(0 <= before - header.sequence < _LOST_IN_A_RUN for header in self._recent)
+        )
