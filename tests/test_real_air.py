@@ -9,8 +9,8 @@ import pytest
 from air import POWER, bursts, delivered, over_the_air, payloads, receive, resampled
 from gnuradio import mlnc
 from gnuradio.mlnc.link.alignment.duplicates import share_no_antenna
-from gnuradio.mlnc.simulation.fading import complex_normal
 from gnuradio.mlnc.link.recovery import retries
+from gnuradio.mlnc.simulation.fading import complex_normal
 from scipy import signal
 from support import DATA, gaussian, measured, pieces, table
 from troubles import through_gnu_radio
