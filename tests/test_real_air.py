@@ -165,7 +165,8 @@ def test_a_copy_that_echoes_weaken_is_still_told_from_a_repeat(first, second, is
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_slip_of_one_frame_s_length_under_echoes_repeats_nothing(seed):
+@pytest.mark.parametrize("echo", [0, 0.4])
+def test_a_slip_of_one_frame_s_length_repeats_nothing(seed, echo):
     rng = np.random.default_rng(seed)
     for _ in range(10):
         parts = bursts(payloads(rng, 12, 20), BENCH)
@@ -173,7 +174,7 @@ def test_a_slip_of_one_frame_s_length_under_echoes_repeats_nothing(seed):
         faded += 0.03 * RMS * complex_normal(rng, *faded.shape)
         heard = faded.copy()
         for delay in (2, 4, 6, 8):
-            heard[:, delay:] += 0.4 * complex_normal(rng, 3, 1) * faded[:, :-delay]
+            heard[:, delay:] += echo * complex_normal(rng, 3, 1) * faded[:, :-delay]
         slip, lag = 4 * len(parts[0]), len(parts[0])
         heard[2, slip:] = heard[2, slip - lag : -lag].copy()
         got = delivered(receive(heard, BENCH)[0])

@@ -53,15 +53,17 @@ class Duplicates:
     def _is_overlaid(self, earlier: Frame, frame: Frame) -> bool:
         """Whether a late channel has put this copy on top of another frame.
 
-        All antennas then hear a preamble, so their SNRs tell nothing. But it takes a combiner to
-        part the two, and the copy steps back into the middle of a run, where a looped recording
-        goes back to its start.
+        All antennas then hear a preamble. But the other frame spoils their SNRs, or it takes a
+        combiner to part the two; and the copy steps back into the middle of a run, where a looped
+        recording goes back to its start.
         """
+        then, now = (np.maximum(each.antenna_snr, 0) + 0.2 for each in (earlier, frame))
+        is_spoilt = np.any(np.maximum(then, now) > 2 * np.minimum(then, now))
         before = (frame.sequence - 1) % SEQUENCE_NUMBERS
         return (
             len(frame.antenna_snr) > 1
             and abs(frame.arrival_sample - earlier.arrival_sample) <= 2 * MAX_LAG
-            and {earlier.combiner, frame.combiner} != {"noncoherent"}
+            and (bool(is_spoilt) or {earlier.combiner, frame.combiner} != {"noncoherent"})
             and self._last_sequence != before
             and any(0 <= before - header.sequence < _LOST_IN_A_RUN for header in self._recent)
         )
