@@ -9,9 +9,8 @@ import tracemalloc
 import numpy as np
 import pytest
 import stand_in
-from click.testing import CliRunner
+from commands import command
 from gnuradio import blocks, channels, gr, mlnc
-from gnuradio.mlnc.cli.main import main
 from gnuradio.mlnc.experiment import layout
 from gnuradio.mlnc.experiment.measurement import Measurement
 from gnuradio.mlnc.experiment.plan import MeasurementPlan
@@ -26,12 +25,6 @@ SMALL = MeasurementPlan({"levels": LEVELS}, (20, 24), 320, 64)
 @pytest.fixture(autouse=True)
 def _in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def command(text, status=0):
-    result = CliRunner().invoke(main, text.split(), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result.output
 
 
 def sent(plan, sps=2, passes=1):

@@ -9,10 +9,9 @@ import types
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
+from commands import command
 from gnuradio import mlnc
 from gnuradio.mlnc.cli.delivery import Delivery
-from gnuradio.mlnc.cli.main import main
 from gnuradio.mlnc.link import transfer
 from hypothesis import given
 from hypothesis import strategies as st
@@ -24,12 +23,6 @@ FILE, OTHER = (np.random.default_rng(seed).bytes(9000) for seed in (1, 2))
 @pytest.fixture(autouse=True)
 def _in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def command(text, status=0):
-    result = CliRunner().invoke(main, text.split(), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result.output
 
 
 def sent(folder, data, options=""):
