@@ -150,6 +150,16 @@ def test_a_lone_packet_crosses_a_running_flowgraph_at_once():
     assert data_of(got()) == [b"alone"] * 3
 
 
+def test_a_frame_that_a_gap_robs_of_its_first_symbols_has_the_later_time(rng):
+    parts = bursts(payloads(rng, 6))
+    size = len(parts[0])
+    cut, lost = 2 * size, 2 * size + 44
+    heard = np.delete(over_the_air(rng, np.concatenate(parts), 2, 30), np.r_[cut : cut + lost], 1)
+    got, _ = received(heard, radio_tags(0, 0.5) + radio_tags(cut, 0.5 + (cut + lost) / 1e6))
+    times = [metadata["rx_time"][1] for metadata, _ in got]
+    assert times == pytest.approx([0.5 + (n * size + 32) / 1e6 for n in (0, 1, 4, 5)], abs=1e-6)
+
+
 def test_overflows_are_told_from_retags_and_times_stay_right(rng):
     sent = payloads(rng, 8)
     parts = bursts(sent)

@@ -37,10 +37,58 @@ def counted(rng, events):
         # Either a pause and a restart, or an outage in which the sender changed its pace.
         ([51008, 51009, ("lost", 40_000 * AIRTIME), 0, 1], (0, 0, 0, 1)),
         ([1, 2, ("lost", None), 30_000], (0, 0, 0, 1)),
+        # An outage that ends just past the end of an earlier run does not bring that run back.
+        ([499, 500, 479, 480, ("lost", 29 * AIRTIME), 510], (29, 1, 0, 0)),
+        ([9000, 9001, 0, 1, ("lost", 8000 * AIRTIME), 9500], (0, 1, 0, 1)),
+        # Two beacons, whose pauses happen to be near what their distance would take.
+        ([7000, 0, ("lost", 5000 * AIRTIME), 7001, 1], (0, 1, 2, 0)),
     ],
 )
 def test_jumps_are_judged_by_the_time_that_has_passed(events, counts, rng):
     assert counted(rng, events) == counts
+
+
+def across_an_outage(rng, lags, kept, missed):
+    """Packets 0 to 11 and `kept` samples more; then packets 3012 on, less `missed` samples.
+
+    Returns the samples, the gap's place and its length.
+    """
+    transmitter, runs = mlnc.Transmitter(LEVELS), []
+    for first in (0, 3000):
+        transmitter.sequence = first
+        samples = np.concatenate([transmitter.burst(b"n") for _ in range(24)])
+        runs.append(np.array([np.pad(samples, (lag, max(lags) - lag)) for lag in lags]))
+    place, resumed = 12 * AIRTIME + kept, 12 * AIRTIME + missed
+    rows = np.hstack([runs[0][:, :place], runs[1][:, resumed:]])
+    return over_the_air(rng, rows, len(lags), 30), place, 3000 * AIRTIME + resumed - place
+
+
+def check_outage(heard, place, lost):
+    receiver = mlnc.Receiver(LEVELS, len(heard))
+    frames = receiver.process(heard[:, :place]) + receiver.overflow(lost)
+    frames += receiver.process(heard[:, place:]) + receiver.finish()
+    numbers = [frame.sequence for frame in frames if frame.payload]
+    assert numbers == sorted(set(numbers))
+    assert (numbers[0], numbers[-1]) == (0, 3023)
+    assert [receiver.counters[name] for name in NAMES] == [3024 - len(numbers), 0, 0, 0]
+    return numbers
+
+
+@pytest.mark.parametrize("missed", [36, 44, 60])
+def test_a_frame_that_lost_its_first_symbols_lies_behind_the_gap(missed, rng):
+    assert 3012 in check_outage(*across_an_outage(rng, (0, 0), 0, missed))
+
+
+@pytest.mark.parametrize("lag", [600, 2500])
+def test_an_outage_is_counted_beside_a_late_channel(lag, rng):
+    for _ in range(12):
+        heard, place, lost = across_an_outage(rng, (0, lag), *rng.integers(AIRTIME, size=2))
+        # Near the gap the channels bring different frames, and the stronger one is heard.
+        near = slice(place - lag, place + lag)
+        fades = 10 ** rng.uniform(-1, 0, (2, heard.shape[1] // AIRTIME + 2))
+        for row, gains, late in zip(heard, fades, (0, lag), strict=True):
+            row[near] *= np.roll(gains.repeat(AIRTIME), late)[near]
+        check_outage(heard, place, lost)
 
 
 def test_the_crc_decides_whether_a_stamped_gap_cut_a_frame(rng):

@@ -12,6 +12,7 @@ from ..constellation.value import Constellation
 from ..link.clock import Clock
 from ..link.fragments import Joiner
 from ..link.frames import Frame
+from ..link.gaps import heard_at
 from ..link.receiver import Receiver
 from . import monitor, radio_tags, radios
 from .base import Block, antenna_ports, antenna_streams, buffer_items, log
@@ -150,9 +151,9 @@ class packet_rx(Block):
             return
         gateway = self.gateway
         reporting = not pmt.is_null(gateway.message_subscribers(REPORTS))
-        messages = []
+        messages, lags = [], self._receiver.channel_lags
         for frame in frames:
-            metadata = _metadata(frame, self._clock)
+            metadata = _metadata(frame, self._clock, lags)
             if data := self._joiner.add(frame) if frame.kind == "fragment" else frame.payload:
                 vector = pmt.init_u8vector(len(data), list(data))
                 messages.append((PDUS, pmt.cons(metadata, vector)))
@@ -181,7 +182,7 @@ def _with(metadata: Any, values: dict[str, Any]) -> Any:
     return metadata
 
 
-def _metadata(frame: Frame, clock: Clock) -> Any:
+def _metadata(frame: Frame, clock: Clock, lags: list[int]) -> Any:
     antenna_snr_db = frame.antenna_snr_db.tolist()
     values = {
         "sequence": pmt.from_long(frame.sequence),
@@ -191,7 +192,7 @@ def _metadata(frame: Frame, clock: Clock) -> Any:
         "clock_ppm": pmt.from_double(frame.clock_ppm),
         "arrival_sample": pmt.from_double(frame.arrival_sample),
     }
-    if clock.rate and (time := clock.time_of(frame.arrival_sample)):
+    if clock.rate and (time := clock.time_of(frame.arrival_sample, heard_at(frame, lags))):
         values["carrier_offset_hz"] = pmt.from_double(frame.carrier_offset * clock.rate / frame.sps)
         values["arrival_time"] = pmt.from_double(time[0] + time[1])
         if clock.is_stamped:

@@ -35,11 +35,13 @@ class Clock:
         lost = (time[0] - expected[0] + (time[1] - expected[1])) * self.rate
         return round(lost) if abs(lost) > _SLACK_SAMPLES else 0
 
-    def time_of(self, place: float) -> Time | None:
+    def time_of(self, place: float, beside: float | None = None) -> Time | None:
+        """By the last stamp before `place`, or before the sample `beside` if that is given."""
         if self.rate is None:
             return None
         earliest = self._stamps[0] if self._stamps else (0, (0, 0.0))
-        before = (stamp for stamp in reversed(self._stamps) if stamp[0] <= place)
+        beside = place if beside is None else beside
+        before = (stamp for stamp in reversed(self._stamps) if stamp[0] <= beside)
         stamped, (seconds, fraction) = next(before, earliest)
         fraction += (place - stamped) / self.rate
         whole = math.floor(fraction)

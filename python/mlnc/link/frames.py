@@ -151,19 +151,18 @@ def frame_of(
 
 
 class Counters(dict[str, int]):
-    """From detected to header good to payload good, with the sequence numbers that never came.
-
-    Attributes:
-        lost_samples: those that overflows have cost so far.
-    """
+    """From detected to header good to payload good, with the sequence numbers that never came."""
 
     def __init__(self, sps: float) -> None:
         super().__init__(dict.fromkeys(COUNTERS, 0))
         self.ledger = SequenceLedger(self, TRAINING_SYMBOLS * sps)
-        self.lost_samples = 0
 
-    def count(self, frame: Frame) -> bool:
-        """Returns False for a control frame, which stays out of the funnel."""
+    def count(self, frame: Frame, lost_samples: int) -> bool:
+        """Returns False for a control frame, which stays out of the funnel.
+
+        Args:
+            lost_samples: all that overflows have cost before the frame.
+        """
         if frame.header.kind and frame.kind not in (*USER_KINDS, "unknown"):
             self["control_frames"] += 1
             return False
@@ -174,6 +173,6 @@ class Counters(dict[str, int]):
         if frame.outcome == "ok":
             self[_DECODED_BY[frame.combiner]] += 1
             airtime = frame.duration + SYMBOLS_BETWEEN_FRAMES * frame.sps
-            time = frame.arrival_sample + self.lost_samples
+            time = frame.arrival_sample + lost_samples
             self.ledger.book(frame.header.sequence, time, airtime)
         return True

@@ -1,6 +1,5 @@
 """Samples to frames: the order in which the stages run on a stream. docs/link.md draws them."""
 
-import collections
 import logging
 import math
 from collections.abc import Sequence
@@ -23,7 +22,9 @@ from .conditioning.history import History
 from .conditioning.interference import WINDOW_SYMBOLS
 from .conditioning.window import Window
 from .decoding import Attempt, FrameSpec
+from .formats import USER_KINDS
 from .frames import Counters, Frame, frame_of
+from .gaps import Gaps
 from .header import TRAINING_SYMBOLS
 from .recovery.retries import Hints, best_attempt
 from .synchronisation import clock_offset
@@ -98,8 +99,7 @@ class Receiver:
         self._pending: _Pending | None = None
         self._held: list[Frame] = []
         self._hints = Hints()
-        # Where the radio's time stamps say that samples were lost, and how many.
-        self._gaps: collections.deque[tuple[int, int]] = collections.deque()
+        self._gaps = Gaps()
         self._warnings: set[str] = set()
         self._frames: list[Frame] = []
 
@@ -131,7 +131,7 @@ class Receiver:
             oldest = self._pending.sync.arrival if self._pending else math.inf
             oldest = min(oldest, self._finder.cursor, self._aligner.needed_from)
             self._history.forget(oldest - margin)
-            self._pass_gaps(oldest)
+            self._gaps.forget(oldest - margin)
         frames, self._frames = self._frames, []
         return frames
 
@@ -145,7 +145,7 @@ class Receiver:
         """
         self.counters["overflows"] += 1
         if lost is not None:
-            self._gaps.append((self._history.end, lost))
+            self._gaps.add(self.position, lost)
             return []
         frames = self.finish()
         self.counters.ledger.lose_time()
@@ -158,7 +158,7 @@ class Receiver:
         self._advance(is_final=True)
         self._history.forget(self._history.end)
         self._finder.restart(self._history.end)
-        self._pass_gaps(math.inf)
+        self._gaps.forget(math.inf)
         frames, self._frames = self._frames, []
         return frames
 
@@ -279,19 +279,17 @@ class Receiver:
             self._hand_out(frame)
 
     def _hand_out(self, frame: Frame) -> None:
+        lost = self._gaps.lost_before(frame, self._history.lags)
+        is_packet = frame.outcome == "ok" and frame.kind in USER_KINDS
+        if is_packet and self._gaps.is_overtaken(frame.sequence, lost):
+            return
         if not self._aligner.is_new(frame) or self._duplicates.has(frame):
             return
-        if self._gaps:
-            self._pass_gaps(frame.arrival_sample)
-        if self.counters.count(frame) or self._control_frames:
+        if self.counters.count(frame, lost) or self._control_frames:
             self._frames.append(frame)
 
-    def _pass_gaps(self, place: float) -> None:
-        while self._gaps and self._gaps[0][0] <= place:
-            self.counters.lost_samples += max(self._gaps.popleft()[1], 0)
-
     def _spans_gap(self, pending: _Pending) -> bool:
-        return any(pending.sync.arrival < place < pending.end for place, _ in self._gaps)
+        return self._gaps.lie_between(pending.sync.arrival, pending.end, self._history.lags)
 
     def _end(self, sync: Sync, length: int) -> int:
         last = (length - 1) * (1 + sync.clock_offset + clock_offset.USUAL)

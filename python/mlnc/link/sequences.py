@@ -13,6 +13,9 @@ _MOST_SENDERS = 16
 # How closely an outage's length must match the sender's pace. Each number in the gap is then one
 # that the time explains, and a restart falls that near by chance once in ten at the worst.
 _PACE_TOLERANCE = 0.1
+# Within this factor of the pace, a jump may be an outage. The numbers pass where each earlier run
+# ended, so a sender that has never come back must then go on with its very next one.
+_PACE_DOUBT = 3
 # Frames after which an earlier pace has faded to a third.
 _PACE_MEMORY = 64
 
@@ -75,10 +78,12 @@ class SequenceLedger:
         # An outage may have wrapped the numbers.
         wraps = max(0, round((elapsed / max(pace, 1) - gaps[0]) / SEQUENCE_NUMBERS))
         skipped = gaps[0] + wraps * SEQUENCE_NUMBERS
-        if gaps[0] > SMALL_GAP and math.isclose(
-            (skipped + 1) * pace, elapsed, rel_tol=_PACE_TOLERANCE
-        ):
+        outage = (skipped + 1) * pace
+        if gaps[0] > SMALL_GAP and math.isclose(outage, elapsed, rel_tol=_PACE_TOLERANCE):
             return latest, skipped
+        may_be_outage = outage / _PACE_DOUBT < elapsed < outage * _PACE_DOUBT
+        if may_be_outage and gaps[place] and not senders[place].is_interleaved:
+            place = 0
         if gaps[place] <= SMALL_GAP:
             senders.insert(0, sender := senders.pop(place))
             if place and not sender.is_interleaved:
