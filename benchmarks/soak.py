@@ -46,14 +46,15 @@ class Trouble(Block):
     """Passes vectors on, with a fault now and then. It logs the faults and the bursts.
 
     Attributes:
-        faults: each one's kind, first sample and end, counted at the input.
+        faults: each one's kind; its first sample and its end, counted at the input; and the
+            samples by which the last channel was late.
         starts: where each burst starts, by the transmitter's own tags.
     """
 
     def __init__(self, seed: int, samples_between: int, packets: int) -> None:
         port = [(np.complex64, (ANTENNAS,))]
         super().__init__("trouble", port, port, 1 << 16)
-        self.faults: list[tuple[str, int, int]] = []
+        self.faults: list[tuple[str, int, int, int]] = []
         self.starts, self._bursts = np.full(packets + 1, 1 << 62), 0
         self._rng, self._between = np.random.default_rng(seed), samples_between
         self._kind, self._left, self._scale, self._time = "", samples_between, 1.0, 0
@@ -107,7 +108,7 @@ class Trouble(Block):
             wave = qpsk if rng.random() < 0.5 else complex_normal(rng, self._left)
             level = 10 ** rng.uniform(-2, 1) if kind == "foreign bursts" else 0.5
             self._wave = np.outer(wave, complex_normal(rng, ANTENNAS) * level).astype(np.complex64)
-        self.faults.append((kind, self._time, self._time + self._left))
+        self.faults.append((kind, self._time, self._time + self._left, self._lag))
 
     def _stamp(self) -> None:
         seconds, samples = divmod(self._time, int(RATE))
@@ -121,12 +122,12 @@ class Trouble(Block):
     def touched(self, kinds: Sequence[str], margins: bool) -> np.ndarray:
         """Which packets lie near a fault of these kinds; or, without margins, wholly inside one."""
         marked = np.zeros(len(self.starts) - 1, bool)
-        for kind, first, end in self.faults:
+        for kind, first, end, lag in self.faults:
             if kind in kinds:
                 margin = FAULTS[kind][1] * margins
-                low = bisect.bisect(self.starts, first - margin) - margins
-                # A late channel still brings the packets from just before a gap's end.
-                last = end + margin if margins else end - len(self._past)
+                # A late channel brings earlier packets into a fault, and others out past its end.
+                low = bisect.bisect(self.starts, first - margin - lag * margins) - margins
+                last = end + margin if margins else end - lag
                 high = bisect.bisect(self.starts, last) - (not margins)
                 marked[max(low, 0) : max(high, 0)] = True
         return marked
@@ -171,8 +172,10 @@ def soaked(packets: int, seed: int = 0, samples_between: int = 100_000) -> dict[
         rng = np.random.default_rng(seed)
         for number in range(packets):
             if rng.random() < 0.01:
-                choice = pmt.from_long(int(rng.integers(len(ladder))))
-                transmitter.gateway._post(pmt.intern("select"), choice)
+                # So that the seed decides which packet is switched, and not the threads.
+                while transmitter.counters()["packets_sent"] < number:
+                    time.sleep(0.001)
+                transmitter.select(int(rng.integers(len(ladder))))
                 transmitter.set_fec(("none", "conv", "polar-3/4")[next(switches) % 3])
             if number % (packets // 10) == 0:
                 memory.append(resident_megabytes())
@@ -204,6 +207,8 @@ def _audited(checker: Checker, trouble: Trouble, counters: dict[str, int]) -> di
     heard = np.flatnonzero(arrived)
     lost = int(np.count_nonzero(~arrived[heard[0] : heard[-1]]))
     erased = trouble.touched(["overflow gaps"], False)
+    # The stream ends before a late channel has brought its last two frames.
+    strays = (~arrived & ~trouble.touched(list(FAULTS), True))[: len(arrived) - 2 * trouble.is_late]
     counts = {kind: sum(fault[0] == kind for fault in trouble.faults) for kind in FAULTS}
     assert not checker.wrong, checker.wrong
     # Behind a late channel, the last frames are complete only once the checker has stopped.
@@ -212,6 +217,7 @@ def _audited(checker: Checker, trouble: Trouble, counters: dict[str, int]) -> di
     )
     assert not (arrived & erased).any(), "a packet was delivered that a gap had erased"
     assert counters["sequence_restarts"] == 0, "an outage was taken for a restart"
+    assert counters["interleaved_senders"] == 0, "an outage was taken for another sender"
     assert counters["packets_missing"] <= lost, "more packets were counted than were lost"
     assert counters["packets_missing"] == lost or counters["unexplained_jumps"], (
         "a loss is uncounted"
@@ -225,7 +231,7 @@ def _audited(checker: Checker, trouble: Trouble, counters: dict[str, int]) -> di
         "counted as missing": counters["packets_missing"],
         "jumps reported as unexplained": counters["unexplained_jumps"],
         "erased whole by a gap": int(erased.sum()),
-        "lost with no fault near": int(np.sum(~arrived & ~trouble.touched(list(FAULTS), True))),
+        "lost with no fault near": int(strays.sum()),
         **counts,
     }
 
@@ -234,7 +240,8 @@ def soak() -> Rows:
     """Three antennas at 28 dB, with a fault every 100,000 samples on average."""
     yield "what", "count"
     packets = int(os.environ.get("MLNC_SOAK_PACKETS", 1_000_000))
-    yield from ((name, f"{count:,}") for name, count in soaked(packets).items())
+    report = soaked(packets, int(os.environ.get("MLNC_SOAK_SEED", 0)))
+    yield from ((name, f"{count:,}") for name, count in report.items())
 
 
 if __name__ == "__main__":

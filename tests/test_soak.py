@@ -6,8 +6,7 @@ def test_every_loss_is_counted_and_has_its_fault():
     assert 3000 < report["delivered"] < 3950
     assert report["counted as missing"] > report["erased whole by a gap"] > 10
     assert report["jumps reported as unexplained"] == 0
-    # A known limit, in docs/performance.md. Thread timing moves the switches, so runs differ.
-    assert report["lost with no fault near"] <= 3
+    assert report["lost with no fault near"] == 0
     assert min(report[kind] for kind in FAULTS) >= 5
     assert report["switches of constellation and code"] > 20
     # The flowgraph's buffers and each code's tables are first touched well after a tenth.
