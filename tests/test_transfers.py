@@ -189,3 +189,16 @@ def test_ranges_against_a_set(spans):
         ranges.add(start, start + length)
         held |= set(range(start, start + length))
     assert {n for gap in ranges.gaps(45) for n in range(*gap)} == set(range(45)) - held
+
+
+def test_a_sender_that_starts_again_with_another_packet_size(tmp_path):
+    large, small = sent(tmp_path, FILE, "--packet-size 100"), sent(tmp_path, FILE)
+    assert received(tmp_path, [share(large, 0, 0.6), share(small, 0.4, 1)])[0] == FILE
+
+
+def test_a_whole_file_after_parts_of_many_others(tmp_path):
+    parts = [share(sent(tmp_path, OTHER[n : n + 500]), 0, 0.5) for n in range(9)]
+    first, second = sent(tmp_path, FILE[:100]), sent(tmp_path, FILE[:900])
+    data, _, said = received(tmp_path, [*parts, first])
+    assert (data, "9 other files" in said) == (FILE[:100], True)
+    assert received(tmp_path, [first, *parts, second], 1)[0] == FILE[:100]

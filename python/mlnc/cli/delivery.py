@@ -26,6 +26,10 @@ def _precedes(earlier: int, later: int) -> bool:
     return 0 < (later - earlier) % SEQUENCE_NUMBERS <= SEQUENCE_NUMBERS // 2
 
 
+def _worth(file: Assembly) -> tuple[bool, int]:
+    return file.is_whole, sum(end - start for start, end in file.held)
+
+
 class _Unplaced:
     """Packets that no announcement has placed yet, kept on disk."""
 
@@ -68,9 +72,9 @@ class Delivery:
         self._output, self._folder, self._is_pipe = output, folder, is_pipe
         self._spools = contextlib.ExitStack()
         self._unplaced, self._joiner = _Unplaced(self._spool()), Joiner()
-        self._files: dict[tuple[bytes, int], Assembly] = {}
+        self._files: dict[bytes, Assembly] = {}
         self._current: Assembly | None = None
-        self._last_step, self._strays = -1, 0
+        self._last_step, self._strays, self._given_up = -1, 0, 0
         self._is_streaming, self._unreadable = False, ""
         self._digest, self.written = hashlib.sha256(), 0
 
@@ -130,7 +134,8 @@ class Delivery:
             lost = self._joiner.dropped
             return self._unreadable or f"{counted(lost, 'split PDU')} came in part." * bool(lost)
         if (whole := sum(file.is_whole for file in self._files.values())) > 1:
-            return f"{whole} different files came, and the output is the first."
+            or_more = " or more" * bool(self._given_up)
+            return f"{whole}{or_more} different files came, and the output is the first."
         if chosen.summary == (self.written, self._digest.digest()):
             return ""
         if chosen.is_whole:
@@ -148,7 +153,7 @@ class Delivery:
         )
 
     def notes(self) -> list[str]:
-        others = len(self._files) - 1
+        others = len(self._files) + self._given_up - 1
         return [
             *[f"Left out: parts of {counted(others, 'other file')}."] * (others > 0),
             *[f"Left out: {counted(self._strays, 'packet')} of no known file."]
@@ -161,11 +166,7 @@ class Delivery:
     def _chosen(self) -> Assembly | None:
         """The first whole file, or else the one of which most has come."""
         whole = next((file for file in self._files.values() if file.is_whole), None)
-        return whole or max(
-            self._files.values(),
-            key=lambda file: sum(end - start for start, end in file.held),
-            default=None,
-        )
+        return whole or max(self._files.values(), key=_worth, default=None)
 
     def _announce(self, content: bytes | None) -> None:
         try:
@@ -177,20 +178,28 @@ class Delivery:
             return
         if self._is_pipe and announcement.summary is None and not self._files:
             self._stream()
-        key = announcement.identity, announcement.packet_size
         # The packets just before an announcement are its sender's, and the others the last one's.
         for sequence, payload, is_last_run in self._unplaced.packets():
             if not (is_last_run and _precedes(sequence, announcement.sequence)):
                 self._add(sequence, payload)
-        if key not in self._files and len(self._files) < _MOST_FILES:
-            self._files[key] = Assembly(announcement, self._spool())
-        self._current, self._last_step = self._files.get(key), -1
-        if self._current:
-            self._current.follow(announcement)
+        if announcement.identity not in self._files:
+            self._make_room()
+            self._files[announcement.identity] = Assembly(announcement, self._spool())
+        self._current, self._last_step = self._files[announcement.identity], -1
+        self._current.follow(announcement)
         for sequence, payload, is_last_run in self._unplaced.packets():
             if is_last_run and _precedes(sequence, announcement.sequence):
                 self._add(sequence, payload)
         self._unplaced.clear()
+
+    def _make_room(self) -> None:
+        """Give up the file of which least has come, but not the one that would be written."""
+        if len(self._files) < _MOST_FILES:
+            return
+        chosen = self._chosen()
+        others = (key for key, file in self._files.items() if file is not chosen)
+        self._given_up += 1
+        self._files.pop(min(others, key=lambda key: _worth(self._files[key]))).close()
 
     def _place(self, sequence: int, payload: bytes) -> None:
         if self._is_streaming:

@@ -183,6 +183,9 @@ class Assembly:
             for place in range(start, end, _CHUNK):
                 write(self._spool.read(min(_CHUNK, end - place)))
 
+    def close(self) -> None:
+        self._spool.close()
+
     def _verify(self) -> None:
         if self.is_whole or not self.summary or not self._fresh.covers(0, self.summary.length):
             return
