@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import re
+import signal
 import struct
 import types
 
@@ -202,3 +203,16 @@ def test_a_whole_file_after_parts_of_many_others(tmp_path):
     data, _, said = received(tmp_path, [*parts, first])
     assert (data, "9 other files" in said) == (FILE[:100], True)
     assert received(tmp_path, [first, *parts, second], 1)[0] == FILE[:100]
+
+
+def test_an_interrupted_sender_leaves_the_older_file(tmp_path, monkeypatch):
+    def interrupted(*arguments):
+        frames = frames_of(*arguments)
+        yield from (next(frames) for _ in range(9))
+        signal.raise_signal(signal.SIGINT)
+
+    frames_of, older = transfer.frames_of, sent(tmp_path, OTHER)
+    monkeypatch.setattr(transfer, "frames_of", interrupted)
+    command("tx --constellation bench-4 --input in --output tx.cf32", 130)
+    np.testing.assert_array_equal(np.fromfile("tx.cf32", np.complex64), older)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["in", "tx.cf32"]

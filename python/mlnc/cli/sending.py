@@ -14,6 +14,7 @@ from ..link.formats import SEQUENCE_NUMBERS
 from ..link.known_packets import known_payload
 from ..link.transmitter import MIN_PADDING, Transmitter
 from ..progress import Advance
+from ..recordings.plain_files import is_stream
 from ..recordings.writer import Plan, writing
 from .common import interruption, say
 
@@ -81,12 +82,15 @@ def bursts_of_plan(sender: Sender, passes: int | None) -> Iterator[Burst]:
     )
 
 
-def write(plan: Plan, bursts: Iterable[Burst], sent: Sent) -> None:
+def write(plan: Plan, bursts: Iterable[Burst], sent: Sent, is_repeatable: bool) -> None:
+    """What can be made again is not kept in part, as it would replace an older file."""
     with interruption() as guard, writing(plan) as writer:
         for samples, lead, notes, load in guard.until_interrupted(bursts):
             writer.annotate(writer.length + lead, len(samples) - 2 * lead, **notes)
             writer.write(samples[None])
             sent.count(load)
+        if guard.interrupted and is_repeatable and not is_stream(plan.path):
+            raise KeyboardInterrupt
     sent.interrupted = guard.interrupted
 
 

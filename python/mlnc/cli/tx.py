@@ -20,6 +20,7 @@ from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
 from ..link.transmitter import PEAK, Transmitter
 from ..progress import Advance, ignore, progress
+from ..recordings.plain_files import is_stream
 from ..recordings.settings import Settings
 from ..recordings.writer import Plan
 from . import numbers, plan_job, radios, sending
@@ -177,8 +178,9 @@ def _send(
     if options["peak"] > 1 and not plan.sample_format.is_float:
         raise ValueError(f"--peak must be 1 or less for {plan.sample_format.name} samples")
     check_outputs(plan.files, [options["source"], options["plan"], Path(options["stored"] or "")])
+    is_repeatable = not (options["source"] and is_stream(options["source"]))
     with _progress(options["plan"] and total) as advance:
-        sending.write(plan, made, sent := sending.Sent(advance))
+        sending.write(plan, made, sent := sending.Sent(advance), is_repeatable)
     return sent
 
 
