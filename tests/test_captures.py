@@ -2,8 +2,10 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ import sigmf
 from gnuradio import mlnc
 from gnuradio.mlnc.files import check_outputs, data_output
 from gnuradio.mlnc.recordings.writer import Plan, capturing
-from test_recordings import SAMPLES, read, write_sigmf
+from test_recordings import SAMPLES, encoded, read, write_sigmf
 
 NAMES = ["r.sigmf-meta", "r.sigmf", "r.sigmf-collection", "r.npy", "r.cf32"]
 CAPTURE = """
@@ -136,3 +138,21 @@ def test_an_empty_result_leaves_the_old_output(tmp_path):
         "old": "kept",
         "new": "",
     }
+
+
+@pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGKILL])
+def test_all_that_a_pipe_gave_is_in_the_capture(number, tmp_path):
+    rx = "-m gnuradio.mlnc.cli rx - --constellation bench-4 --antennas 3 --record r.sigmf-meta"
+    raw, data, deadline = encoded(SAMPLES), tmp_path / "r.sigmf-data", time.monotonic() + 60
+    with subprocess.Popen(
+        [sys.executable, *rx.split()], bufsize=0, stdin=subprocess.PIPE, cwd=tmp_path
+    ) as process:
+        # The first part ends within a sample.
+        for part, stored in [(raw[:2405], 2400), (raw[2405:], len(raw))]:
+            process.stdin.write(part)
+            while not data.exists() or data.stat().st_size < stored:
+                assert time.monotonic() < deadline
+                time.sleep(0.02)
+        process.send_signal(number)
+        process.wait(60)
+    np.testing.assert_array_equal(read(data), SAMPLES)

@@ -13,7 +13,7 @@ from . import lanes, plain_files, sigmf_files
 from .formats import SampleFormat
 from .layout import LAYOUTS, is_sequential, sequential_tracks
 from .sigmf_metadata import START, Metadata, finite
-from .tracks import Track, warn
+from .tracks import Track, TrackReader, warn
 
 _SAMPLES_AT_ONCE = 1 << 18
 
@@ -97,6 +97,11 @@ class Recording:
         ahead = sorted((place for place in gaps if place > 0), reverse=True)
         step, position = max(1024, _SAMPLES_AT_ONCE // self.antennas), 0
         with contextlib.ExitStack() as stack:
+            # Several pipes must be read in step, and one need not wait for a whole piece.
+            if len(self._lanes) == 1 and (first := self._lanes[0].parts[0][1]).runs[0].size is None:
+                reader = TrackReader(first, stack.enter_context(first.open()))
+                yield from ((piece.copy(), 0) for piece in reader.arrivals(step))
+                return
             readers = [lanes.LaneReader(lane, stack) for lane in self._lanes]
             while True:
                 lost = gaps[ahead.pop()] if ahead and ahead[-1] == position else 0

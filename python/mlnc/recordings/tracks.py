@@ -3,7 +3,10 @@
 import collections
 import hashlib
 import logging
-from collections.abc import Callable
+import os
+import select
+import time
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,6 +23,8 @@ Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 # Decades between small and large values. Real signals span a few, and misread bytes dozens.
 _IMPLAUSIBLE_DECADES = 14
+# How long a pipe's samples wait for more. A signal or a kill loses those that are waiting.
+_PIPE_SECONDS = 0.05
 
 
 def warn(message: str) -> None:
@@ -96,10 +101,29 @@ class TrackReader:
                 track.warn_of_spare(spare)
             parts.append(raw[: len(raw) - spare])
             wanted -= len(parts[-1])
-        samples = track.sample_format.decode(b"".join(parts))
+        return self._decoded(b"".join(parts))
+
+    def arrivals(self, most: int) -> Iterator[np.ndarray]:
+        """A pipe's samples as they come, in pieces (channels, up to `most`)."""
+        pipe, item_size = self._stream.fileno(), self._track.item_size
+        held, wanted = bytearray(), most * item_size
+        while raw := os.read(pipe, wanted - len(held)):
+            held += raw
+            deadline = time.monotonic() + _PIPE_SECONDS
+            while raw and len(held) < wanted and (left := deadline - time.monotonic()) > 0:
+                if select.select([pipe], [], [], left)[0]:
+                    held += (raw := os.read(pipe, wanted - len(held)))
+            if whole := len(held) - len(held) % item_size:
+                yield self._decoded(bytes(held[:whole]))
+                del held[:whole]
+        if held:
+            self._track.warn_of_spare(len(held))
+
+    def _decoded(self, raw: bytes) -> np.ndarray:
+        samples = self._track.sample_format.decode(raw)
         if self._unchecked:
             self._check_range(samples)
-        return samples.reshape(-1, track.channels).T
+        return samples.reshape(-1, self._track.channels).T
 
     def _next_run(self) -> bool:
         while self._runs:
