@@ -260,3 +260,31 @@ def test_the_survey_finds_a_signal_beside_a_tone(rng, tmp_path):
     assert band.snr_db == pytest.approx(15, abs=1.5)
     gaussian(rng, 100_000).tofile(tmp_path / "r")
     assert survey.signals(mlnc.Recording(tmp_path / "r")) == []
+
+
+@pytest.mark.parametrize("stated", [4000, 0x7FFFF000])
+@pytest.mark.parametrize("name", ["cu8", "ci16"])
+def test_a_wav_size_that_was_not_brought_up_to_date(name, stated, tmp_path, caplog):
+    raw = encoded(SAMPLES[:1], name)
+    with wave.open(str(path := tmp_path / "r.wav"), "wb") as file:
+        file.setparams((2, len(raw) // 6000, 48000, 0, "NONE", ""))
+        file.writeframes(raw)
+    path.write_bytes(path.read_bytes()[:40] + struct.pack("<I", stated) + raw)
+    np.testing.assert_array_equal(read(path), SAMPLES[:1])
+    assert not caplog.text
+
+
+def write_with_detached_headers(path, samples):
+    top, source = gr.top_block(), blocks.vector_source_c(samples)
+    sink = blocks.file_meta_sink(
+        8, str(path), 1e6, 1, blocks.GR_FILE_FLOAT, True, 700, pmt.make_dict(), True
+    )
+    top.connect(source, sink)
+    run(top)
+    sink.close()
+
+
+def test_detached_headers_that_end_before_the_samples(tmp_path):
+    write_with_detached_headers(tmp_path / "r", SAMPLES[0])
+    os.truncate(tmp_path / "r.hdr", (tmp_path / "r.hdr").stat().st_size // 2)
+    np.testing.assert_array_equal(read(tmp_path / "r"), SAMPLES[:1])

@@ -86,6 +86,9 @@ def _segments(headers: Path, data: Path) -> list[tuple[bytes, Run]]:
         raise ValueError("its File Meta Sink header is cut off")
     if data_place != size:
         warn(f"{data} has {size:,} bytes, and its headers describe {data_place:,}; one is cut off")
+    if data_place < size and not is_inline:
+        header, run = segments[-1]
+        segments[-1] = header, Run(run.offset, size - run.offset)
     return segments
 
 

@@ -7,12 +7,14 @@ samples or RF64, and refuse the sizes that a killed recorder leaves.
 import re
 import struct
 from pathlib import Path
+from typing import IO
 
 from .formats import SampleFormat
 from .tracks import Run, Track, opener, warn
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_UNKNOWN_SIZES = (0, 0xFFFFFFFF)
+# What killed recorders leave, and what those that write into a pipe put.
+_UNKNOWN_SIZES = (0, 0x7FFFF000, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF)
 _MOST_CHUNKS = 256
 # In the auxi chunk, two times of 16 bytes come before the centre frequency.
 _AUXI_FREQUENCY = struct.Struct("<32xI")
@@ -63,8 +65,9 @@ def _chunks(path: Path) -> tuple[dict[bytes, bytes], Run | None]:
             if name == b"data" and samples is None:
                 if size == 0xFFFFFFFF and b"ds64" in chunks:
                     size = int.from_bytes(chunks[b"ds64"][8:16], "little")
-                # A killed recorder leaves no size, and past 4 GiB some let it wrap.
-                if size in _UNKNOWN_SIZES or end - place - size >= 1 << 32:
+                # A killed recorder leaves no size or an old one, and past 4 GiB some let it wrap.
+                is_unknown = size in _UNKNOWN_SIZES and not 0 < size <= end - place
+                if is_unknown or _samples_go_on(stream, place + size, end):
                     size = end - place
                 if size > end - place:
                     warn(f"{path} is cut off: it holds {end - place:,} of its {size:,} bytes")
@@ -75,6 +78,16 @@ def _chunks(path: Path) -> tuple[dict[bytes, bytes], Run | None]:
                 chunks[name] = stream.read(min(size, 4096))
             place += size + size % 2
     return chunks, samples
+
+
+def _samples_go_on(stream: IO[bytes], place: int, end: int) -> bool:
+    """Whether what lies from this place on is no chunk."""
+    if end - place < 8:
+        return False
+    stream.seek(place)
+    name, size = struct.unpack("<4sI", stream.read(8))
+    is_chunk = re.fullmatch(rb"[\w ]{4}", name) and size <= end - place
+    return not is_chunk or end - place >= 1 << 32
 
 
 def _frequency(auxi: bytes, name: str) -> float | None:
