@@ -1,6 +1,7 @@
 """Recordings as other programs write them."""
 
 import gzip
+import hashlib
 import io
 import json
 import os
@@ -12,7 +13,8 @@ import wave
 import numpy as np
 import pmt
 import pytest
-from air import bursts, over_the_air, payloads
+from air import LEVELS, bursts, over_the_air, payloads
+from commands import command
 from gnuradio import blocks, gr, mlnc
 from gnuradio.mlnc.recordings import archives, json_stream, survey
 from hypothesis import given
@@ -288,3 +290,27 @@ def test_detached_headers_that_end_before_the_samples(tmp_path):
     write_with_detached_headers(tmp_path / "r", SAMPLES[0])
     os.truncate(tmp_path / "r.hdr", (tmp_path / "r.hdr").stat().st_size // 2)
     np.testing.assert_array_equal(read(tmp_path / "r"), SAMPLES[:1])
+
+
+def rx(folder, arguments, status):
+    LEVELS.save(folder / "c.json")
+    return command(f"rx --constellation {folder}/c.json --output {folder}/out {arguments}", status)
+
+
+@pytest.mark.parametrize("name", ["r.npy", "r.wav", "r", "r.sigmf-data"])
+def test_a_recording_that_is_cut_between_frames_is_no_success(name, rng, tmp_path):
+    path, samples = tmp_path / name, np.concatenate(bursts([rng.bytes(48)] * 4))
+    if name == "r.npy":
+        np.save(path, samples)
+    elif name == "r.wav":
+        scipy_io.wavfile.write(path, 10**6, samples.view("f4").reshape(-1, 2))
+    elif name == "r":
+        write_with_detached_headers(path, samples)
+    else:
+        fields = {"core:sha512": hashlib.sha512(samples).hexdigest()}
+        note = {"core:sample_start": 0, "core:sample_count": len(samples) + 1}
+        write_sigmf(path, samples[None].astype(complex), fields=fields, annotations=[note])
+    rx(tmp_path, path, 0)
+    os.truncate(path, path.stat().st_size - samples.nbytes // 2)
+    assert "the end of the output may be missing" in rx(tmp_path, path, 1)
+    assert (tmp_path / "out").stat().st_size == 96

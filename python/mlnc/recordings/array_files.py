@@ -32,7 +32,8 @@ def npy_tracks(path: Path) -> list[Track]:
 
     def track(name: str, channels: int, offset: int, size: int) -> Track:
         runs = [Run(start + offset, max(0, min(size, held - offset)))]
-        return Track(name, opener(path), sample_format, channels, runs, files=[path])
+        is_cut = held - offset < size
+        return Track(name, opener(path), sample_format, channels, runs, files=[path], is_cut=is_cut)
 
     if 0 < columns < rows or rows == 0:
         return [track(str(path), max(columns, 1), 0, rows * row_size)]

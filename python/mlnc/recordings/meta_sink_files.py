@@ -33,7 +33,7 @@ def files_of(path: Path, start: bytes) -> tuple[Path, Path] | None:
 def track_of(headers: Path, data: Path, sample_format: SampleFormat | None) -> Track:
     if not data.is_file():
         raise ValueError(f"it is a detached header, and its file of samples {data.name} is missing")
-    segments = _segments(headers, data)
+    segments, is_cut = _segments(headers, data)
     last = segments[-1][0]
     # A serialised `true` is the byte 0.
     is_complex = last.partition(b"cplx")[2].startswith(b"\0")
@@ -42,7 +42,7 @@ def track_of(headers: Path, data: Path, sample_format: SampleFormat | None) -> T
     channels = max(1, _field(last, b"size", ">i")[0] // sample_format.size)
     rate = checks.sample_rate(_field(last, b"rx_rate", ">d")[0])
     runs = [run for _, run in segments]
-    track = Track(str(data), opener(data), sample_format, channels, runs, rate)
+    track = Track(str(data), opener(data), sample_format, channels, runs, rate, is_cut=is_cut)
     track.files = [data, headers]
     # Byte 4 marks a double.
     if b"rx_freq\x04" in last:
@@ -63,8 +63,8 @@ def _is_header(start: bytes) -> bool:
     return b"rx_rate" in start and b"strt" in start
 
 
-def _segments(headers: Path, data: Path) -> list[tuple[bytes, Run]]:
-    """Each header, and the samples that it describes."""
+def _segments(headers: Path, data: Path) -> tuple[list[tuple[bytes, Run]], bool]:
+    """Each header with the samples that it describes, and whether some of those are missing."""
     segments, is_inline = [], headers == data
     header_place, data_place, size = 0, 0, data.stat().st_size
     with headers.open("rb") as stream:
@@ -89,7 +89,7 @@ def _segments(headers: Path, data: Path) -> list[tuple[bytes, Run]]:
     if data_place < size and not is_inline:
         header, run = segments[-1]
         segments[-1] = header, Run(run.offset, size - run.offset)
-    return segments
+    return segments, data_place > size
 
 
 def _field(header: bytes, key: bytes, layout: str) -> tuple[Any, ...]:

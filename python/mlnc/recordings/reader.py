@@ -91,6 +91,11 @@ class Recording:
                 merged.has_more_annotations |= each.has_more_annotations
         return merged
 
+    @property
+    def is_cut(self) -> bool:
+        """After `pieces`: whether the headers show that every channel has lost its end."""
+        return all(lane.parts[-1][1].is_cut for lane in self._lanes)
+
     def pieces(self) -> Iterator[tuple[np.ndarray, int]]:
         """Samples (antennas, n), each with the number of samples that were lost just before it."""
         gaps = {place: lost for lane in self._lanes for place, lost in lane.gaps.items()}

@@ -125,6 +125,8 @@ def _track(
     if captures and GLOBAL_INDEX in captures[0]:
         track.global_index = count(captures[0], GLOBAL_INDEX) - captures[0][START]
     if metadata.reach - offset > track.length:
+        # Annotations may only be careless. The checksum decides, once the samples are read.
+        track.is_cut = bool(track.sha512)
         warn(
             f"{data} is cut off: it has {track.length:,} samples, and annotations up to "
             f"{metadata.reach:,}"

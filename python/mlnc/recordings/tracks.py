@@ -63,6 +63,8 @@ class Track:
     # Its first sample's place in a recording that is split over files, and in the radio's stream.
     offset: int | None = None
     global_index: int | None = None
+    # Its header counts more samples than it has.
+    is_cut: bool = False
 
     def __post_init__(self) -> None:
         self.item_size = self.channels * self.sample_format.size
@@ -135,6 +137,8 @@ class TrackReader:
                 return True
         if self._digest and self._digest.hexdigest() != self._track.sha512:
             warn(f"{self._track.name} does not match its checksum: it was cut off or changed")
+        elif self._digest:
+            self._track.is_cut = False
         self._digest = None
         return False
 

@@ -40,21 +40,25 @@ def track_of(path: Path, sample_format: SampleFormat | None) -> Track:
             f"it is a WAV file with {channels} audio channel{'s' * (channels != 1)}, and the link "
             "needs I and Q; record the baseband, and not the demodulated audio"
         )
+    size, held = samples.size or 0, path.stat().st_size - samples.offset
+    if size > held:
+        warn(f"{path} is cut off: it holds {held:,} of its {size:,} bytes")
     kind = "f" if code == _FLOAT else "u" if bits == 8 else "i"
     return Track(
         str(path),
         opener(path),
         sample_format or SampleFormat(f"c{kind}{bits}"),
         channels // 2,
-        [samples],
+        [Run(samples.offset, min(size, held))],
         rate or None,
         _frequency(chunks.get(b"auxi", b""), path.name),
         files=[path],
+        is_cut=size > held,
     )
 
 
 def _chunks(path: Path) -> tuple[dict[bytes, bytes], Run | None]:
-    """The start of each chunk but the samples', and where those lie."""
+    """The start of each chunk but the samples', and where the header says that those lie."""
     chunks: dict[bytes, bytes] = {}
     samples, place, end = None, 12, path.stat().st_size
     with path.open("rb") as stream:
@@ -69,9 +73,7 @@ def _chunks(path: Path) -> tuple[dict[bytes, bytes], Run | None]:
                 is_unknown = size in _UNKNOWN_SIZES and not 0 < size <= end - place
                 if is_unknown or _samples_go_on(stream, place + size, end):
                     size = end - place
-                if size > end - place:
-                    warn(f"{path} is cut off: it holds {end - place:,} of its {size:,} bytes")
-                samples = Run(place, min(size, end - place))
+                samples = Run(place, size)
             elif name in chunks or not name.isascii():
                 break
             else:
