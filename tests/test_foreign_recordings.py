@@ -314,3 +314,12 @@ def test_a_recording_that_is_cut_between_frames_is_no_success(name, rng, tmp_pat
     os.truncate(path, path.stat().st_size - samples.nbytes // 2)
     assert "the end of the output may be missing" in rx(tmp_path, path, 1)
     assert (tmp_path / "out").stat().st_size == 96
+
+
+@pytest.mark.parametrize("name", ["core:offset", "core:global_index"])
+@pytest.mark.parametrize("section", ["global", "captures"])
+def test_a_part_with_its_index_in_either_section_follows_one_with_none(name, section, tmp_path):
+    index = {"fields": {name: 700}} if section == "global" else {"captures": [{name: 700}]}
+    second = write_sigmf(tmp_path / "b", SAMPLES[:, 700:], **index)
+    first = write_sigmf(tmp_path / "a", SAMPLES[:, :700])
+    np.testing.assert_array_equal(read([second, first]), SAMPLES)

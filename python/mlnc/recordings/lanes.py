@@ -40,7 +40,7 @@ class Lane:
 def arranged(tracks: list[Track], antennas: int | None) -> list[Lane]:
     """Tracks that overlap in the radio's stream are antennas, and the others follow on."""
     starts = [0] * len(tracks)
-    for places in ([t.offset for t in tracks], [t.global_index for t in tracks]):
+    for places in ([t.offset for t in tracks], _global_indices(tracks)):
         if None not in places and len(set(places)) > 1:
             starts = [place or 0 for place in places]
     starts = [start - min(starts) for start in starts] if any(starts) else starts
@@ -63,6 +63,16 @@ def arranged(tracks: list[Track], antennas: int | None) -> list[Lane]:
             lane.append(track, 0)
     order = {id(track): place for place, track in enumerate(tracks)}
     return sorted(lanes, key=lambda lane: order[id(lane.parts[0][1])])
+
+
+def _global_indices(tracks: list[Track]) -> list[int | None]:
+    """A first part may leave out its index of 0. It is known by a part that starts at its end."""
+    indices = [track.global_index for track in tracks]
+    stated = set(indices)
+    return [
+        0 if index is None and track.metadata and track.length in stated else index
+        for index, track in zip(indices, tracks, strict=True)
+    ]
 
 
 class LaneReader:

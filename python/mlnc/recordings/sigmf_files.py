@@ -100,7 +100,9 @@ def _track(
         raise ValueError(f"its data file {data.name} is missing; put it beside the metadata")
     rate = fields.get("core:sample_rate") or metadata.first("core:sample_rate")
     rate = checks.sample_rate(rate) if rate else None
-    offset = count(fields, "core:offset")
+    offset = count(
+        fields if "core:offset" in fields or not captures else captures[0], "core:offset"
+    )
     # Some writers count captures from the file's start, and not from core:offset.
     first = offset * (bool(captures) and count(captures[0], START) >= offset)
     for entry in captures + metadata.annotations:
@@ -124,6 +126,8 @@ def _track(
     track.offset = offset
     if captures and GLOBAL_INDEX in captures[0]:
         track.global_index = count(captures[0], GLOBAL_INDEX) - captures[0][START]
+    elif GLOBAL_INDEX in fields:
+        track.global_index = count(fields, GLOBAL_INDEX)
     if metadata.reach - offset > track.length:
         # Annotations may only be careless. The checksum decides, once the samples are read.
         track.is_cut = bool(track.sha512)
