@@ -10,6 +10,7 @@ import time
 import numpy as np
 import pytest
 import sigmf
+from commands import command
 from gnuradio import mlnc
 from gnuradio.mlnc.files import check_outputs, data_output
 from gnuradio.mlnc.recordings.writer import Plan, capturing
@@ -156,3 +157,15 @@ def test_all_that_a_pipe_gave_is_in_the_capture(number, tmp_path):
         process.send_signal(number)
         process.wait(60)
     np.testing.assert_array_equal(read(data), SAMPLES)
+
+
+def test_a_copy_keeps_loose_annotations_and_takes_the_given_frequency(tmp_path):
+    notes = [{"core:sample_start": 7.0, "core:sample_count": "4"}, {"sample_start": "9"}]
+    notes += [{"core:sample_start": 11, "core:sample_count": None}]
+    captures = [{"core:sample_start": n, "core:frequency": 9e8 + n} for n in (0, 50)]
+    path, copy = write_sigmf(tmp_path / "r", captures=captures, annotations=notes), tmp_path / "c"
+    command(f"rx {path} --constellation bench-4 --freq 2.4G --record {copy}.sigmf-meta", 1)
+    theirs = sigmf.fromfile(f"{copy}.sigmf-meta")
+    theirs.validate()
+    assert [list(each.values()) for each in theirs.get_annotations()] == [[7, 4], [9], [11]]
+    assert [each["core:frequency"] for each in theirs.get_captures()] == [2.4e9, 9e8 + 50]

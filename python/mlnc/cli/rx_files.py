@@ -8,6 +8,7 @@ from typing import Any
 
 from ..files import data_output
 from ..recordings.settings import Settings
+from ..recordings.sigmf_metadata import Metadata
 from ..recordings.writer import Plan
 from .delivery import Delivery
 from .sources import Source
@@ -30,8 +31,19 @@ def record_plan(
         settings=settings,
         sample_rate=source.rate,
         frequency=source.frequency,
-        **({"description": source.recording.description} if source.recording else {}),
+        description=_description(source),
     )
+
+
+def _description(source: Source) -> Metadata | None:
+    """The recording's metadata, with --freq in place of the frequency that it starts at."""
+    if not source.recording:
+        return None
+    description, stated = source.recording.description, source.recording.frequency
+    for capture in description.captures:
+        if stated is not None and capture.get("core:frequency") == stated:
+            capture["core:frequency"] = source.frequency
+    return description
 
 
 @contextlib.contextmanager

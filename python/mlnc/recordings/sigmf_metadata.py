@@ -64,6 +64,9 @@ class Metadata:
         )
 
     def _note(self, entry: dict[str, Any]) -> None:
+        if not (isinstance(entry.get(START), int) and isinstance(entry.get(COUNT, 0), int)):
+            entry = _tidied(entry)
+            entry |= {k: int(entry[k]) for k in (START, COUNT) if isinstance(entry.get(k), float)}
         start, length = entry.get(START), entry.get(COUNT, 0)
         if not (isinstance(start, int) and isinstance(length, int)):
             return
