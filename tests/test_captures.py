@@ -169,3 +169,26 @@ def test_a_copy_keeps_loose_annotations_and_takes_the_given_frequency(tmp_path):
     theirs.validate()
     assert [list(each.values()) for each in theirs.get_annotations()] == [[7, 4], [9], [11]]
     assert [each["core:frequency"] for each in theirs.get_captures()] == [2.4e9, 9e8 + 50]
+
+
+@pytest.mark.parametrize(
+    ("name", "scales", "is_said"),
+    [
+        ("r.ci16", [1e-6], True),
+        ("r.cu8", [0.02, 0], True),
+        ("r.ci8", [0.02, 1], False),
+        ("r.ci16", [0], False),
+        ("r.cf32", [1e-9], False),
+    ],
+)
+def test_rounding_that_spoils_a_capture_is_said(name, scales, is_said, tmp_path, caplog):
+    with capturing(Plan.checked(tmp_path / name, 3)) as writer:
+        for scale in scales:
+            writer.write(scale * SAMPLES)
+    assert ("spoilt by rounding" in caplog.text) == is_said
+
+
+def test_a_radios_faint_noise_is_not_spoilt(tmp_path, caplog):
+    with capturing(Plan.checked(tmp_path / "r.ci16", 3)) as writer:
+        writer.write(np.round(5 * SAMPLES) / 32767)
+    assert not caplog.text

@@ -73,6 +73,11 @@ class SampleFormat:
             return 0
         return int(np.count_nonzero((np.abs(samples.real) > 1) | (np.abs(samples.imag) > 1)))
 
+    @property
+    def step(self) -> float:
+        """Between two neighbouring values of I or Q; 0 for floats."""
+        return 0.0 if self.is_float else 1 / self._full_scale
+
     def encode(self, samples: np.ndarray) -> bytes:
         parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
         if not self.is_float:

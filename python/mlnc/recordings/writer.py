@@ -37,6 +37,8 @@ _SINKS: dict[str, type[sinks.RawSink]] = {
 }
 # Changed metadata is stored again at once, unless that would take over this share of the time.
 _DESCRIBING_SHARE = 0.02
+# Under a peak of this many steps, a signal 6 dB below its peak is within 26 dB of the rounding.
+_FEWEST_STEPS = 16
 # Raw samples under these names would mislead whatever opens them.
 _OTHER_FORMATS = (".wav", ".mat", ".h5", ".hdf5", ".npz", ".csv", ".txt", ".json", ".gz", ".zip")
 
@@ -98,7 +100,7 @@ class Writer:
         self._sample_rate = plan.sample_rate
         self._is_described, self._next_description = False, 0.0
         self.length = self.clipped = 0
-        self._peak = 0.0
+        self._peak, self._is_rounded = 0.0, False
         self.begin_capture(0, plan.frequency)
         if plan.description and plan.description.has_more_annotations and self._is_sigmf:
             warn(f"only the source's first {MAX_KEPT_ANNOTATIONS:,} annotations are copied")
@@ -118,6 +120,7 @@ class Writer:
             return
         sink, sample_format = self._opened(), self._plan.sample_format
         self._watch_for_clipping(samples)
+        self._watch_for_rounding(samples)
         raw, before = sample_format.encode(samples.T), sink.size
         try:
             sink.append(raw)
@@ -156,6 +159,12 @@ class Writer:
                 f"{self.clipped:,} samples were clipped in {self._plan.path.name}; the largest "
                 f"was {self._peak:.3g} times full scale"
             )
+        if self._is_rounded and self._is_faint:
+            warn(
+                f"{self._plan.path.name} is spoilt by rounding: its largest sample is "
+                f"{self._peak / self._plan.sample_format.step:.2g} steps of "
+                f"{self._plan.sample_format.name}; write it as cf32, or raise the level"
+            )
         while is_whole and self._set_aside:
             self._set_aside.pop().unlink(missing_ok=True)
 
@@ -192,6 +201,19 @@ class Writer:
             **({"core:sample_rate": rate} if rate else {}),
             **(plan.settings.as_fields(rate) if plan.settings and self._is_sigmf else {}),
         }
+
+    @property
+    def _is_faint(self) -> bool:
+        return self._peak < _FEWEST_STEPS * self._plan.sample_format.step
+
+    def _watch_for_rounding(self, samples: np.ndarray) -> None:
+        """Faint samples lose nothing if they were whole numbers before, as a radio's are."""
+        if self._is_faint:
+            parts, step = np.nan_to_num([samples.real, samples.imag]), self._plan.sample_format.step
+            self._peak = max(self._peak, float(np.abs(parts).max()))
+            if self._is_faint and not self._is_rounded:
+                steps = parts / step
+                self._is_rounded = bool(np.any(np.abs(steps - steps.round()) > np.abs(steps) / 100))
 
     def _watch_for_clipping(self, samples: np.ndarray) -> None:
         if not (clipped := self._plan.sample_format.count_clipped(samples)):
