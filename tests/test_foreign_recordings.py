@@ -323,3 +323,14 @@ def test_a_part_with_its_index_in_either_section_follows_one_with_none(name, sec
     second = write_sigmf(tmp_path / "b", SAMPLES[:, 700:], **index)
     first = write_sigmf(tmp_path / "a", SAMPLES[:, :700])
     np.testing.assert_array_equal(read([second, first]), SAMPLES)
+
+
+def test_the_survey_finds_a_brief_burst_and_nothing_in_noise(rng, tmp_path):
+    sent = np.concatenate(bursts(payloads(rng, 2), sps=16))
+    samples = 0.05 * gaussian(rng, 4_000_000).astype("c8")
+    samples.tofile(tmp_path / "r")
+    assert not survey.signals(mlnc.Recording(tmp_path / "r"))
+    samples[10**6 : 10**6 + len(sent)] += 0.3 * sent * np.exp(0.4j * np.pi * np.arange(len(sent)))
+    samples.tofile(tmp_path / "r")
+    (band,) = survey.signals(mlnc.Recording(tmp_path / "r"))
+    assert (band.centre, band.width) == pytest.approx((0.2, 1 / 16), abs=0.01)

@@ -14,6 +14,8 @@ _MOST_PIECES = 256
 # A band is at least 3 dB above the floor. Without noise, the floor is the pulse's side lobes.
 _LEAST_RISE, _DEEPEST_FLOOR = 2.0, 1e-3
 _TONE_BINS = 5
+# With the smoothing over bins, noise then stays under half of the least rise.
+_SPECTRA_IN_MOMENT = 16
 # Frames of one length, back to back, share a preamble that is at most a fifth of their energy.
 _STACKED_COHERENCE = 0.25
 _MOST_STACKED = 16
@@ -33,14 +35,24 @@ class Band(NamedTuple):
 def signals(recording: Recording) -> list[Band]:
     """The bands in the first 64 Mi samples, strongest first, by Welch's method. Tones are left out.
 
-    A pipe cannot be read again, and has none.
+    If the mean shows none, the strongest moment may show a burst's. A pipe cannot be read again,
+    and has none.
     """
-    density, window = np.zeros(_BINS), np.hanning(_BINS).astype(np.float32)
+    density, strongest = np.zeros(_BINS), np.zeros(_BINS)
+    window = np.hanning(_BINS).astype(np.float32)
     for piece, _ in itertools.islice(recording.pieces(), _MOST_PIECES * bool(recording.length)):
         rows = piece[:, : piece.shape[1] // _BINS * _BINS].reshape(-1, _BINS)
         with np.errstate(all="ignore"):
             spectra = np.abs(np.fft.fft(rows * window)) ** 2
-        density += spectra[np.isfinite(spectra).all(axis=1)].sum(axis=0)
+        spectra = spectra[np.isfinite(spectra).all(axis=1)]
+        density += spectra.sum(axis=0)
+        whole = len(spectra) - len(spectra) % _SPECTRA_IN_MOMENT
+        moments = spectra[:whole].reshape(-1, _SPECTRA_IN_MOMENT, _BINS).sum(axis=1)
+        strongest = max([strongest, *moments], key=np.sum)
+    return _bands(density) or _bands(strongest)
+
+
+def _bands(density: np.ndarray) -> list[Band]:
     density = ndimage.median_filter(np.fft.fftshift(density), 2 * _TONE_BINS - 1, mode="wrap")
     density = ndimage.uniform_filter1d(density, _TONE_BINS, mode="wrap")
     # The band's edges are left out of the floor, as a radio's filter falls off there.
