@@ -334,3 +334,22 @@ def test_the_survey_finds_a_brief_burst_and_nothing_in_noise(rng, tmp_path):
     samples.tofile(tmp_path / "r")
     (band,) = survey.signals(mlnc.Recording(tmp_path / "r"))
     assert (band.centre, band.width) == pytest.approx((0.2, 1 / 16), abs=0.01)
+
+
+def test_stacked_channels_that_are_not_coherent_name_the_flag(rng, tmp_path):
+    heard = over_the_air(rng, np.concatenate(bursts(sent := payloads(rng, 6))), 2, 25)
+    np.array([heard[0], 1e-3 * gaussian(rng, heard.shape[1])], "c8").tofile(path := tmp_path / "r")
+    assert "give --layout sequential" in rx(tmp_path, f"{path} --antennas 2", 1)
+    rx(tmp_path, f"{path} --antennas 2 --layout sequential", 0)
+    assert (tmp_path / "out").read_bytes() == b"".join(sent)
+
+
+def test_stacked_channels_without_their_number_name_the_flag(rng, tmp_path):
+    path = tmp_path / "r.cf32"
+    command(f"tx --constellation bench-4 --test --packets 6 --output {path}")
+    heard = over_the_air(rng, np.fromfile(path, "c8"), 2, 30)
+    heard.tofile(path)
+    assert "give --antennas 2" in command(f"rx --constellation bench-4 --test {path}")
+    np.array([heard[0], np.roll(heard[1], 8)]).tofile(path)
+    said = command(f"rx --constellation bench-4 {path} --output {tmp_path}/out", 1)
+    assert "give --antennas and --layout sequential" in said

@@ -95,10 +95,11 @@ class PacketJob:
         if stats["transfer"] or not has_output or self._settings.test:
             return ""
         if stats["interleaved_senders"]:
-            return "There are several senders, so the output mixes their packets."
+            several = "There are several senders, so the output mixes their packets."
+            return f"{several} {self._source.stacking(is_repeated=True)}".strip()
         if stats["sequence_restarts"]:
             again = "The sequence numbers start again, so the output joins several runs."
-            return f"{again} {self._source.stacking()}".strip()
+            return f"{again} {self._source.stacking(is_repeated=True)}".strip()
         if first := stats["first_sequence"]:
             return f"The first good packet is number {first}, so the start is missing."
         if self._source.recording and self._source.recording.is_cut:

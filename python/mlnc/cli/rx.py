@@ -167,7 +167,10 @@ def _receive_packets(source: Source, settings: Settings, options: dict[str, Any]
     lines = summary(stats) | levels.lines(stats)
     advice = job.advice(output is not None)
     lines |= _fate(stats, delivery, output, advice)
-    said = ["Interrupted." * interrupted, aligned(lines), *delivery.notes(), source.fault, advice]
+    # Counts of test packets, for one, would be of each channel alone.
+    is_doubtful = stats["sequence_restarts"] and not (advice or stats["transfer"])
+    notes = [*delivery.notes(), source.fault, source.stacking() if is_doubtful else advice]
+    said = ["Interrupted." * interrupted, aligned(lines), *notes]
     say("\n".join(filter(None, said)))
     if stats["transfer"]:
         return int(bool(advice))

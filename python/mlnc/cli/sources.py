@@ -68,10 +68,16 @@ class Source:
     def why_no_frame(self) -> str:
         raise NotImplementedError
 
-    def stacking(self) -> str:
-        """Advice, if one raw file seems to hold several channels one after another."""
+    def stacking(self, is_repeated: bool = False) -> str:
+        """Advice, if one raw file seems to hold several channels one after another.
+
+        Args:
+            is_repeated: the packets came again, so it may even if its parts are not coherent.
+        """
         if count := self.recording and survey.stacked_antennas(self.recording):
             return f"The file seems to hold {count} channels in turn; give --antennas {count}."
+        if is_repeated and self.recording and len(self.recording.raw_tracks) == 1:
+            return "If the file holds channels in turn, give --antennas and --layout sequential."
         return ""
 
     def levels(self, recent: bool = False) -> dict[str, Any]:
@@ -97,9 +103,13 @@ class FileSource(Source):
 
     def why_no_frame(self) -> str:
         held = f" The recording holds {self.heard()}." if self.recording.length else ""
+        is_shared = self.antennas > 1 and [t.channels for t in self.recording.raw_tracks] == [
+            self.antennas
+        ]
+        order = " If they lie one after another in the file, give --layout sequential." * is_shared
         return (
             f"No frame was found at {self.sps:g} samples per symbol.{held} Check --sps, the sample "
-            "format (--format), and the number of channels (--antennas)."
+            f"format (--format), and the number of channels (--antennas).{order}"
         )
 
 

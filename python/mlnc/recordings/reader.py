@@ -76,7 +76,8 @@ class Recording:
         if shortest.length < self.length:
             warn(
                 f"the files have unequal lengths: {shortest.parts[-1][1].name} ends at "
-                f"{shortest.length:,} of {self.length:,} samples, and is filled with zeros"
+                f"{shortest.length:,} of {self.length:,} samples, and is filled with zeros. They "
+                "are read as antennas, so join the parts of one recording first"
             )
 
     @property
