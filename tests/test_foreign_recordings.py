@@ -68,9 +68,12 @@ def test_wav_with_an_auxi_chunk(ending, tmp_path):
     assert mlnc.Recording(path).frequency == 433.92e6
 
 
-def test_a_gqrx_name(tmp_path):
-    path = tmp_path / "gqrx_20260101_120000_868300000_1800000_fc.raw"
+@pytest.mark.parametrize("suffix", [".raw", ".wav"])
+def test_a_gqrx_name(suffix, tmp_path):
+    path = tmp_path / f"gqrx_20260101_120000_868300000_1800000_fc{suffix}"
     path.write_bytes(encoded(SAMPLES[:1]))
+    if suffix == ".wav":
+        scipy_io.wavfile.write(path, 1_800_000, PAIRS[0])
     assert (mlnc.Recording(path).frequency, mlnc.Recording(path).sample_rate) == (868.3e6, 1.8e6)
 
 

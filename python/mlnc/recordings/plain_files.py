@@ -25,7 +25,7 @@ def described_tracks(source: Path, sample_format: SampleFormat | None) -> list[T
     if arrays.is_array_file(start) or (suffix == ".mat" and not sample_format):
         return [array_files.variable_track(source)]
     if wav_files.is_wav(start):
-        return [wav_files.track_of(path, sample_format)]
+        return [_named(wav_files.track_of(path, sample_format), path)]
     if files := meta_sink_files.files_of(path, start):
         return [meta_sink_files.track_of(*files, sample_format)]
     if start.startswith(b"\x1f\x8b\x08") and not sample_format:
@@ -37,12 +37,17 @@ def described_tracks(source: Path, sample_format: SampleFormat | None) -> list[T
 
 
 def raw_track(path: Path, sample_format: SampleFormat | None, channels: int) -> Track:
-    """Interleaved channels. gqrx puts the frequency and the sample rate in the name."""
+    """Interleaved channels."""
     runs = [Run(0, None if is_stream(path) else path.stat().st_size)]
     sample_format = sample_format or SampleFormat.of_file(path)
-    track = Track(str(path), opener(path), sample_format, channels, runs, files=[path])
+    return _named(Track(str(path), opener(path), sample_format, channels, runs, files=[path]), path)
+
+
+def _named(track: Track, path: Path) -> Track:
+    """gqrx puts the frequency and the sample rate in the name."""
     if match := _GQRX_NAME.search(path.name):
-        track.frequency, track.sample_rate = float(match[1]), float(match[2])
+        track.frequency = track.frequency or float(match[1])
+        track.sample_rate = track.sample_rate or float(match[2])
     return track
 
 
