@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import re
+import resource
 import signal
 import struct
 import types
@@ -216,3 +217,21 @@ def test_an_interrupted_sender_leaves_the_older_file(tmp_path, monkeypatch):
     command("tx --constellation bench-4 --input in --output tx.cf32", 130)
     np.testing.assert_array_equal(np.fromfile("tx.cf32", np.complex64), older)
     assert sorted(file.name for file in tmp_path.iterdir()) == ["in", "tx.cf32"]
+
+
+def test_a_log_on_standard_output_and_a_format_for_no_record(tmp_path):
+    said = received(tmp_path, [sent(tmp_path, FILE[:96])], 0, "--log - --record-format ci16")[2]
+    assert json.loads(re.findall(r"^{.*", said, re.MULTILINE)[-1])["packets_ok"] == 2
+    assert not (tmp_path / "-").exists()
+    assert "--record-format has no effect" in said
+
+
+def test_a_full_disk_names_the_output_and_leaves_it(tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+
+    sent(tmp_path, FILE)
+    (tmp_path / "out").write_text("mine")
+    rx = "rx", "--constellation", "bench-4", "tx.cf32", "--output", "out"
+    assert "Error: out: " in mlnc_command(*rx, status=2, preexec_fn=limit).stderr
+    assert (tmp_path / "out").read_text() == "mine"

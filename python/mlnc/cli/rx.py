@@ -68,6 +68,8 @@ def command(paths: tuple[Path, ...], **options: Any) -> None:
         raise ValueError("give one source: a recording's files, --usrp ARGS or --soapy ARGS")
     if options["seconds"] is not None:
         checks.number("--seconds", options["seconds"], 0, 1e9)
+    if not options["record"]:
+        warn_unused("without --record", "--record-format")
     recording = None
     if paths:
         described = options["sample_format"], options["antennas"]
@@ -134,7 +136,7 @@ def _check_files(options: dict[str, Any], recording: Recording | None) -> None:
     written += options["results"]
     written += rx_files.record_files(options["record"], options["record_format"])
     if [str(path) for path in written].count("-") > 1:
-        raise ValueError("only one of --output, --stats and --record can be standard output")
+        raise ValueError("only one of --output, --stats, --log and --record can be standard output")
     check_outputs(
         written,
         [options["plan"], *map(Path, options["stored"]), *(recording.files if recording else [])],

@@ -1,6 +1,7 @@
 """The files that receiving writes."""
 
 import contextlib
+import errno
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -54,7 +55,7 @@ def delivering(output: Path | None) -> Iterator[Delivery]:
     )
     folder = output.resolve().parent if output and not is_pipe else None
     failure: Exception | None = None
-    with data_output(output, keep_if_empty=True) as stream:
+    with _full_disk_named(output), data_output(output, keep_if_empty=True) as stream:
         delivery = Delivery(stream, folder, is_pipe)
         try:
             yield delivery
@@ -64,11 +65,23 @@ def delivering(output: Path | None) -> Iterator[Delivery]:
         if failure and not delivery.written:
             raise failure
     if failure:
-        raise failure
+        with _full_disk_named(output):
+            raise failure
     if delivery.is_whole and not delivery.written:
         # The file that was sent is empty.
         with data_output(output):
             pass
+
+
+@contextlib.contextmanager
+def _full_disk_named(output: Path | None) -> Iterator[None]:
+    """The parts wait in files that have no names."""
+    try:
+        yield
+    except OSError as error:
+        if output and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            error.filename = error.filename or str(output)
+        raise
 
 
 def write_stats(path: Path | None, stats: dict[str, Any]) -> None:

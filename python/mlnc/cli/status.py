@@ -27,7 +27,9 @@ def reporting(
     started = last = time.monotonic()
     with contextlib.ExitStack() as stack:
         # Appended a line at a time, so that it can be followed, and outlives a crash.
-        lines = stack.enter_context(log.open("a", buffering=1)) if log else None
+        lines = sys.stdout if log else None
+        if log and str(log) != "-":
+            lines = stack.enter_context(log.open("a"))
         screen = None
         if sys.stderr.isatty():
             console = Console(stderr=True)
@@ -42,7 +44,7 @@ def reporting(
                     "time": round(time.time(), 3),
                     "seconds": round(time.monotonic() - started, 3),
                 }
-                lines.write(json.dumps(stats | times) + "\n")
+                print(json.dumps(stats | times), file=lines, flush=True)
             return stats
 
         def tick() -> None:
