@@ -71,6 +71,10 @@ def lines(rows, separator=","):
     return "".join(separator.join(map(str, row)) + "\r\n" for row in np.array(rows).tolist())
 
 
+def labelled(form, rows, first=0):
+    return "".join(f"{form.format(n + first)},{lines([rows[n]])}" for n in np.arange(16) * 5 % 16)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 @pytest.mark.parametrize(
     "text",
@@ -83,6 +87,11 @@ def lines(rows, separator=","):
         "label,re0,im0,re1,im1\n" + lines(np.column_stack([np.arange(16), PAIRS])[::-1]),
         "note,im1,re1,im0,re0\n" + "".join(f"ok,{lines([row])}" for row in PAIRS[:, ::-1]),
         as_text(BENCH),
+        '"","V1","V2"\n' + labelled('"{}"', POINTS, 1),
+        labelled("{}", PAIRS, 1),
+        "bits,s1,s2\n" + labelled("{:04b}", POINTS),
+        "symbol,re0,im0,re1,im1\n" + labelled("{}", PAIRS),
+        "s2,s1\n" + lines(POINTS[:, ::-1]),
     ],
     ids=[
         "savetxt",
@@ -93,6 +102,11 @@ def lines(rows, separator=","):
         "labelled",
         "reversed",
         "json",
+        "r",
+        "from one",
+        "binary",
+        "any name",
+        "numbered",
     ],
 )
 def test_csv_as_people_write_it(text, encoding, tmp_path):
@@ -108,6 +122,9 @@ def test_csv_as_people_write_it(text, encoding, tmp_path):
         ("c.csv", b"1,2,3\n3,4,5\n", "3 real columns"),
         ("c.csv", b"1,2\n(3),4\n", "line 2 has '.3.'"),
         ("c.csv", b"1,2\n#DIV/0!,4\n", "line 2 has '#DIV"),
+        ("c.csv", b"label,re0,im0,re1\n0,1,2,3\n1,3,4,5\n", "does not pair"),
+        ("c.csv", b"label,re,im\n0,1,2\n0,3,4\n", "a label twice"),
+        ("c.csv", b"magnitude,phase\n1,2\n3,4\n", "names phases"),
         ("c.csv", b"", "no rows"),
         ("c.mat", b"# Created by Octave\n" * 9, "save -v7"),
         ("c.npz", b"PK\x03\x04 and no more", "damaged"),
@@ -135,3 +152,26 @@ def test_channel_vectors_in_any_layout(rng, tmp_path):
             measured_vectors(array)
     assert measured_vectors(h.T, 500).shape == (4, 500)
     assert measured_vectors(h, 2).shape == (500, 2)
+
+
+def test_a_real_array_is_said_to_be_symbols(tmp_path, caplog):
+    np.save(tmp_path / "c.npy", PAIRS)
+    assert mlnc.Constellation.load(tmp_path / "c.npy").block_len == 4
+    assert "If they are I and Q" in caplog.text
+    np.save(tmp_path / "c.npy", [POINTS.real, POINTS.imag])
+    mlnc.Constellation.load(tmp_path / "c.npy")
+    assert "and not the first" in caplog.text
+
+
+def test_points_that_can_only_be_transposed(tmp_path):
+    io.savemat(tmp_path / "c.mat", {"points": POINTS.T})
+    same(tmp_path / "c.mat")
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "count"),
+    [("", "{},1j", 4), ("s1,s2\n", "{},1j", 8), ("", "{}+0j,1j", 8)],
+)
+def test_levels_that_count_from_one_are_no_labels(header, row, count, tmp_path):
+    (tmp_path / "c.csv").write_text(header + "\n".join(row.format(n + 1) for n in range(count)))
+    assert mlnc.Constellation.load(tmp_path / "c.csv").block_len == 2
