@@ -311,8 +311,7 @@ def test_a_recording_that_is_cut_between_frames_is_no_success(name, rng, tmp_pat
         write_with_detached_headers(path, samples)
     else:
         fields = {"core:sha512": hashlib.sha512(samples).hexdigest()}
-        note = {"core:sample_start": 0, "core:sample_count": len(samples) + 1}
-        write_sigmf(path, samples[None].astype(complex), fields=fields, annotations=[note])
+        write_sigmf(path, samples[None].astype(complex), fields=fields)
     rx(tmp_path, path, 0)
     os.truncate(path, path.stat().st_size - samples.nbytes // 2)
     assert "the end of the output may be missing" in rx(tmp_path, path, 1)

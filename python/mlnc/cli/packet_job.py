@@ -103,7 +103,7 @@ class PacketJob:
         if first := stats["first_sequence"]:
             return f"The first good packet is number {first}, so the start is missing."
         if self._source.recording and self._source.recording.is_cut:
-            return "The recording is cut off, so the end of the output may be missing."
+            return "The recording seems cut off, so the end of the output may be missing."
         return ""
 
     def _why_none(self, stats: dict[str, Any]) -> str:

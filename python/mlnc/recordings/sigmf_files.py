@@ -128,9 +128,11 @@ def _track(
         track.global_index = count(captures[0], GLOBAL_INDEX) - captures[0][START]
     elif GLOBAL_INDEX in fields:
         track.global_index = count(fields, GLOBAL_INDEX)
-    if metadata.reach - offset > track.length:
-        # Annotations may only be careless. The checksum decides, once the samples are read.
-        track.is_cut = bool(track.sha512)
+    is_short = metadata.reach - offset > track.length
+    # Until the checksum is found to hold. Our own annotations reach the last frame, so they tell a
+    # file that was only changed from one that was cut.
+    track.is_cut = bool(track.sha512) and (is_short or not track.settings)
+    if is_short:
         warn(
             f"{data} is cut off: it has {track.length:,} samples, and annotations up to "
             f"{metadata.reach:,}"

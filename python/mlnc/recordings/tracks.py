@@ -63,7 +63,7 @@ class Track:
     # Its first sample's place in a recording that is split over files, and in the radio's stream.
     offset: int | None = None
     global_index: int | None = None
-    # Its header counts more samples than it has.
+    # Its header counts more samples than it has, or has the checksum of others.
     is_cut: bool = False
 
     def __post_init__(self) -> None:
