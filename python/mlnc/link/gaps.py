@@ -16,7 +16,7 @@ def heard_at(frame: Frame, lags: Sequence[int]) -> float:
     as near a gap a late channel, once aligned, brings other frames than the rest do.
     """
     middle = (PREAMBLE_SYMBOLS + TRAINING_SYMBOLS) / 2 * frame.sps
-    return frame.arrival_sample + middle + lags[frame.antenna_snr.argmax()]
+    return frame.arrival_sample + middle + lags[int(frame.antenna_snr.argmax())]
 
 
 class Gaps:
