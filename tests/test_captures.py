@@ -192,3 +192,16 @@ def test_a_radios_faint_noise_is_not_spoilt(tmp_path, caplog):
     with capturing(Plan.checked(tmp_path / "r.ci16", 3)) as writer:
         writer.write(np.round(5 * SAMPLES) / 32767)
     assert not caplog.text
+
+
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1"])
+@pytest.mark.parametrize("flag", ["--output", "--stats", "--record"])
+def test_a_file_that_the_shell_appends_to_keeps_what_it_had(flag, name, tmp_path):
+    (sent := tmp_path / "sent").write_text("new")
+    command(f"tx --constellation bench-4 --input {sent} --output {tmp_path}/r.sigmf-meta")
+    (log := tmp_path / "log").write_text("old")
+    program = [sys.executable, "-m", "gnuradio.mlnc.cli", "rx", tmp_path / "r.sigmf-meta"]
+    with log.open("ab") as stream:
+        subprocess.run([*program, flag, name], stdout=stream, check=True, timeout=60)
+    assert log.read_bytes().startswith(b"old")
+    assert log.stat().st_size >= 6

@@ -21,9 +21,9 @@ def atomic_writer(path: AnyPath, keep_if_empty: bool = False) -> Iterator[Binary
     With `keep_if_empty`, a file that exists stays as it is if nothing was written.
     """
     given = Path(path).expanduser()
-    if given.exists() and not given.is_file():
-        # A pipe or a device cannot be replaced, and a folder gets its usual error.
-        with given.open("wb") as stream:
+    if _cannot_be_replaced(given):
+        # A folder gets its usual error.
+        with _opened_in_place(given) as stream:
             yield stream
         return
     target = given.resolve()
@@ -43,6 +43,36 @@ def atomic_writer(path: AnyPath, keep_if_empty: bool = False) -> Iterator[Binary
         scratch.unlink(missing_ok=True)
 
 
+def _descriptor(path: Path) -> int | None:
+    """The open file that a name such as /dev/stdout stands for."""
+    if match := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,6})", str(path)):
+        return int(match[1])
+    return {"/dev/stdout": 1, "/dev/stderr": 2}.get(str(path))
+
+
+def _cannot_be_replaced(path: Path) -> bool:
+    return _descriptor(path) is not None or (path.exists() and not path.is_file())
+
+
+def _opened_in_place(path: Path, buffering: int = -1) -> BinaryIO:
+    """Opening /dev/stdout anew would empty a file that the shell is appending to."""
+    if (descriptor := _descriptor(path)) is None or not path.exists():
+        return path.open("wb", buffering)
+    return os.fdopen(os.dup(descriptor), "wb", buffering)
+
+
+def is_output_stream(path: Path) -> bool:
+    """Whether it is "-", a pipe, a device or a file that is open already, and can only grow."""
+    return str(path) == "-" or _cannot_be_replaced(path)
+
+
+def direct_writer(path: Path, buffering: int = -1) -> BinaryIO:
+    """A file that changes as it is written, or standard output for "-"."""
+    if str(path) == "-":
+        return os.fdopen(os.dup(sys.stdout.fileno()), "wb", buffering)
+    return _opened_in_place(path, buffering)
+
+
 def replace_file(target: Path, new: Path) -> None:
     """Move `new` over `target`, which keeps its permissions."""
     if target.exists():
@@ -58,8 +88,8 @@ def write_text(path: AnyPath, text: str) -> None:
 @contextlib.contextmanager
 def data_output(path: Path | None, keep_if_empty: bool = False) -> Iterator[BinaryIO]:
     """An atomically written file, or standard output for "-". With no path, data is discarded."""
-    if str(path) == "-":
-        with os.fdopen(os.dup(sys.stdout.fileno()), "wb") as stream:
+    if path and str(path) == "-":
+        with direct_writer(path) as stream:
             yield stream
     else:
         with atomic_writer(path or os.devnull, keep_if_empty) as stream:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..files import data_output
+from ..files import data_output, is_output_stream
 from ..recordings.settings import Settings
 from ..recordings.sigmf_metadata import Metadata
 from ..recordings.writer import Plan
@@ -50,9 +50,7 @@ def _description(source: Source) -> Metadata | None:
 @contextlib.contextmanager
 def delivering(output: Path | None) -> Iterator[Delivery]:
     """A delivery into `output`, which keeps what has come even if receiving fails."""
-    is_pipe = output is not None and (
-        str(output) == "-" or (output.exists() and not output.is_file())
-    )
+    is_pipe = output is not None and is_output_stream(output)
     folder = output.resolve().parent if output and not is_pipe else None
     failure: Exception | None = None
     with _full_disk_named(output), data_output(output, keep_if_empty=True) as stream:

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..experiment.sender import MARGIN, Sender
+from ..files import is_output_stream
 from ..link import pulse
 from ..link.formats import SEQUENCE_NUMBERS
 from ..link.known_packets import known_payload
 from ..link.transmitter import MIN_PADDING, Transmitter
 from ..progress import Advance
-from ..recordings.plain_files import is_stream
 from ..recordings.writer import Plan, writing
 from .common import interruption, say
 
@@ -89,7 +89,7 @@ def write(plan: Plan, bursts: Iterable[Burst], sent: Sent, is_repeatable: bool) 
             writer.annotate(writer.length + lead, len(samples) - 2 * lead, **notes)
             writer.write(samples[None])
             sent.count(load)
-        if guard.interrupted and is_repeatable and not is_stream(plan.path):
+        if guard.interrupted and is_repeatable and not is_output_stream(plan.path):
             raise KeyboardInterrupt
     sent.interrupted = guard.interrupted
 

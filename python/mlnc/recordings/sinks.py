@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import json
 import os
-import sys
 import tarfile
 import tempfile
 import time
@@ -14,7 +13,7 @@ from typing import IO
 
 import numpy as np
 
-from ..files import atomic_writer, write_text
+from ..files import atomic_writer, direct_writer, is_output_stream, write_text
 from .formats import SampleFormat
 from .sigmf_metadata import COLLECTION, DATA, META, VERSION
 
@@ -34,9 +33,7 @@ class RawSink:
     def __init__(self, path: Path, antennas: int, sample_format: SampleFormat) -> None:
         self._path, self._antennas, self._format = path, antennas, sample_format
         self._item_size = antennas * sample_format.size
-        is_output = str(path) == "-"
-        self._file = open(os.dup(sys.stdout.fileno()) if is_output else path, "wb", 0)  # noqa: PTH123, SIM115
-        self._is_file = not is_output and path.is_file()
+        self._file, self._is_file = direct_writer(path, 0), not is_output_stream(path)
         self._start = self.size = 0
 
     def describe(self, metadata: bytes) -> None:

@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..files import AnyPath, replace_file
+from ..files import AnyPath, is_output_stream, replace_file
 from . import sinks
 from .formats import SampleFormat
 from .notes import Notes
-from .plain_files import is_stream
 from .settings import Settings
 from .sigmf_metadata import (
     ARCHIVE,
@@ -172,7 +171,7 @@ class Writer:
         """After a failure: keep what there is, and say so."""
         with contextlib.suppress(OSError):
             self.complete(is_whole=False)
-        if self.length and not is_stream(self._plan.path):
+        if self.length and not is_output_stream(self._plan.path):
             older = f"; the older one is {self._set_aside[-1].name}" if self._set_aside else ""
             warn(f"{self._plan.path} keeps its first {self.length:,} samples{older}")
 
@@ -244,7 +243,7 @@ def writing(plan: Plan) -> Iterator[Writer]:
     """For samples that can be made again: the files change only if all goes well."""
     with contextlib.ExitStack() as stack:
         scratch = plan
-        if not is_stream(plan.path):
+        if not is_output_stream(plan.path):
             parent = plan.path.resolve().parent
             folder = stack.enter_context(tempfile.TemporaryDirectory(dir=parent, prefix=".mlnc-"))
             scratch = replace(plan, path=Path(folder, plan.path.name))
@@ -258,7 +257,7 @@ def writing(plan: Plan) -> Iterator[Writer]:
 
 def _set_aside(files: list[Path]) -> list[Path]:
     """Rename those that exist, all to one stem that nothing else has."""
-    old = [file.resolve() for file in files if not is_stream(file) and file.exists()]
+    old = [file.resolve() for file in files if not is_output_stream(file) and file.exists()]
     for number in itertools.chain([""], itertools.count(2)):
         names = [file.with_name(f"{file.stem}.previous{number}{file.suffix}") for file in old]
         if not any(name.exists() for name in names):
