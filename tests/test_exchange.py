@@ -154,6 +154,18 @@ def test_channel_vectors_in_any_layout(rng, tmp_path):
     assert measured_vectors(h, 2).shape == (500, 2)
 
 
+def test_one_row_of_channel_values_is_never_read_without_a_word(rng, tmp_path, caplog):
+    io.savemat(tmp_path / "h.mat", {"H": gaussian(rng, 500)})
+    assert measured_vectors(tmp_path / "h.mat").shape == (1, 500)
+    assert "give --antennas 1" in caplog.text
+    assert measured_vectors(tmp_path / "h.mat", 1).shape == (500, 1)
+
+
+def test_json_under_a_spreadsheet_s_name_is_said(tmp_path, caplog):
+    mlnc.Constellation.load("bench-4").save(tmp_path / "c.xlsx")
+    assert "holds JSON" in caplog.text
+
+
 def test_a_real_array_is_said_to_be_symbols(tmp_path, caplog):
     np.save(tmp_path / "c.npy", PAIRS)
     assert mlnc.Constellation.load(tmp_path / "c.npy").block_len == 4

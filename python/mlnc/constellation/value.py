@@ -70,6 +70,7 @@ class Constellation:
         if exchange.handles(path):
             exchange.write(path, self.points, self.fading)
         else:
+            exchange.warn_if_misnamed(path)
             write_text(path, as_text(self))
 
     @functools.cached_property

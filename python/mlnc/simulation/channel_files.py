@@ -49,7 +49,15 @@ def _by_antenna(table: np.ndarray, antennas: int | None, name: str) -> np.ndarra
     while table.ndim > 2 and 1 in table.shape and antennas != 1:
         table = table.squeeze(table.shape.index(1))
     shape = table.shape
-    if antennas != shape[-1] and shape.count(antennas or 0) == 1 and antennas != 1:
+    if len(shape) == 2 and shape[0] == 1 < shape[1] and antennas in (None, 1):
+        # MATLAB and SciPy store any vector as a row.
+        table = table.T if antennas else table
+        _log.warning(
+            "Warning: %s is one row, and is taken as %d snapshots of %d antennas; if it is the "
+            "other way round, give --antennas %d",
+            *(name, *table.shape, len(table)),
+        )
+    elif antennas != shape[-1] and shape.count(antennas or 0) == 1 and antennas != 1:
         axis = shape.index(antennas or 0)
         if table.ndim > 2 or shape[0] < shape[1]:
             _log.warning("Note: axis %d of %s, %s, is taken as the antennas", axis, name, shape)
