@@ -102,19 +102,42 @@ def test_npz_and_mat(array, tmp_path):
     np.testing.assert_array_equal(read([f"{tmp_path}/two.npz:{n}" for n in "ab"]), SAMPLES[:2])
 
 
-@pytest.mark.parametrize("detached", [True, False])
-def test_a_file_meta_sink_with_an_overflow(detached, tmp_path, caplog):
-    def stamp(place, seconds):
-        return tag(place, "rx_time", pmt.make_tuple(pmt.from_uint64(9), pmt.from_double(seconds)))
+def test_a_format_given_with_an_array_is_said_to_do_nothing(tmp_path, caplog):
+    np.save(tmp_path / "r.npy", SAMPLES)
+    np.testing.assert_array_equal(read(tmp_path / "r.npy", sample_format="ci16"), SAMPLES)
+    assert "has no effect" in caplog.text
 
-    tags = [stamp(0, 0.25), tag(0, "rx_freq", 9e8), stamp(1000, 0.25 + 1500e-6)]
+
+def stamp(place, seconds):
+    return tag(place, "rx_time", pmt.make_tuple(pmt.from_uint64(9), pmt.from_double(seconds)))
+
+
+def through_a_meta_sink(path, tags, detached=True, relative_rate=1):
     top, source = gr.top_block(), blocks.vector_source_c(SAMPLES.T.ravel(), vlen=3, tags=tags)
-    sink = blocks.file_meta_sink(
-        24, str(tmp_path / "r"), 1e6, 1, blocks.GR_FILE_FLOAT, True, 700, pmt.make_dict(), detached
-    )
+    kind, extras = (blocks.GR_FILE_FLOAT, True), pmt.make_dict()
+    sink = blocks.file_meta_sink(24, str(path), 1e6, relative_rate, *kind, 700, extras, detached)
     top.connect(source, sink)
     run(top)
     sink.close()
+    return path
+
+
+def test_other_tags_in_a_file_meta_sink_are_no_overflows(tmp_path):
+    tags = [stamp(0, 0.25), tag(0, "burst", 1), tag(100, "burst", 1), tag(1100, "burst", 1)]
+    tags += [stamp(1500, 0.25 + 1500e-6), tag(1600, "burst", 1), stamp(2500, 0.25 + 2900e-6)]
+    assert gaps_of(through_a_meta_sink(tmp_path / "r", tags)) == [400]
+
+
+def test_a_file_meta_sink_behind_a_decimator(tmp_path, caplog):
+    path = through_a_meta_sink(tmp_path / "r", [], relative_rate=0.25)
+    assert (mlnc.Recording(path).sample_rate, gaps_of(path)) == (250_000, [])
+    assert "relative rate" in caplog.text
+
+
+@pytest.mark.parametrize("detached", [True, False])
+def test_a_file_meta_sink_with_an_overflow(detached, tmp_path, caplog):
+    tags = [stamp(0, 0.25), tag(0, "rx_freq", 9e8), stamp(1000, 0.25 + 1500e-6)]
+    through_a_meta_sink(tmp_path / "r", tags, detached)
     for names in [["r"], ["r.hdr"], ["r", "r.hdr"]][: 3 if detached else 1]:
         paths = [tmp_path / name for name in names]
         np.testing.assert_array_equal(read(paths), SAMPLES)

@@ -3,6 +3,7 @@
 A header is a serialised PMT dict, in which a key's value follows one byte for its type.
 """
 
+import math
 import struct
 from pathlib import Path
 from typing import Any
@@ -47,16 +48,40 @@ def track_of(headers: Path, data: Path, sample_format: SampleFormat | None) -> T
     # Byte 4 marks a double.
     if b"rx_freq\x04" in last:
         track.frequency = _field(last, b"rx_freq", ">d")[0]
-    position, before = 0, None
-    for header, run in segments:
-        seconds, fraction = _field(header, b"rx_time", ">5xQxd")
-        if before and position > before[0]:
-            lost = (seconds - before[1] + (fraction - before[2])) * rate - (position - before[0])
-            if _SLACK_SAMPLES < abs(lost) < 2**62:
-                track.gaps[position] = round(lost)
-        before = position, seconds, fraction
-        position += (run.size or 0) // track.item_size
+    _follow_stamps(track, rate, _steps(segments, track.item_size))
     return track
+
+
+def _steps(segments: list[tuple[bytes, Run]], item_size: int) -> list[tuple[int, float]]:
+    """The samples and the seconds from each header to the next."""
+    times = [_field(header, b"rx_time", ">5xQxd") for header, _ in segments]
+    return [
+        ((run.size or 0) // item_size, later[0] - earlier[0] + (later[1] - earlier[1]))
+        for (_, run), earlier, later in zip(segments, times, times[1:], strict=False)
+    ]
+
+
+def _follow_stamps(track: Track, rate: float, steps: list[tuple[int, float]]) -> None:
+    """Find the overflows. Only some stamps are a radio's, and the sink makes up the others."""
+    rates = [count / seconds for count, seconds in steps if count and seconds > 0]
+    is_steady = len(rates) > 1 and math.isclose(min(rates), max(rates), rel_tol=1e-7)
+    # With no rx_rate tag, the sink applies its relative rate to the stamps, and not to the header.
+    if is_steady and not math.isclose(rates[0], rate, rel_tol=1e-6):
+        warn(
+            f"the header of {track.name} says {rate:.9g} samples a second, and its time stamps "
+            f"{rates[0]:.9g}, which is used; a File Meta Sink with a relative rate writes that"
+        )
+        rate = track.sample_rate = checks.sample_rate(float(f"{rates[0]:.9g}"))
+    position = uncounted = 0
+    for count, seconds in steps:
+        position += count
+        # Any other tag starts a header too, and the sink's time then falls behind.
+        if not seconds:
+            uncounted += count
+        elif abs(lost := seconds * rate - count) > _SLACK_SAMPLES:
+            if position and _SLACK_SAMPLES < abs(lost - uncounted) < 2**62:
+                track.gaps[position] = round(lost - uncounted)
+            uncounted = 0
 
 
 def _is_header(start: bytes) -> bool:

@@ -7,7 +7,7 @@ from .. import arrays
 from ..files import split_variable
 from . import array_files, meta_sink_files, wav_files
 from .formats import SampleFormat
-from .tracks import Run, Track, opener
+from .tracks import Run, Track, opener, warn
 
 _GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_([1-9]\d*)_fc")
 
@@ -20,10 +20,11 @@ def described_tracks(source: Path, sample_format: SampleFormat | None) -> list[T
     with path.open("rb") as stream:
         start = stream.read(meta_sink_files.HEADER_BYTES)
     suffix = path.suffix.lower()
-    if start.startswith(b"\x93NUMPY") or suffix == ".npy":
-        return array_files.npy_tracks(path)
-    if arrays.is_array_file(start) or (suffix == ".mat" and not sample_format):
-        return [array_files.variable_track(source)]
+    is_npy = start.startswith(b"\x93NUMPY") or suffix == ".npy"
+    if is_npy or arrays.is_array_file(start) or (suffix == ".mat" and not sample_format):
+        if sample_format:
+            warn(f"the sample format has no effect on {path}: an array has a type of its own")
+        return array_files.npy_tracks(path) if is_npy else [array_files.variable_track(source)]
     if wav_files.is_wav(start):
         return [_named(wav_files.track_of(path, sample_format), path)]
     if files := meta_sink_files.files_of(path, start):

@@ -129,9 +129,8 @@ def _track(
     elif GLOBAL_INDEX in fields:
         track.global_index = count(fields, GLOBAL_INDEX)
     is_short = metadata.reach - offset > track.length
-    # Until the checksum is found to hold. Our own annotations reach the last frame, so they tell a
-    # file that was only changed from one that was cut.
-    track.is_cut = bool(track.sha512) and (is_short or not track.settings)
+    # Our own annotations reach the last frame, so they tell a changed file from one that was cut.
+    track.mismatch_is_cut = is_short or not track.settings
     if is_short:
         warn(
             f"{data} is cut off: it has {track.length:,} samples, and annotations up to "

@@ -65,6 +65,8 @@ class Track:
     global_index: int | None = None
     # Its header counts more samples than it has, or has the checksum of others.
     is_cut: bool = False
+    # Whether a checksum that fails may mean a cut.
+    mismatch_is_cut: bool = True
 
     def __post_init__(self) -> None:
         self.item_size = self.channels * self.sample_format.size
@@ -137,8 +139,7 @@ class TrackReader:
                 return True
         if self._digest and self._digest.hexdigest() != self._track.sha512:
             warn(f"{self._track.name} does not match its checksum: it was cut off or changed")
-        elif self._digest:
-            self._track.is_cut = False
+            self._track.is_cut = self._track.mismatch_is_cut
         self._digest = None
         return False
 
