@@ -30,7 +30,7 @@ FAULTS = {
     "spells of echoes": (20_000, 100),
     "slips of one channel": (20, 20_000),
 }
-# Packets at the end that get no new fault. The flowgraph would end before some were handed out.
+# Packets at the end that get no new fault, so that a later packet shows each loss.
 QUIET_END = 200
 # One gap in this many is an outage of thousands of packets.
 OUTAGE_EVERY, OUTAGE_SAMPLES = 100, 1_500_000
@@ -211,10 +211,7 @@ def _audited(checker: Checker, trouble: Trouble, counters: dict[str, int]) -> di
     strays = (~arrived & ~trouble.touched(list(FAULTS), True))[: len(arrived) - 2 * trouble.is_late]
     counts = {kind: sum(fault[0] == kind for fault in trouble.faults) for kind in FAULTS}
     assert not checker.wrong, checker.wrong
-    # Behind a late channel, the last frames are complete only once the checker has stopped.
-    assert 0 <= counters["packets_ok"] - len(heard) <= 2 * trouble.is_late, (
-        "a good packet was not delivered"
-    )
+    assert counters["packets_ok"] == len(heard), "a good packet was not delivered"
     assert not (arrived & erased).any(), "a packet was delivered that a gap had erased"
     assert counters["sequence_restarts"] == 0, "an outage was taken for a restart"
     assert counters["interleaved_senders"] == 0, "an outage was taken for another sender"

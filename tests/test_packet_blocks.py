@@ -180,6 +180,40 @@ def test_overflows_are_told_from_retags_and_times_stay_right(rng):
         assert (metadata["constellation"], metadata["fec"]) == (LEVELS.fingerprint, "none")
 
 
+@pytest.mark.parametrize("lag", [0, 3000])
+def test_the_frames_that_wait_for_the_end_of_the_stream_reach_the_next_block(lag, rng):
+    sent = payloads(rng, 20)
+    # With no tail, the last frame may be unfinished. A late channel holds up more.
+    samples = np.concatenate(bursts(sent))[:-26]
+    heard = over_the_air(rng, [samples, np.pad(samples, (lag, 0))[: len(samples)]], 2, 30)
+    for _ in range(5):
+        got, counters = received(heard)
+        assert data_of(got)[-3:] == sent[-3:]
+        assert len(got) == counters["packets_ok"]
+
+
+def test_listeners_can_be_changed_under_lock(rng):
+    heard = over_the_air(rng, np.concatenate(bursts([b"again"] * 9)), 1, 35)[0]
+    top, receiver = gr.top_block(), mlnc.packet_rx(LEVELS, 1)
+    top.connect(blocks.vector_source_c(heard, True), blocks.throttle(8, 2e5), receiver)
+    kept, removed, added = (blocks.message_debug() for _ in range(3))
+    for listener in (kept, removed):
+        top.msg_connect(receiver, "pdus", listener, "store")
+    top.start()
+    try:
+        wait_for(removed.num_messages)
+        top.lock()
+        top.msg_disconnect(receiver, "pdus", removed, "store")
+        top.msg_connect(receiver, "pdus", added, "store")
+        top.unlock()
+        before = kept.num_messages(), removed.nmsgs(pmt.intern("store"))
+        wait_for(lambda: added.num_messages() > 20 and kept.num_messages() > before[0] + 20)
+    finally:
+        top.stop()
+        top.wait()
+    assert removed.nmsgs(pmt.intern("store")) == before[1]
+
+
 def test_strange_tags_and_a_cut_off_end(rng):
     heard = over_the_air(rng, np.concatenate(bursts([b"one", bytes(300)]))[:-500], 1, 35)
     tags = [tag(5, "rx_time", "noon"), tag(9, "rx_rate", 0.0), tag(200, "rx_time", (1.5, "x"))]

@@ -17,6 +17,7 @@ from ..kernels.arguments import Streams
 from . import monitor, signal_tag
 from .base import Block, antenna_ports, antenna_streams, buffer_items, log, tag_key
 from .modulator import same_shape
+from .outlets import Outlets
 
 # Python cannot see a stream end, so blocks held at the start leave after a pause this long.
 _PAUSE_SECONDS = 0.25
@@ -71,7 +72,7 @@ class demodulator(Block):
         self._search_options = fading, backend, search
         self._search = Search(constellation, *self._search_options).for_stream()
         self._tracker = Tracker(self._search, antennas, noise_var, gain, soft)
-        self._monitor = monitor.Monitor(self)
+        self._monitor = monitor.Monitor(Outlets(self, monitor.PORT))
         self._last_input = 0.0
         self._align()
 

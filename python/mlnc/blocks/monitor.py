@@ -4,7 +4,8 @@ import time
 from typing import Any
 
 import pmt
-from gnuradio import gr
+
+from .outlets import Outlets
 
 PORT = pmt.intern("monitor")
 MOST_BLOCKS = 512
@@ -12,9 +13,8 @@ _SECONDS_BETWEEN = 0.1
 
 
 class Monitor:
-    def __init__(self, block: gr.basic_block) -> None:
-        self._gateway = block.gateway
-        self._gateway.message_port_register_out(PORT)
+    def __init__(self, outlets: Outlets) -> None:
+        self._outlets = outlets
         self._last = self._last_news = 0.0
 
     def note_news(self) -> None:
@@ -29,7 +29,7 @@ class Monitor:
         if now - self._last < _SECONDS_BETWEEN:
             return False
         self._last = now
-        return not pmt.is_null(self._gateway.message_subscribers(PORT))
+        return self._outlets.is_heard(PORT)
 
     def publish(self, report: dict[str, Any]) -> None:
-        self._gateway.message_port_pub(PORT, pmt.to_pmt(report))
+        self._outlets.publish(PORT, pmt.to_pmt(report))

@@ -17,6 +17,7 @@ from ..link.receiver import Receiver
 from . import monitor, radio_tags, radios
 from .base import Block, antenna_ports, antenna_streams, buffer_items, log
 from .link_report import LinkReport
+from .outlets import Outlets
 from .viterbi import viterbi
 
 PDUS, REPORTS = pmt.intern("pdus"), pmt.intern("reports")
@@ -85,9 +86,8 @@ class packet_rx(Block):
         super().__init__("mlnc_packet_rx", ports, None, buffer_items(antennas))
         self._vector_input, self._on_frame = vector_input, on_frame
         self._joiner, self._report = Joiner(), LinkReport(self._receiver.sps)
-        self.message_port_register_out(PDUS)
-        self.message_port_register_out(REPORTS)
-        self._monitor = monitor.Monitor(self)
+        self._outlets = Outlets(self, PDUS, REPORTS, monitor.PORT)
+        self._monitor = monitor.Monitor(self._outlets)
         self.set_sample_rate(sample_rate)
 
     def counters(self) -> dict[str, int]:
@@ -115,12 +115,24 @@ class packet_rx(Block):
             self._show(list(streams))
         return count
 
+    def start(self) -> bool:
+        self._outlets.start()
+        return super().start()
+
     def stop(self) -> bool:
-        with self.lock:
-            if self.has_ended():
-                self._publish(self._receiver.finish())
-                self._joiner.finish()
-            self._show([])
+        has_ended = self.has_ended()
+        try:
+            with self.lock:
+                if has_ended:
+                    self._publish(self._receiver.finish())
+                    self._joiner.finish()
+                self._show([])
+        except Exception as error:
+            # An exception that left here would abort the program.
+            log.error("gr-mlnc: packet_rx cannot hand out its last frames: %s", error)
+            self.failure = self.failure or error
+        if has_ended:
+            self._outlets.end()
         return super().stop()
 
     def _settle_rate(self, given: float | None, tagged: float | None) -> None:
@@ -149,8 +161,7 @@ class packet_rx(Block):
     def _publish(self, frames: list[Frame]) -> None:
         if not frames:
             return
-        gateway = self.gateway
-        reporting = not pmt.is_null(gateway.message_subscribers(REPORTS))
+        reporting = self._outlets.is_heard(REPORTS)
         messages, lags = [], self._receiver.channel_lags
         for frame in frames:
             metadata = _metadata(frame, self._clock, lags)
@@ -165,7 +176,7 @@ class packet_rx(Block):
                 messages.append((REPORTS, _with(metadata, extras)))
         # Sent together, they wake the next block's thread once, and not once each.
         for port, message in messages:
-            gateway.message_port_pub(port, message)
+            self._outlets.publish(port, message)
         self._monitor.note_news()
         for frame in frames:
             self._report.add(frame)
