@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-__version__ = "1.1.0"
+__version__ = "1.1.1"
 
 # Names load on first use, so that design and detection work where GNU Radio is absent.
 _HOMES = {
