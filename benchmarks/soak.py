@@ -15,6 +15,8 @@ from gnuradio import gr, mlnc
 from gnuradio.mlnc.blocks import radio_tags
 from gnuradio.mlnc.blocks.base import Block
 from gnuradio.mlnc.cli.running import run
+from gnuradio.mlnc.link.frames import Frame
+from gnuradio.mlnc.link.sequences import SMALL_GAP
 from gnuradio.mlnc.simulation.fading import complex_normal
 from tables import Rows, main
 
@@ -152,6 +154,19 @@ class Checker(gr.basic_block):
             self.arrived[number], self.last = True, number
 
 
+class Doubts(list[int]):
+    """For each jump that the receiver calls unexplained, a packet from shortly before it."""
+
+    _last = 0
+
+    def note(self, frame: Frame, counters: dict[str, int]) -> None:
+        """The counters run ahead of the frames, by those of one call."""
+        if counters["unexplained_jumps"] > len(self):
+            self.append(self._last)
+        if frame.payload:
+            self._last = int.from_bytes(frame.payload[:4], "big")
+
+
 def resident_megabytes() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
@@ -163,7 +178,13 @@ def soaked(packets: int, seed: int = 0, samples_between: int = 100_000) -> dict[
     trouble = Trouble(seed, samples_between, packets)
     faults = {"carrier_offset": 0.05, "clock_ppm": 20, "dc_db": -10, "fade_tag": "packet_len"}
     air = mlnc.channel(ANTENNAS, 28, 2, "steady", seed, sps=SPS, vector_output=True, **faults)
-    receiver = mlnc.packet_rx(ladder, ANTENNAS, SPS, sample_rate=RATE, vector_input=True)
+    doubts = Doubts()
+    receiver: mlnc.packet_rx = mlnc.packet_rx(
+        *(ladder, ANTENNAS, SPS),
+        sample_rate=RATE,
+        vector_input=True,
+        on_frame=lambda frame: doubts.note(frame, receiver.counters()),
+    )
     top, memory, switches = gr.top_block(), [], itertools.count()
     top.connect(transmitter, air, trouble, receiver)
     top.msg_connect(receiver, "pdus", checker, "pdus")
@@ -191,7 +212,7 @@ def soaked(packets: int, seed: int = 0, samples_between: int = 100_000) -> dict[
 
     with Feeder(transmitter, payloads()):
         run(top, [transmitter, air, trouble, receiver], check_progress)
-    report = _audited(checker, trouble, receiver.counters())
+    report = _audited(checker, trouble, doubts, receiver.counters())
     return report | {
         "switches of constellation and code": next(switches),
         "MB after a tenth": round(memory[1]),
@@ -201,11 +222,15 @@ def soaked(packets: int, seed: int = 0, samples_between: int = 100_000) -> dict[
     }
 
 
-def _audited(checker: Checker, trouble: Trouble, counters: dict[str, int]) -> dict[str, float]:
+def _audited(
+    checker: Checker, trouble: Trouble, doubts: Doubts, counters: dict[str, int]
+) -> dict[str, float]:
     """The receiver's counts, against the log of faults and the numbers inside the payloads."""
     arrived = checker.arrived
     heard = np.flatnonzero(arrived)
-    lost = int(np.count_nonzero(~arrived[heard[0] : heard[-1]]))
+    runs = np.diff(heard) - 1
+    lost, is_long = int(runs.sum()), runs > SMALL_GAP
+    unknown = int(runs[is_long][np.searchsorted(heard[:-1][is_long], doubts)].sum())
     erased = trouble.touched(["overflow gaps"], False)
     # The stream ends before a late channel has brought its last two frames.
     strays = (~arrived & ~trouble.touched(list(FAULTS), True))[: len(arrived) - 2 * trouble.is_late]
@@ -215,10 +240,9 @@ def _audited(checker: Checker, trouble: Trouble, counters: dict[str, int]) -> di
     assert not (arrived & erased).any(), "a packet was delivered that a gap had erased"
     assert counters["sequence_restarts"] == 0, "an outage was taken for a restart"
     assert counters["interleaved_senders"] == 0, "an outage was taken for another sender"
-    assert counters["packets_missing"] <= lost, "more packets were counted than were lost"
-    assert counters["packets_missing"] == lost or counters["unexplained_jumps"], (
-        "a loss is uncounted"
-    )
+    unerased = runs - np.diff(np.cumsum(erased)[heard])
+    assert np.all(unerased <= SMALL_GAP // 4), "a long run of losses is not an outage"
+    assert counters["packets_missing"] == lost - unknown, "the losses are miscounted"
     assert 0 <= counts["overflow gaps"] - counters["overflows"] <= 1, "a gap is uncounted"
     return {
         "packets sent": len(arrived),
@@ -226,7 +250,9 @@ def _audited(checker: Checker, trouble: Trouble, counters: dict[str, int]) -> di
         "wrong, repeated or out of order": len(checker.wrong),
         "lost between the first and the last delivered": lost,
         "counted as missing": counters["packets_missing"],
+        "outages": int(is_long.sum()),
         "jumps reported as unexplained": counters["unexplained_jumps"],
+        "lost in those": unknown,
         "erased whole by a gap": int(erased.sum()),
         "lost with no fault near": int(strays.sum()),
         **counts,
