@@ -91,6 +91,17 @@ def test_an_outage_is_counted_beside_a_late_channel(lag, rng):
         check_outage(heard, place, lost)
 
 
+@pytest.mark.parametrize("lost", [72, 88])
+def test_a_frame_that_outlives_its_tail_does_not_hide_the_next(lost, rng):
+    sent = payloads(rng, 6)
+    parts = bursts(sent, fec="polar-1/2")
+    heard, receiver = over_the_air(rng, np.concatenate(parts), 2, 30), mlnc.Receiver(LEVELS, 2)
+    end = 3 * len(parts[0])
+    frames = receiver.process(heard[:, : end - lost]) + receiver.overflow(lost)
+    frames += receiver.process(heard[:, end + 16 :]) + receiver.finish()
+    assert delivered(frames) == sent
+
+
 def test_the_crc_decides_whether_a_stamped_gap_cut_a_frame(rng):
     sent = payloads(rng, 12)
     heard = over_the_air(rng, np.concatenate(bursts(sent)), 2, 30)

@@ -234,7 +234,8 @@ class Receiver:
         else:
             finder.conditioner.adopt(found.interference, pending.end)
         finder.clock.learn(found.clock_offset, length)
-        if length <= _SKIPPED_SYMBOLS:
+        # A code can restore a tail that a gap took, and the next frame then starts early.
+        if length <= _SKIPPED_SYMBOLS and not self._spans_gap(pending):
             finder.skip(found, length, self._hints.combiner == "noncoherent")
 
     def _abandon(self, pending: _Pending) -> None:
