@@ -7,6 +7,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pmt
@@ -16,8 +17,9 @@ from gnuradio.mlnc.blocks import radio_tags
 from gnuradio.mlnc.blocks.base import Block
 from gnuradio.mlnc.cli.running import run
 from gnuradio.mlnc.link.frames import Frame
-from gnuradio.mlnc.link.sequences import SMALL_GAP
 from gnuradio.mlnc.simulation.fading import complex_normal
+from gnuradio.mlnc.transport.known_packets import known_payload
+from gnuradio.mlnc.transport.sequences import SMALL_GAP
 from tables import Rows, main
 
 ANTENNAS, SPS, RATE = 3, 2, 1e6
@@ -31,11 +33,14 @@ FAULTS = {
     "spells of an interferer": (20_000, 5000),
     "spells of echoes": (20_000, 100),
     "slips of one channel": (20, 20_000),
+    "spells of collisions": (20_000, 1000),
 }
 # Packets at the end that get no new fault, so that a later packet shows each loss.
 QUIET_END = 200
 # One gap in this many is an outage of thousands of packets.
 OUTAGE_EVERY, OUTAGE_SAMPLES = 100, 1_500_000
+# The sender whose frames collide with the rest. Its payloads are longer than any of theirs.
+RIVAL, RIVAL_BYTES = 9, 70
 
 
 def payload_of(number: int) -> bytes:
@@ -61,6 +66,8 @@ class Trouble(Block):
         self._rng, self._between = np.random.default_rng(seed), samples_between
         self._kind, self._left, self._scale, self._time = "", samples_between, 1.0, 0
         self._past, self._lag, self._gaps = np.zeros((512, ANTENNAS), np.complex64), 0, 0
+        self._rival = mlnc.Transmitter(mlnc.preset_ladder("bench")[2], SPS, sender=RIVAL)
+        self.rival_packets = 0
         self._stamp()
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
@@ -74,7 +81,7 @@ class Trouble(Block):
         if self._kind == "spells of echoes":
             for delay, gains in enumerate(self._echoes, 1):
                 samples += gains * joined[kept - delay : -delay]
-        elif self._kind in ("foreign bursts", "spells of an interferer"):
+        elif self._kind in ("foreign bursts", "spells of an interferer", "spells of collisions"):
             samples, self._wave = samples + self._wave[:count], self._wave[count:]
         samples[:, -1] += joined[kept - self._lag :][:count, -1] - joined[kept:, -1]
         if self._kind != "overflow gaps":
@@ -105,12 +112,25 @@ class Trouble(Block):
             self._echoes = 0.4 * complex_normal(rng, 4, ANTENNAS)
         elif kind == "slips of one channel":
             self._lag = int(rng.integers(4, len(self._past))) * (not self._lag)
+        elif kind == "spells of collisions":
+            self._wave = self._collisions()
+            self._left = len(self._wave)
         else:
             qpsk = np.repeat(1j ** rng.integers(4, size=self._left), SPS)[: self._left]
             wave = qpsk if rng.random() < 0.5 else complex_normal(rng, self._left)
             level = 10 ** rng.uniform(-2, 1) if kind == "foreign bursts" else 0.5
             self._wave = np.outer(wave, complex_normal(rng, ANTENNAS) * level).astype(np.complex64)
         self.faults.append((kind, self._time, self._time + self._left, self._lag))
+
+    def _collisions(self) -> np.ndarray:
+        """Whole frames of the rival, at half its load, within 10 dB of the others' power."""
+        rng, parts = self._rng, []
+        while sum(map(len, parts)) < self._left:
+            burst = self._rival.burst(known_payload(self._rival.sequence, RIVAL_BYTES))
+            level = 10 ** rng.uniform(-0.5, 0.5) * complex_normal(rng, ANTENNAS)
+            parts.append(np.outer(np.pad(burst, (rng.integers(2 * len(burst)), 0)), level))
+        self.rival_packets += len(parts)
+        return np.vstack(parts).astype(np.complex64)
 
     def _stamp(self) -> None:
         seconds, samples = divmod(self._time, int(RATE))
@@ -140,21 +160,28 @@ class Checker(gr.basic_block):
         super().__init__("checker", [], [])
         self.arrived, self.last = np.zeros(packets, bool), -1
         self.wrong: list[str] = []
+        self.late, self.rivals = 0, set[bytes]()
         self.message_port_register_in(pmt.intern("pdus"))
         self.set_msg_handler(pmt.intern("pdus"), self._check)
 
     def _check(self, packet: object) -> None:
         data = bytes(pmt.u8vector_elements(pmt.cdr(packet)))
         number = int.from_bytes(data[:4], "big")
-        if data != payload_of(number):
+        if len(data) == RIVAL_BYTES:
+            sequence = pmt.to_python(pmt.car(packet))["sequence"]
+            if data != known_payload(sequence, RIVAL_BYTES) or data in self.rivals:
+                self.wrong.append(f"the rival's packet {sequence} is wrong, or came twice")
+            self.rivals.add(data)
+        elif data != payload_of(number):
             self.wrong.append(f"a wrong packet came after {self.last}")
-        elif number <= self.last:
-            self.wrong.append(f"packet {number} came after {self.last}")
+        elif self.arrived[number]:
+            self.wrong.append(f"packet {number} came twice")
         else:
-            self.arrived[number], self.last = True, number
+            self.late += number < self.last
+            self.arrived[number], self.last = True, max(number, self.last)
 
 
-class Doubts(list[int]):
+class Jumps(list[int]):
     """For each jump that the receiver calls unexplained, a packet from shortly before it."""
 
     _last = 0
@@ -163,7 +190,7 @@ class Doubts(list[int]):
         """The counters run ahead of the frames, by those of one call."""
         if counters["unexplained_jumps"] > len(self):
             self.append(self._last)
-        if frame.payload:
+        if frame.payload and frame.sender is None:
             self._last = int.from_bytes(frame.payload[:4], "big")
 
 
@@ -178,12 +205,12 @@ def soaked(packets: int, seed: int = 0, samples_between: int = 100_000) -> dict[
     trouble = Trouble(seed, samples_between, packets)
     faults = {"carrier_offset": 0.05, "clock_ppm": 20, "dc_db": -10, "fade_tag": "packet_len"}
     air = mlnc.channel(ANTENNAS, 28, 2, "steady", seed, sps=SPS, vector_output=True, **faults)
-    doubts = Doubts()
+    jumps = Jumps()
     receiver: mlnc.packet_rx = mlnc.packet_rx(
         *(ladder, ANTENNAS, SPS),
         sample_rate=RATE,
         vector_input=True,
-        on_frame=lambda frame: doubts.note(frame, receiver.counters()),
+        on_frame=lambda frame: jumps.note(frame, receiver.counters()),
     )
     top, memory, switches = gr.top_block(), [], itertools.count()
     top.connect(transmitter, air, trouble, receiver)
@@ -212,7 +239,7 @@ def soaked(packets: int, seed: int = 0, samples_between: int = 100_000) -> dict[
 
     with Feeder(transmitter, payloads()):
         run(top, [transmitter, air, trouble, receiver], check_progress)
-    report = _audited(checker, trouble, doubts, receiver.counters())
+    report = _audited(checker, trouble, jumps, receiver.counters(), receiver.senders())
     return report | {
         "switches of constellation and code": next(switches),
         "MB after a tenth": round(memory[1]),
@@ -223,38 +250,54 @@ def soaked(packets: int, seed: int = 0, samples_between: int = 100_000) -> dict[
 
 
 def _audited(
-    checker: Checker, trouble: Trouble, doubts: Doubts, counters: dict[str, int]
+    checker: Checker,
+    trouble: Trouble,
+    jumps: Jumps,
+    counters: dict[str, int],
+    senders: dict[int | None, dict[str, Any]],
 ) -> dict[str, float]:
     """The receiver's counts, against the log of faults and the numbers inside the payloads."""
     arrived = checker.arrived
     heard = np.flatnonzero(arrived)
     runs = np.diff(heard) - 1
     lost, is_long = int(runs.sum()), runs > SMALL_GAP
-    unknown = int(runs[is_long][np.searchsorted(heard[:-1][is_long], doubts)].sum())
+    unknown = int(runs[is_long][np.searchsorted(heard[:-1][is_long], jumps)].sum())
     erased = trouble.touched(["overflow gaps"], False)
     # The stream ends before a late channel has brought its last two frames.
-    strays = (~arrived & ~trouble.touched(list(FAULTS), True))[: len(arrived) - 2 * trouble.is_late]
+    unprovoked = (~arrived & ~trouble.touched(list(FAULTS), True))[
+        : len(arrived) - 2 * trouble.is_late
+    ]
     counts = {kind: sum(fault[0] == kind for fault in trouble.faults) for kind in FAULTS}
-    assert not checker.wrong, checker.wrong
-    assert counters["packets_ok"] == len(heard), "a good packet was not delivered"
+    assert not checker.wrong, checker.wrong[:20]
+    rival = senders.get(RIVAL, {"packets_ok": 0, "packets_missing": 0, "packets_late": 0})
+    missing = counters["packets_missing"] - rival["packets_missing"]
+    assert rival["packets_ok"] == len(checker.rivals)
+    assert counters["packets_late"] - rival["packets_late"] == checker.late, (
+        "a late one is uncounted"
+    )
+    assert senders[None]["packets_ok"] == len(heard), "a good packet was not delivered"
     assert not (arrived & erased).any(), "a packet was delivered that a gap had erased"
     assert counters["sequence_restarts"] == 0, "an outage was taken for a restart"
     assert counters["interleaved_senders"] == 0, "an outage was taken for another sender"
     unerased = runs - np.diff(np.cumsum(erased)[heard])
     assert np.all(unerased <= SMALL_GAP // 4), "a long run of losses is not an outage"
-    assert counters["packets_missing"] == lost - unknown, "the losses are miscounted"
+    assert missing == lost - unknown, "the losses are miscounted"
     assert 0 <= counts["overflow gaps"] - counters["overflows"] <= 1, "a gap is uncounted"
     return {
         "packets sent": len(arrived),
         "delivered": len(heard),
-        "wrong, repeated or out of order": len(checker.wrong),
+        "wrong or repeated": len(checker.wrong),
+        "delivered after a later one, and counted as late": checker.late,
+        "copies withheld": counters["duplicates"],
+        "the rival's packets sent": trouble.rival_packets,
+        "the rival's packets delivered": len(checker.rivals),
         "lost between the first and the last delivered": lost,
-        "counted as missing": counters["packets_missing"],
+        "counted as missing": missing,
         "outages": int(is_long.sum()),
         "jumps reported as unexplained": counters["unexplained_jumps"],
         "lost in those": unknown,
         "erased whole by a gap": int(erased.sum()),
-        "lost with no fault near": int(strays.sum()),
+        "lost with no fault near": int(unprovoked.sum()),
         **counts,
     }
 

@@ -55,6 +55,21 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: senders
+  label: Senders (fixed)
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if senders > 1 else 'part' }
+- id: load
+  label: Load (fixed)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if senders > 1 else 'part' }
+- id: near_far_db
+  label: Near over Far (dB, fixed)
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if senders > 1 else 'all' }
 - id: gain
   label: Power Gain
   dtype: real
@@ -261,6 +276,7 @@ parameters:
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ min(senders, 64) }
 
 outputs:
 - domain: stream
@@ -274,6 +290,7 @@ asserts:
 - ${ coherence_blocks is None or coherence_blocks >= 0 }
 - ${ sps == 'auto' or sps > 1 or sps == 1 and not (delay or clock_ppm or skew) and echo_db is None }
 - ${ 0 <= dead <= antennas and 0 <= saturated <= antennas }
+- ${ 1 <= senders <= 64 and (load is None or 0.001 <= load <= senders) }
 - ${ gain > 0 }
 - ${ seed >= 0 }
 - ${ fading != 'measured' or len(channels) > 0 }
@@ -289,6 +306,7 @@ templates:
         fading='${fading}',
     % endif
         gain=${gain}, coherence_blocks=${coherence_blocks}, fade_tag=${fade_tag}, sps=${sps}, signal_power=${signal_power},
+        senders=${senders}, load=${load}, near_far_db=${near_far_db},
         carrier_offset=${carrier_offset}, delay=${delay}, clock_ppm=${clock_ppm}, skew=${skew},
         lag=${lag}, phase_noise=${phase_noise}, dead=${dead}, inverted=${inverted},
         doppler=${doppler}, echo_db=${echo_db}, echo_delay=${echo_delay}, tdl=${tdl} or None,
@@ -337,6 +355,8 @@ documentation: |-
   Blocks per Fade: with None, a fade lasts one block after the modulator, and for ever after the packet transmitter. Set New Fade at Tag to packet_len for a new channel in each burst.
 
   Signal Power: the input's mean power, to which the SNR refers. None takes the transmitter's.
+
+  Senders: each input gets a fading, and a carrier offset within 1%, of its own. The output runs only while all of them send. Load is the mean number of frames on the air: each burst gets a random pause before it, as in pure ALOHA. None leaves the timing as it is. The first sender has the SNR, and the last is stronger by Near over Far.
 
   Power Gain: scales signal and noise alike, as a receiver's gain does.
 

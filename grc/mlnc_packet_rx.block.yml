@@ -48,6 +48,13 @@ parameters:
   options: [auto, noncoherent]
   option_labels: [Automatic, Non-coherent only]
   hide: part
+- id: effort
+  label: Effort
+  dtype: enum
+  default: live
+  options: [live, full]
+  option_labels: [Keep up with the radio, Try everything]
+  hide: part
 - id: radio
   label: Radio Block ID (fixed)
   dtype: string
@@ -82,7 +89,7 @@ asserts:
 templates:
   imports: from gnuradio import mlnc
   make: |-
-    mlnc.packet_rx(${constellation}, ${antennas}, sps=${sps}, combining='${combining}', offset=${offset}, sample_rate=${sample_rate}, fading='${fading}', vector_input=${vector_input}${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
+    mlnc.packet_rx(${constellation}, ${antennas}, sps=${sps}, combining='${combining}', effort='${effort}', offset=${offset}, sample_rate=${sample_rate}, fading='${fading}', vector_input=${vector_input}${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
   callbacks:
   - set_sample_rate(${sample_rate})
 
@@ -93,18 +100,20 @@ documentation: |-
 
   Samples per Symbol: the sample rate over the transmitter's symbol rate. It need not be whole.
 
-  Sample Rate: only for times and offsets in Hz. 0 takes it from a radio's tags. After a decimating filter those are stale, so give it.
+  Sample Rate: for times and offsets in Hz, and for the budget of Effort. 0 takes it from a radio's tags. After a decimating filter those are stale, so give it.
 
   Offset: where the signal lies in a wide capture, from its centre. Small carrier offsets are found by themselves.
 
-  Combining: "Non-coherent only" is the paper's receiver. Automatic starts as that does, and adds a linear step for frames with an interferer, echoes, or a low SNR on many antennas.
+  Combining: "Non-coherent only" is the paper's receiver. Automatic starts as that does, and adds a linear step for frames with an interferer, echoes, or a low SNR on many antennas. It also parts frames that collide.
+
+  Effort: "Keep up with the radio" rations the retries by the Sample Rate, and counts those that it sheds. In a simulation of bad air, choose "Try everything".
 
   Radio Block ID: the ID of the USRP or Soapy Source. With the Sample Rate that it was asked for, the receiver then follows the rate that it really took.
 
-  pdus: each payload, with its sequence number, SNR, carrier offset, arrival time and combiner. A PDU that the transmitter split comes out whole.
+  pdus: each payload, with its sender, sequence number, SNR, carrier offset, arrival time and combiner. A PDU that the transmitter split comes out whole.
 
   reports: the same measurements for every good header, for MLNC Rate Control.
 
-  monitor: for QT GUI MLNC Live View. In a Snippet, counters() gives the totals.
+  monitor: for QT GUI MLNC Live View. In a Snippet, counters() gives the totals, and senders() each sender's.
 
 file_format: 1

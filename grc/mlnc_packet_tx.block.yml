@@ -19,6 +19,11 @@ parameters:
   default: none
   options: [none, conv, polar-1/2, polar-2/3, polar-3/4, polar-5/6, polar-11/12]
   option_labels: [None, 'Convolutional, rate 1/2', 'Polar, rate 1/2', 'Polar, rate 2/3', 'Polar, rate 3/4', 'Polar, rate 5/6', 'Polar, rate 11/12']
+- id: sender
+  label: Sender (0 to 255, fixed)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if sender is None else 'none' }
 - id: stream_input
   label: Input
   dtype: enum
@@ -107,6 +112,7 @@ asserts:
 - ${ sample_rate > 0 }
 - ${ 0.005 <= latency <= 10 }
 - ${ not radio or radio.isidentifier() }
+- ${ sender is None or sender in range(256) }
 - ${ peak > 0 }
 - ${ padding >= 2 }
 - ${ queue_length >= 1 }
@@ -115,7 +121,7 @@ templates:
   imports: from gnuradio import mlnc
   make: |-
     mlnc.packet_tx(${constellation}, sps=${sps}, fec=${fec}, peak=${peak}, padding=${padding},
-        length_tag=${length_tag}, queue_length=${queue_length}, split=${split},
+        length_tag=${length_tag}, queue_length=${queue_length}, split=${split}, sender=${sender},
         stream_input='${stream_input}', packet_size=${packet_size}, input_tag=${input_tag},
         continuous=${continuous}, sample_rate=${sample_rate}, latency=${latency},
         radio=${ 'self.' + context.get('radio')() if context.get('radio')() else None })
@@ -132,6 +138,8 @@ documentation: |-
   Radio Block ID: the ID of the USRP or Soapy Sink. The symbol rate is then Sample Rate over Samples per Symbol, whatever rate the radio really takes, and tx_time is refused where the sink would ignore it.
 
   Constellation: one, or a list. A place in the list, or a fingerprint, on the select port switches between frames. MLNC Rate Control sends those.
+
+  Sender: where several share the air, give each a number. Counts, rate control and the live view are then for each. It takes two bytes a frame.
 
   Long PDUs: Split sends up to 16 MiB in several frames, which MLNC Packet Rx joins.
 

@@ -49,6 +49,13 @@ parameters:
   options: [auto, noncoherent]
   option_labels: [Automatic, Non-coherent only]
   hide: part
+- id: effort
+  label: Effort
+  dtype: enum
+  default: live
+  options: [live, full]
+  option_labels: [Keep up with the radio, Try everything]
+  hide: part
 - id: radio
   label: Radio Block ID (fixed)
   dtype: string
@@ -83,7 +90,7 @@ asserts:
 templates:
   imports: from gnuradio import mlnc
   make: |-
-    mlnc.or_exit(mlnc.recorder)(${path}, ${constellation}, ${antennas}, sps=${sps}, combining='${combining}', offset=${offset}, sample_rate=${sample_rate}, frequency=${frequency}, sample_format='${sample_format}'${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
+    mlnc.or_exit(mlnc.recorder)(${path}, ${constellation}, ${antennas}, sps=${sps}, combining='${combining}', effort='${effort}', offset=${offset}, sample_rate=${sample_rate}, frequency=${frequency}, sample_format='${sample_format}'${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
   callbacks:
   - set_sample_rate(${sample_rate})
   - set_frequency(${frequency})

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #undef HWY_TARGET_INCLUDE
@@ -17,7 +18,7 @@ using Floats = hn::CappedTag<float, 2 * kTapMultiple>;
 
 // Places are in fixed point, so that stepping costs one addition.
 constexpr int kFractionBits = 32;
-constexpr size_t kSamplesAtOnce = 1024, kOutputsAtOnce = 4;
+constexpr size_t kSamplesAtOnce = 2048, kOutputsAtOnce = 4, kMostOutputsAtOnce = 16;
 
 HWY_INLINE int64_t fixed(double place) { return std::llround(std::ldexp(place, kFractionBits)); }
 HWY_INLINE float* floats(Sample* samples) { return reinterpret_cast<float*>(samples); }
@@ -29,6 +30,20 @@ HWY_INLINE const float* floats(const Sample* samples) {
 template <class Real>
 HWY_INLINE std::complex<Real> times(std::complex<Real> a, std::complex<Real> b) {
     return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
+HWY_INLINE void multiply(const Sample* a, const Sample* b, size_t count, Sample* products) {
+    size_t at = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const hn::ScalableTag<float> d;
+    const auto signs = hn::OddEven(hn::Set(d, 1), hn::Set(d, -1));
+    for (; at + hn::Lanes(d) / 2 <= count; at += hn::Lanes(d) / 2) {
+        const auto x = hn::LoadU(d, floats(a + at)), y = hn::LoadU(d, floats(b + at));
+        const auto crossed = hn::Mul(hn::Shuffle2301(x), hn::Mul(hn::DupOdd(y), signs));
+        hn::StoreU(hn::MulAdd(x, hn::DupEven(y), crossed), d, floats(products + at));
+    }
+#endif
+    for (; at < count; ++at) products[at] = times(a[at], b[at]);
 }
 
 // exp(j·frequency·n) over a run of n, as a short table rotated by a phasor for each row.
@@ -100,7 +115,7 @@ public:
         }
         if (job_.cfo != 0) {
             const Sample* wave = derotation_.values();
-            for (size_t at = 0; at < count_; ++at) target[at] = times(source[at], wave[at]);
+            multiply(source, wave, count_, target);
         } else if (source != target) {
             if (whole_) return source;
             std::copy(source, source + count_, target);
@@ -147,6 +162,61 @@ HWY_INLINE void dot_four(const float* const* samples, const float* const* taps, 
     hn::StoreU(hn::Add(hn::ConcatLowerLower(q, z, y), hn::ConcatUpperUpper(q, z, y)), q,
                output + 4);
 }
+
+#if HWY_MAX_BYTES >= 32
+#define MLNC_SLIDES 1
+
+// Eight outputs that lie one vector of four samples apart, so that each vector is loaded once.
+// Loads that straddle cache lines are what limits `dot_four`.
+template <size_t kVectors, size_t... kOutputs>
+HWY_INLINE void slide_eight(const float* samples, const float* taps, Sample* output, size_t stride,
+                            std::index_sequence<kOutputs...>) {
+    const hn::CappedTag<float, 8> d;
+    const hn::Full128<float> q;
+    const hn::Half<decltype(q)> pair;
+    hn::Vec<decltype(d)> sums[] = {(void(kOutputs), hn::Zero(d))...};
+#pragma GCC unroll 32
+    for (size_t at = 0; at < kVectors + sizeof...(kOutputs) - 1; ++at) {
+        const auto some = hn::LoadU(d, samples + 8 * at);
+        ((at - kOutputs < kVectors
+              ? void(sums[kOutputs] =
+                         hn::MulAdd(some, hn::Load(d, taps + 8 * (at - kOutputs)), sums[kOutputs]))
+              : void()),
+         ...);
+    }
+#pragma GCC unroll 4
+    for (size_t k = 0; k < sizeof...(kOutputs); k += 2) {
+        const auto a = fold(d, sums[k]), b = fold(d, sums[k + 1]);
+        const auto both = hn::Add(hn::ConcatLowerLower(q, b, a), hn::ConcatUpperUpper(q, b, a));
+        hn::StoreU(hn::LowerHalf(pair, both), pair, floats(output + k * stride));
+        hn::StoreU(hn::UpperHalf(pair, both), pair, floats(output + (k + 1) * stride));
+    }
+}
+
+// As `filter_run`, for a step of 4/kPhases samples: the usual matched filter, and the search's.
+// Meanwhile it fetches the samples that come `next`, as a large array's are not in the cache.
+template <size_t kTaps, size_t kPhases>
+void slide_run(const Filtering& job, const float* run, int64_t place, int64_t, size_t count,
+               Sample* output, uintptr_t next) {
+    constexpr size_t kGroup = 8 * kPhases;
+    HWY_ALIGN float taps[2 * kTaps];
+    const size_t phase = uint64_t{uint32_t(place)} >> (kFractionBits - job.phase_bits);
+    std::copy_n(job.bank + 2 * kTaps * phase, 2 * kTaps, taps);
+    run += 2 * (place >> kFractionBits);
+    Sample last[kGroup];
+    for (size_t at = 0; at < count; at += kGroup, run += 64) {
+        for (size_t line = 0; line < 4; ++line, next += 64) {
+            __builtin_prefetch(reinterpret_cast<void*>(next), 0, 2);
+        }
+        Sample* target = at + kGroup <= count ? output + at : last;
+        for (size_t k = 0; k < kPhases; ++k) {
+            slide_eight<kTaps / 4>(run + 8 / kPhases * k, taps, target + k, kPhases,
+                                   std::make_index_sequence<8>());
+        }
+        if (target == last) std::copy(last, last + (count - at), output + at);
+    }
+}
+#endif
 #else
 template <size_t>
 HWY_INLINE void dot_four(const float* const* samples, const float* const* taps, size_t length,
@@ -163,7 +233,7 @@ HWY_INLINE void dot_four(const float* const* samples, const float* const* taps, 
 // step all outputs use one row, which nearly halves the loads.
 template <size_t kFloats, bool kWholeStep>
 void filter_run(const Filtering& job, const float* run, int64_t place, int64_t step, size_t count,
-                Sample* output) {
+                Sample* output, uintptr_t) {
     const size_t row = kFloats ? kFloats : 2 * job.taps;
     const unsigned shift = kFractionBits - job.phase_bits;
     const float* bank = job.bank;
@@ -189,25 +259,47 @@ void filter_kernel(const Filtering& job, Sample* output) {
     const int64_t step = fixed(job.step), half_phase = fixed(0.5) >> job.phase_bits;
     const auto [earliest, latest] = std::minmax_element(job.starts, job.starts + job.antennas);
     const size_t span = std::max(kSamplesAtOnce, 8 * job.taps);
-    const size_t tile = kOutputsAtOnce * (1 + size_t(span / job.step) / kOutputsAtOnce);
-    const auto filter = uint32_t(step)
-                            ? (job.taps == 16 ? filter_run<32, false> : filter_run<0, false>)
-                        : job.taps == 24 ? filter_run<48, true>
-                        : job.taps == 48 ? filter_run<96, true>
-                                         : filter_run<0, true>;
+    const size_t tile = kMostOutputsAtOnce * (1 + size_t(span / job.step) / kMostOutputsAtOnce);
+    auto filter = uint32_t(step)   ? (job.taps == 16 ? filter_run<32, false> : filter_run<0, false>)
+                  : job.taps == 24 ? filter_run<48, true>
+                  : job.taps == 48 ? filter_run<96, true>
+                                   : filter_run<0, true>;
+#ifdef MLNC_SLIDES
+#undef MLNC_SLIDES
+    if (step == fixed(4) && job.taps == 48) filter = slide_run<48, 1>;
+    if (step == fixed(2) && job.taps == 24) filter = slide_run<24, 2>;
+#endif
     Cleaner cleaner(job);
     for (size_t done = 0; done < job.count; done += tile) {
         const size_t count = std::min(tile, job.count - done);
         const int64_t offset = half_phase + step * int64_t(done);
-        const int64_t reach = step * int64_t(count + kOutputsAtOnce);
+        const int64_t reach = step * int64_t(count + kMostOutputsAtOnce);
         const int64_t first = (fixed(*earliest) + offset) >> kFractionBits;
         cleaner.cover(first, ((fixed(*latest) + offset + reach) >> kFractionBits) + job.taps);
         for (size_t antenna = 0; antenna < job.antennas; ++antenna) {
             const int64_t place = fixed(job.starts[antenna]) + offset - fixed(first);
+            const bool is_last = antenna + 1 == job.antennas;
+            const int64_t ahead = first + is_last * (step * int64_t(count) >> kFractionBits);
             filter(job, floats(cleaner.run(antenna)), place, step, count,
-                   output + antenna * job.count + done);
+                   output + antenna * job.count + done,
+                   uintptr_t(job.streams[is_last ? 0 : antenna + 1]) + ahead * sizeof(Sample));
         }
     }
+}
+
+double scale_kernel(Sample* samples, size_t count, float scale) {
+    const hn::ScalableTag<float> d;
+    float* parts = floats(samples);
+    auto squares = hn::Zero(d);
+    size_t at = 0;
+    for (; at + hn::Lanes(d) <= 2 * count; at += hn::Lanes(d)) {
+        const auto some = hn::LoadU(d, parts + at);
+        squares = hn::MulAdd(some, some, squares);
+        hn::StoreU(hn::Mul(some, hn::Set(d, scale)), d, parts + at);
+    }
+    double energy = hn::GetLane(hn::SumOfLanes(d, squares));
+    for (; at < 2 * count; parts[at++] *= scale) energy += parts[at] * parts[at];
+    return energy;
 }
 
 size_t copy_kernel(const Sample* source, size_t count, float limit, Sample* target) {
@@ -216,6 +308,9 @@ size_t copy_kernel(const Sample* source, size_t count, float limit, Sample* targ
     auto good = hn::Eq(bound, bound);
     size_t at = 0;
     for (; at + hn::Lanes(d) <= 2 * count; at += hn::Lanes(d)) {
+        // The processor's own prefetcher stops at each page.
+        __builtin_prefetch(reinterpret_cast<void*>(uintptr_t(floats(source) + at) + 2048), 0, 0);
+        __builtin_prefetch(reinterpret_cast<void*>(uintptr_t(floats(target) + at) + 2048), 1, 3);
         const auto parts = hn::LoadU(d, floats(source) + at);
         good = hn::And(good, hn::Lt(hn::Abs(parts), bound));
         hn::StoreU(parts, d, floats(target) + at);
@@ -237,10 +332,15 @@ HWY_AFTER_NAMESPACE();
 namespace gr::mlnc {
 
 HWY_EXPORT(filter_kernel);
+HWY_EXPORT(scale_kernel);
 HWY_EXPORT(copy_kernel);
 
 void filter_at(const Filtering& job, Sample* output) {
     HWY_DYNAMIC_DISPATCH(filter_kernel)(job, output);
+}
+
+double scale_in_place(Sample* samples, size_t count, float scale) {
+    return HWY_DYNAMIC_DISPATCH(scale_kernel)(samples, count, scale);
 }
 
 size_t copy_bounded(const Sample* source, size_t count, float limit, Sample* target) {

@@ -56,7 +56,7 @@ void whiten(Sample* rows, size_t antennas, size_t length, bool decorrelate) {
 void survey_kernel(const Sample* const* streams, const float* floors, size_t antennas, size_t hops,
                    size_t hop, size_t span, float* statistics) {
     for (size_t first = 0; first < hops * hop; first += hop, statistics += 3) {
-        double energies[kMostWhitened], correlation = 0, excess = 0, skew = 0;
+        double energies[kMostSurveyed], correlation = 0, excess = 0, skew = 0;
         for (size_t m = 0; m < antennas; ++m) {
             const Sample* row = streams[m] + first;
             energies[m] = correlate(row, row, span).real() + 1e-36;
@@ -189,7 +189,7 @@ void match_kernel(const Sample* const* streams, size_t antennas, size_t length,
 }
 
 void coherence_kernel(const Sample* const* streams, size_t antennas, const Sample* preamble,
-                      Peak* peak) {
+                      bool decorrelate, Peak* peak) {
     constexpr size_t kCount = kPreambleSymbols;
     constexpr int kSteps = 10;
     constexpr double kStep = 0.05, kLeastBeamShare = 0.75;
@@ -201,7 +201,7 @@ void coherence_kernel(const Sample* const* streams, size_t antennas, const Sampl
         for (size_t m = 0; m < antennas; ++m)
             rows[m * kCount + k] = streams[m][first + 2 * k] * wave;
     }
-    whiten(rows.data(), antennas, kCount, antennas <= kMostWhitened);
+    whiten(rows.data(), antennas, kCount, decorrelate);
     static const auto waves = [] {
         std::array<Sample, (2 * kSteps + 1) * kCount> table;
         for (size_t at = 0; at < table.size(); ++at) {
@@ -229,7 +229,7 @@ void coherence_kernel(const Sample* const* streams, size_t antennas, const Sampl
     for (const Sample symbol : beam) energy += std::norm(symbol);
     const double share = *top * *top / (kCount * energy);
     const double mean_share = *top / (kCount * antennas);
-    peak->score = antennas <= kMostWhitened ? share : mean_share * (share > kLeastBeamShare);
+    peak->score = decorrelate ? share : mean_share * (share > kLeastBeamShare);
 }
 
 }  // namespace gr::mlnc::HWY_NAMESPACE
@@ -254,8 +254,9 @@ Peak best_match(const Sample* const* streams, size_t antennas, size_t length,
     return best;
 }
 
-Peak coherence(const Sample* const* streams, size_t antennas, const Sample* preamble, Peak peak) {
-    HWY_DYNAMIC_DISPATCH(coherence_kernel)(streams, antennas, preamble, &peak);
+Peak coherence(const Sample* const* streams, size_t antennas, const Sample* preamble, Peak peak,
+               bool decorrelate) {
+    HWY_DYNAMIC_DISPATCH(coherence_kernel)(streams, antennas, preamble, decorrelate, &peak);
     return peak;
 }
 

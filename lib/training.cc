@@ -30,6 +30,11 @@ namespace hn = hwy::HWY_NAMESPACE;
 using Floats = hn::ScalableTag<float>;
 using Vector = hn::Vec<Floats>;
 
+// a·conj(b), without std::complex's checks for NaN.
+HWY_INLINE Sample over(Sample a, Sample b) {
+    return {a.real() * b.real() + a.imag() * b.imag(), a.imag() * b.real() - a.real() * b.imag()};
+}
+
 // With no `slopes`, the timing score is left at 0.
 void pairs_kernel(const Training& job, const Sample* slopes, PairMeans* means) {
     const Floats d;
@@ -39,11 +44,10 @@ void pairs_kernel(const Training& job, const Sample* slopes, PairMeans* means) {
     float *step_re = table.data(), *step_im = step_re + row;
     float *change_re = step_im + row, *change_im = change_re + row;
     for (size_t k = 0; k < pairs; ++k) {
-        const Sample step = known[k + 1] * std::conj(known[k]);
+        const Sample step = over(known[k + 1], known[k]);
         step_re[k] = step.real(), step_im[k] = step.imag();
         if (!slopes) continue;
-        const Sample change =
-            slopes[k + 1] * std::conj(known[k + 1]) - slopes[k] * std::conj(known[k]);
+        const Sample change = over(slopes[k + 1], known[k + 1]) - over(slopes[k], known[k]);
         change_re[k] = change.real(), change_im[k] = change.imag();
     }
     std::vector<Sample> symbols(row + 1);

@@ -1,6 +1,6 @@
 """A fixed set of streams, each at the SNR where its faults cost packets.
 
-data/delivered-1.0.0.json holds the sequence numbers that release 1.0.0 delivered from each. Running
+data/delivered-1.1.1.json holds the sequence numbers that release 1.1.1 delivered from each. Running
 this file prints the same for the installed release.
 """
 

@@ -78,6 +78,30 @@ def brute_force_scores(points, y, variance, gain, fading):
     return np.log(ive(antennas - 1, x)) + x - (antennas - 1) * np.log(x) - penalty
 
 
+def each_target(native):
+    try:
+        for name in native.targets():
+            native.use_target(name)
+            yield name
+    finally:
+        native.use_target("")
+
+
+def unaligned(array):
+    """A copy that starts one element past an allocation, and ends where it ends."""
+    copy = np.empty(array.size + 1, array.dtype)[1:].reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
+def white_noise(antennas, variance):
+    """What the receiver's conditioning would know of it, in one symbol."""
+    from gnuradio.mlnc.link.conditioning.interference import Interference
+
+    floors = np.full(antennas, variance, np.float32)
+    return Interference(np.empty(0), np.empty((0, antennas), np.complex64), 0, floors, False)
+
+
 def pieces(rng, count, cuts=25):
     edges = np.sort(np.concatenate([[0, 1, 2, count], rng.integers(count, size=cuts)]))
     return [slice(first, last) for first, last in itertools.pairwise(edges)]

@@ -24,7 +24,7 @@ _HOMES = {
     "pairwise_error": "simulation.theory",
     "union_bound": "simulation.theory",
     "energy_error_rate": "simulation.theory",
-    "Receiver": "link.receiver",
+    "Receiver": "transport.receiver",
     "Transmitter": "link.transmitter",
     "viterbi": "blocks.viterbi",
     "packet_rx": "blocks.packet_rx",

@@ -35,6 +35,9 @@ struct Filtering {
 // Writes (antennas, count).
 void filter_at(const Filtering& job, Sample* output);
 
+// Returns the energy that the samples had.
+double scale_in_place(Sample* samples, size_t count, float scale);
+
 // Copies, with zero in place of each sample that has a part not below `limit` in size.
 // Returns the number replaced.
 size_t copy_bounded(const Sample* source, size_t count, float limit, Sample* target);

@@ -96,6 +96,11 @@ class Block(QuickBlock):
         """Read the start of `inputs`, which are equally long. Return the number of items read."""
         raise NotImplementedError
 
+    def read(self, inputs: Sequence[np.ndarray]) -> None:
+        """Consume input. A block whose ports do not move in step overrides this."""
+        count = min(map(len, inputs), default=0)
+        self.gateway.consume_each(self.take([port[:count] for port in inputs]))
+
     def has_work(self) -> bool:
         """Whether `take` should be called even with no input."""
         return False
@@ -173,8 +178,7 @@ class Block(QuickBlock):
         try:
             with self.lock:
                 if not self._queue:
-                    count = min(map(len, inputs), default=0)
-                    self.gateway.consume_each(self.take([port[:count] for port in inputs]))
+                    self.read(inputs)
                 return WORK_DONE if self.ended else self._give(outputs)
         except Exception as error:
             # An exception that left here would hang the flowgraph.

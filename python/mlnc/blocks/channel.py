@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..simulation.channel import Channel
-from . import signal_tag
+from ..simulation.crowd import Crowd
+from . import radio_tags, signal_tag
 from .base import Block, antenna_ports, buffer_items, log, tag_key
 
 _SAMPLES_AT_ONCE = 1 << 20
@@ -16,7 +17,9 @@ _USUAL_SPS = 4
 
 
 class channel(Block):
-    """One complex stream in; one stream per antenna out, or one of vectors. Tags go to each.
+    """One complex stream in for each sender; one stream per antenna out, or one of vectors.
+
+    A lone sender's tags go to each output. Several end with the first of them that ends.
 
     `block_len`, `fading` and `sps` may be "auto", for those of the modulator or the packet
     transmitter that feeds it. After any other source they are then 2, "rayleigh" and 1.
@@ -29,6 +32,10 @@ class channel(Block):
         seed: the same seed gives the same fading and noise.
         vector_output: give one stream of M-vectors.
         fade_tag: a sample with this tag starts a new channel vector, so each burst has its own.
+        senders: 1 to 64. Each has a fading, and a carrier offset within 1%, of its own.
+        load: the mean number of bursts on the air, as in pure ALOHA: each burst of `packet_tx`
+            gets a random pause before it. None leaves the inputs' timing as it is.
+        near_far_db: by how much the last sender is stronger than the first, which has `snr_db`.
         **options: `sps`, `gain`, `coherence_blocks`, `channels`, `signal_power`, and the
             impairments, as docs/blocks.md lists them.
     """
@@ -43,8 +50,13 @@ class channel(Block):
         *,
         vector_output: bool = False,
         fade_tag: str | None = None,
+        senders: int = 1,
+        load: float | None = None,
+        near_far_db: float = 0,
         **options: Any,
     ) -> None:
+        crowd: dict[str, Any] = {"senders": senders, "load": load, "near_far_db": near_far_db}
+        self._crowd = crowd if senders != 1 or load is not None else None
         self._options: dict[str, Any] = {"antennas": antennas, "snr_db": snr_db, "seed": seed}
         self._options |= {"block_len": block_len, "fading": fading, "sps": 1} | options
         try:
@@ -54,7 +66,10 @@ class channel(Block):
             self._model = self._model_for(sps=_USUAL_SPS)
         antennas = self._model.antennas
         outputs = antenna_ports(antennas, vector_output)
-        super().__init__("mlnc_channel", [np.complex64], outputs, buffer_items(antennas))
+        inputs = [np.complex64] * (self._model.senders if isinstance(self._model, Crowd) else 1)
+        # For each input, the place of the last tag that has been acted on.
+        self._tags_seen = [-1] * len(inputs)
+        super().__init__("mlnc_channel", inputs, outputs, buffer_items(antennas))
         if vector_output:
             self.ask_for_output_buffer(buffer_items(antennas) // 4)
         self._vector_output = vector_output
@@ -79,8 +94,49 @@ class channel(Block):
 
     def resume(self) -> None:
         self.discard_queue()
+        self._tags_seen = [-1] * len(self._tags_seen)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        if self._queue or not isinstance(self._model, Crowd):
+            return super().forecast(noutput_items, ninputs)
+        return [int(port == self._model.next_sender) for port in range(ninputs)]
+
+    def read(self, inputs: Sequence[np.ndarray]) -> None:
+        if not isinstance(self._model, Crowd):
+            return super().read(inputs)
+        # A call that neither takes nor gives would leave the scheduler waiting.
+        left = list(inputs)
+        while not self._queue and len(left[port := self._model.next_sender]):
+            first = self.gateway.nitems_read(port)
+            count = self._take_sender(port, left[port], first)
+            self.gateway.consume(port, count)
+            left[port] = left[port][count:]
+
+    def _take_sender(self, port: int, samples: np.ndarray, first: int) -> int:
+        """Up to the next tag, or else some of the pause before a burst."""
+        count = min(len(samples), _SAMPLES_AT_ONCE // self._model.antennas)
+        tags = self.gateway.get_tags_in_range(port, first, first + count)
+        here = [tag for tag in tags if tag.offset == first > self._tags_seen[port]]
+        self._tags_seen[port] = first
+        if not self._knows_source and (
+            signal := next(filter(None, map(signal_tag.described_by, here)), None)
+        ):
+            self._follow(signal)
+        crowd, keys = self._model, {str(tag.key): tag.value for tag in here}
+        assert isinstance(crowd, Crowd)
+        if length := "packet_len" in keys and radio_tags.as_number(keys["packet_len"]):
+            crowd.begin_burst(port, max(int(length), 0))
+        if self._fade_tag in keys:
+            crowd.next_fade(port)
+        if crowd.is_pausing(port):
+            self._give_out(crowd.pause(port))
+            return 0
+        count = min([count, *(tag.offset - first for tag in tags if tag.offset > first)])
+        self._give_out(crowd.process(port, samples[:count]))
+        return count
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
+        assert isinstance(self._model, Channel)
         samples = inputs[0][: _SAMPLES_AT_ONCE // self._model.antennas]
         done = 0
         for place, tag in self.input_tags(len(samples)):
@@ -108,13 +164,13 @@ class channel(Block):
             getattr(self._model, f"set_{name}")(value)
             self._options[name] = value
 
-    def _model_for(self, **source: Any) -> Channel:
+    def _model_for(self, **source: Any) -> Channel | Crowd:
         source = {"block_len": 2, "fading": "rayleigh", **source}
         options = dict(self._options)
         options |= {name: source[name] for name in self._automatic()}
         if "sps" in self._automatic() and options.get("signal_power") is None:
             options["signal_power"] = source.get("power")
-        return Channel(**options)
+        return Crowd(**self._crowd, **options) if self._crowd else Channel(**options)
 
     def _automatic(self) -> list[str]:
         return [name for name in ("block_len", "fading", "sps") if self._options[name] == _AUTO]
@@ -133,8 +189,11 @@ class channel(Block):
             log.warning("gr-mlnc: channel has sps=1, but gets bursts; give it packet_tx's sps")
 
     def _pass_on(self, samples: np.ndarray) -> None:
-        received = self._model.process(samples)
+        assert isinstance(self._model, Channel)
+        self._give_out(self._model.process(samples))
         self._taken += len(samples)
+
+    def _give_out(self, received: np.ndarray) -> None:
         self.queue([received.T] if self._vector_output else list(received))
 
 

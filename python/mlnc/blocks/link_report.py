@@ -17,23 +17,38 @@ class LinkReport:
     def __init__(self, sps: float) -> None:
         self._sps = sps
         self._recent: collections.deque[Frame] = collections.deque(maxlen=_FRAMES_SHOWN)
-        self._payload_bytes = self._failed_since_good = 0
+        self._payload_bytes = 0
+        self._failed_since_good: dict[int | None, int] = collections.Counter()
 
     def add(self, frame: Frame) -> None:
         if frame.decisions:
             self._recent.append(frame)
         if frame.outcome == "ok":
             self._payload_bytes += frame.header.length
-        self._failed_since_good = 0 if frame.outcome == "ok" else self._failed_since_good + 1
+            self._failed_since_good.pop(frame.sender, 0)
+        else:
+            self._failed_since_good[frame.sender] += 1
 
-    def message(self, counters: dict[str, int], streams: Sequence[np.ndarray]) -> dict[str, Any]:
+    def message(
+        self,
+        counters: dict[str, int],
+        senders: dict[int | None, dict[str, Any]],
+        streams: Sequence[np.ndarray],
+    ) -> dict[str, Any]:
         # Missing packets are known only at the next good one, and a fade should show at once.
-        lost = counters["packets_missing"] + self._failed_since_good
+        lost = counters["packets_missing"] + sum(self._failed_since_good.values())
         report: dict[str, Any] = {"counters": counters}
         report |= {"payload_bytes": self._payload_bytes, "packets_lost": lost}
+        if set(senders) - {None} or counters["interleaved_senders"]:
+            report["senders"] = np.array([_row(*each) for each in senders.items()], float).ravel()
         if (density := spectrum(streams)) is not None:
             report |= {"spectrum": density, "sps": self._sps}
         return report | (_picture(self._recent) if self._recent else {})
+
+
+def _row(name: int | None, counts: dict[str, Any]) -> list[float | None]:
+    """As floats, None becomes NaN: no name, or an unknown loss."""
+    return [name, counts["packets_ok"], counts["packets_missing"], counts["snr_db"]]
 
 
 def _picture(frames: Sequence[Frame]) -> dict[str, Any]:

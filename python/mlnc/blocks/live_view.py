@@ -15,8 +15,8 @@ from .gateway import KeptAlive
 class live_view(KeptAlive, gr.basic_block):
     """Shows a receiver's `monitor` messages: directions, levels and SNR.
 
-    After `packet_rx` it also shows the counters, the spectrum, and the packet error rate and the
-    throughput of the last minute.
+    After `packet_rx` it also shows the counters, each sender's too, the spectrum, and the packet
+    error rate and the throughput of the last minute.
 
     Only the latest message is kept, so a slow screen never holds the receiver back.
 

@@ -9,11 +9,12 @@ import pmt
 
 from .. import checks, kernels
 from ..constellation.value import Constellation
+from ..kernels.arguments import Streams, between
 from ..link.clock import Clock
-from ..link.fragments import Joiner
 from ..link.frames import Frame
 from ..link.gaps import heard_at
-from ..link.receiver import Receiver
+from ..transport.fragments import Joiner
+from ..transport.receiver import Receiver
 from . import monitor, radio_tags, radios
 from .base import Block, antenna_ports, antenna_streams, buffer_items, log
 from .link_report import LinkReport
@@ -26,7 +27,7 @@ _KEYS = {
     for name in (
         *("sequence", "snr_db", "antenna_snr_db", "carrier_offset", "carrier_offset_hz"),
         *("arrival_sample", "arrival_time", "rx_time", "constellation", "fec"),
-        *("combiner", "clock_ppm", "outcome", "length"),
+        *("combiner", "clock_ppm", "outcome", "length", "sender"),
     )
 }
 # A radio's own figure for a rate that it took exactly differs by rounding alone.
@@ -45,7 +46,9 @@ class packet_rx(Block):
         antennas: M, 1 to 256.
         sps: samples per symbol, 1.6 to 256; it need not be whole.
         combining: "noncoherent" is the paper's receiver and nothing else. "auto" adds a linear
-            step, such as an equaliser, for the frames that need one.
+            step, such as an equaliser, for the frames that need one, and parts frames that collide.
+        effort: "full" tries all that may help, and "live" keeps within a budget, so as to keep up
+            with the sample rate. None is "live" with a `radio`, and otherwise "full".
         offset: where the signal lies in the samples, in symbol rates from their centre.
         sample_rate: samples per second, for times and offsets in hertz. None takes it from
             `rx_rate` tags, which GNU Radio's filters leave as they were before decimation.
@@ -63,6 +66,7 @@ class packet_rx(Block):
         sps: float = 4,
         *,
         combining: str = "auto",
+        effort: str | None = None,
         offset: float = 0,
         sample_rate: float | None = None,
         fading: str = "steady",
@@ -75,6 +79,7 @@ class packet_rx(Block):
         # gr-fec's decoder is faster than the NumPy kernel, and slower than the native one.
         decoder = viterbi if kernels.name_of(kernels.select(backend)) == "numpy" else None
         options: dict[str, Any] = {"offset": offset, "fading": fading, "backend": backend}
+        options["effort"] = ("full" if radio is None else "live") if effort is None else effort
         self._receiver = Receiver(
             constellation, antennas, sps, combining, viterbi=decoder, **options
         )
@@ -94,6 +99,11 @@ class packet_rx(Block):
         """The receiver's counters, and `pdus_incomplete`: split PDUs that lost a part."""
         return self._receiver.counters | {"pdus_incomplete": self._joiner.dropped}
 
+    def senders(self) -> dict[int | None, dict[str, Any]]:
+        """Each sender's counts, as `Receiver.senders` has them."""
+        with self.lock:
+            return self._receiver.senders
+
     def set_sample_rate(self, sample_rate: float | None) -> None:
         """None or 0 goes back to the rate of the `rx_rate` tags."""
         if sample_rate and self._radio:
@@ -107,10 +117,10 @@ class packet_rx(Block):
         count, done = len(inputs[0]), 0
         streams = antenna_streams(inputs, self._vector_input)
         for place, tags in radio_tags.by_place(self.input_tags(count)):
-            self._receive([stream[done:place] for stream in streams])
+            self._receive(between(streams, done, place))
             self._follow(tags)
             done = place
-        self._receive([stream[done:] for stream in streams])
+        self._receive(between(streams, done, count))
         if self._monitor.is_due():
             self._show(list(streams))
         return count
@@ -145,8 +155,9 @@ class packet_rx(Block):
                 *(given, tagged),
             )
         self._given_rate, self._tagged_rate, self._clock.rate = given, tagged, given or tagged
+        self._receiver.set_sample_rate(given or tagged)
 
-    def _receive(self, streams: Sequence[np.ndarray]) -> None:
+    def _receive(self, streams: Streams) -> None:
         self._publish(self._receiver.process(streams))
 
     def _follow(self, tags: dict[str, Any]) -> int:
@@ -184,7 +195,7 @@ class packet_rx(Block):
                 self._on_frame(frame)
 
     def _show(self, streams: Sequence[np.ndarray]) -> None:
-        self._monitor.publish(self._report.message(self.counters(), streams))
+        self._monitor.publish(self._report.message(self.counters(), self.senders(), streams))
 
 
 def _with(metadata: Any, values: dict[str, Any]) -> Any:
@@ -203,6 +214,8 @@ def _metadata(frame: Frame, clock: Clock, lags: list[int]) -> Any:
         "clock_ppm": pmt.from_double(frame.clock_ppm),
         "arrival_sample": pmt.from_double(frame.arrival_sample),
     }
+    if frame.sender is not None:
+        values["sender"] = pmt.from_long(frame.sender)
     if clock.rate and (time := clock.time_of(frame.arrival_sample, heard_at(frame, lags))):
         values["carrier_offset_hz"] = pmt.from_double(frame.carrier_offset * clock.rate / frame.sps)
         values["arrival_time"] = pmt.from_double(time[0] + time[1])

@@ -11,10 +11,10 @@ import pmt
 
 from .. import checks
 from ..constellation.value import Constellation
-from ..link import fragments
 from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
 from ..link.transmitter import MIN_PADDING, PEAK, Transmitter
+from ..transport import fragments
 from . import radio_tags, radios, signal_tag
 from .base import Block, Refusals, log, report_of, tag_key
 from .pacing import FLUSH_SAMPLES, LEAD_IN_SECONDS, Pacer
@@ -39,7 +39,8 @@ class packet_tx(Block):
 
     A message is a PDU of 1 to 4,096 bytes, or a PMT symbol, which is sent as UTF-8. A message on
     `select`, a place in the list of constellations or a fingerprint, alone or as the second of a
-    pair, switches the constellation between frames. A dict may hold `constellation` and `fec`.
+    pair, switches the constellation between frames. A dict may hold `constellation` and `fec`;
+    with a `sender` too, only that one obeys it.
 
     By default each frame is a burst, with the length tag and `tx_sob` on its first sample, and
     `tx_eob` on its last. A PDU's `tx_time` becomes a tag too.
@@ -64,6 +65,7 @@ class packet_tx(Block):
         stream_input: "bytes" adds an input that is cut into payloads of `packet_size`, with a
             shorter one where the stream pauses. "tagged" adds one whose packets are marked by
             the length tag `input_tag`. Either holds its source back, and so drops nothing.
+        sender: 0 to 255, to name this sender in each frame.
     """
 
     def __init__(
@@ -84,9 +86,12 @@ class packet_tx(Block):
         stream_input: str = "none",
         packet_size: int = 256,
         input_tag: str = "packet_len",
+        sender: int | None = None,
     ) -> None:
         sps, sample_rate = radios.coerced(radio, sps, sample_rate)
-        self._transmitter = Transmitter(constellation, sps, fec, peak=peak, padding=padding)
+        self._transmitter = Transmitter(
+            constellation, sps, fec, peak=peak, padding=padding, sender=sender
+        )
         self._queue_length = checks.integer("queue_length", queue_length, 1, 1 << 24)
         length_tag = tag_key("length_tag", length_tag)
         self._length_key = pmt.intern(length_tag) if length_tag else None
@@ -278,6 +283,11 @@ class packet_tx(Block):
 
     def _switch(self, message: Any) -> None:
         entries = report_of(message)
+        if (
+            "sender" in entries
+            and radio_tags.as_number(entries["sender"]) != self._transmitter.sender
+        ):
+            return
         value = pmt.cdr(message) if pmt.is_pair(message) else message
         value = entries.get("constellation") if entries else value
         try:

@@ -1,5 +1,6 @@
 """The block that turns a receiver's reports into a transmitter's choice of constellation."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +8,8 @@ import pmt
 from gnuradio import gr
 
 from ..constellation.value import Constellation
-from ..link.adaptation import Ladder
+from ..link.formats import UNNAMED
+from ..transport.adaptation import Ladder
 from .base import Refusals, report_of
 from .gateway import KeptAlive
 from .packet_rx import REPORTS
@@ -20,6 +22,7 @@ class rate_control(KeptAlive, gr.basic_block):
 
     Of a coded ladder, it picks the fastest constellation and code that lose 1% of packets or less.
     Of other constellations, the fastest whose uncoded block error rate is predicted under 1e-4.
+    Senders that name themselves each get their own choice, so one block can serve them all.
 
     Args:
         constellations: the transmitter's, in any order, or its ladder from `preset_ladder`.
@@ -38,6 +41,7 @@ class rate_control(KeptAlive, gr.basic_block):
         required_snr_db: Sequence[float] | None = None,
     ) -> None:
         self._ladder = Ladder(constellations, antennas, margin_db, hysteresis_db, required_snr_db)
+        self._ladders: dict[float | None, Ladder] = {}
         gr.basic_block.__init__(self, "mlnc_rate_control", [], [])
         self._refusals = Refusals("rate_control", "reports_refused")
         self.message_port_register_in(REPORTS)
@@ -45,10 +49,12 @@ class rate_control(KeptAlive, gr.basic_block):
         self.set_msg_handler(REPORTS, self._consider)
 
     def set_margin_db(self, margin_db: float) -> None:
-        self._ladder.set_margin_db(margin_db)
+        for ladder in [self._ladder, *self._ladders.values()]:
+            ladder.set_margin_db(margin_db)
 
     def set_hysteresis_db(self, hysteresis_db: float) -> None:
-        self._ladder.set_hysteresis_db(hysteresis_db)
+        for ladder in [self._ladder, *self._ladders.values()]:
+            ladder.set_hysteresis_db(hysteresis_db)
 
     def _consider(self, message: Any) -> None:
         report = report_of(message)
@@ -56,12 +62,19 @@ class rate_control(KeptAlive, gr.basic_block):
         if snr_db is None:
             self._refusals.add("reports_refused", "ignored a message with no snr_db")
             return
-        rung = self._ladder.choose_rung(snr_db)
+        sender = as_number(report.get("sender", pmt.PMT_NIL))
+        if sender is not None and sender not in range(UNNAMED):
+            self._refusals.add("reports_refused", "ignored a sender that is not from 0 to 255")
+            return
+        if sender not in self._ladders:
+            self._ladders[sender] = copy.copy(self._ladder)
+        rung = self._ladders[sender].choose_rung(snr_db)
         wanted = {"constellation": rung.constellation.fingerprint}
         wanted |= {"fec": rung.fec} if rung.fec else {}
         # Saying it until the frames show it makes good a message that was lost on the way.
         if any(str(report.get(key)) != value for key, value in wanted.items()):
-            self.message_port_pub(SELECT, pmt.to_pmt(wanted) if rung.fec else _as_pair(wanted))
+            whole = wanted if sender is None else {**wanted, "sender": int(sender)}
+            self.message_port_pub(SELECT, pmt.to_pmt(whole) if len(whole) > 1 else _as_pair(wanted))
 
 
 def _as_pair(wanted: dict[str, str]) -> Any:

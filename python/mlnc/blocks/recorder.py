@@ -10,6 +10,7 @@ import pmt
 from .. import checks
 from ..constellation.value import Constellation, as_list
 from ..files import AnyPath, check_outputs
+from ..kernels.arguments import Streams
 from ..link.frames import Frame
 from ..recordings.settings import Settings
 from ..recordings.writer import Plan, Writer
@@ -80,9 +81,9 @@ class recorder(packet_rx):
                 self.failure = error
         return True
 
-    def _receive(self, streams: Sequence[np.ndarray]) -> None:
+    def _receive(self, streams: Streams) -> None:
         self._writer.sample_rate = self._clock.rate
-        self._writer.write(np.stack(streams, axis=1).T)
+        self._writer.write(np.stack(list(streams), axis=1).T)
         super()._receive(streams)
 
     def _follow(self, tags: dict[str, Any]) -> int:

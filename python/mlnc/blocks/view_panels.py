@@ -68,11 +68,32 @@ def draw_antennas(painter: QPainter, panel: QRectF, snr_db: np.ndarray) -> None:
 def draw_counters(painter: QPainter, panel: QRectF, counters: dict[str, int]) -> None:
     funnel = ["frames_detected", "headers_ok", "packets_ok", "packets_missing"]
     names = funnel + sorted(name for name in counters if counters[name] and name not in funnel)
+    if counters.get("interleaved_senders"):
+        names.remove("packets_missing")
     step = min(LINE, (panel.height() - 15) / len(names))
     for row, name in enumerate(names):
         line = QRectF(panel.left(), panel.top() + row * step, panel.width(), LINE)
         draw_text(painter, line, name.replace("_", " ").capitalize(), Qt.AlignmentFlag.AlignLeft)
         draw_text(painter, line, f"{counters.get(name, 0):,}", Qt.AlignmentFlag.AlignRight)
+
+
+def draw_senders(painter: QPainter, panel: QRectF, senders: np.ndarray) -> None:
+    """Rows of a sender's number, its packets good and missing, and its SNR. NaN is unknown."""
+    room = max(2, int(panel.height() // LINE) - 1)
+    shown = senders if len(senders) <= room else senders[np.argsort(-senders[:, 1])[: room - 1]]
+    rows = [("Sender", "Good", "Missing", "SNR, dB")]
+    for name, good, missing, snr_db in shown:
+        lost = "unknown" if np.isnan(missing) else f"{missing:,.0f}"
+        rows.append(
+            ("unnamed" if np.isnan(name) else f"{name:.0f}", f"{good:,.0f}", lost, f"{snr_db:.1f}")
+        )
+    rows += [(f"{len(senders) - len(shown)} more", "", "", "")] * (len(shown) < len(senders))
+    width = panel.width() / 4
+    for place, row in enumerate(rows):
+        for column, text in enumerate(row):
+            cell = QRectF(panel.left() + column * width, panel.top() + place * LINE, width, LINE)
+            side = Qt.AlignmentFlag.AlignRight if column else Qt.AlignmentFlag.AlignLeft
+            draw_text(painter, cell, text, side)
 
 
 def draw_spectrum(painter: QPainter, panel: QRectF, power: np.ndarray, sps: float) -> None:

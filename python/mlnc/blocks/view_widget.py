@@ -37,7 +37,8 @@ class ViewWidget(QWidget):
         self._report: dict[str, Any] = {}
         self._shown: tuple[Constellation, Snapshot] | None = None
         self.trend = Trend()
-        self._sps = 1.0
+        self.senders = np.empty((0, 4))
+        self._sps, self._is_loss_known = 1.0, True
         self.spectrum: np.ndarray | None = None
         self.status = "Waiting for a signal"
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
@@ -58,6 +59,8 @@ class ViewWidget(QWidget):
                 self._read(report)
             totals = self._report | self._report.get("counters", {})
             counts = (totals.get(name, 0) for name in _TREND_TOTALS)
+            # Among several senders with no names, the rate of loss is unknown.
+            self._is_loss_known = not totals.get("interleaved_senders")
             self.trend.add(time.monotonic(), *counts)
         except (AttributeError, KeyError, TypeError, ValueError, RuntimeError):
             self.status = "Not a monitor message: connect a receiver's monitor port"
@@ -71,6 +74,7 @@ class ViewWidget(QWidget):
         if "counters" in report:
             self._report["counters"] = dict(report["counters"])
             self._report |= {name: int(report[name]) for name in _TREND_TOTALS if name in report}
+            self.senders = np.asarray(report.get("senders", []), float).reshape(-1, 4)
         constellation = self._constellations.get(report.get("fingerprint", ""))
         if constellation:
             snapshot = Snapshot(
@@ -110,6 +114,11 @@ class ViewWidget(QWidget):
             panels.draw_directions(painter, QRectF(15, top, left - 30, lower - top), *self._shown)
             bottom = lower if counters else height
             area = QRectF(left + 45, top, width - left - 70, bottom - top - 5)
+            if len(self.senders):
+                table = min((len(self.senders) + 1) * LINE, 0.55 * area.height())
+                area.setHeight(area.height() - table - 5)
+                below = QRectF(area.left(), area.bottom() + 5, area.width(), table)
+                panels.draw_senders(painter, below, self.senders)
             panels.draw_antennas(painter, area, self._report["antenna_snr_db"])
             area = QRectF(25, lower + 10, left - 50, height - lower - 15)
             panels.draw_levels(painter, area, *self._shown)
@@ -121,5 +130,6 @@ class ViewWidget(QWidget):
         if self.spectrum is not None:
             panels.draw_spectrum(painter, areas[0], self.spectrum, self._sps)
         ages, error_rates, bit_rates = self.trend.series()
+        error_rates *= 1 if self._is_loss_known else np.nan
         panels.draw_error_rate(painter, areas[1], ages, error_rates)
         panels.draw_throughput(painter, areas[2], ages, bit_rates)

@@ -7,10 +7,10 @@ import numpy as np
 from gnuradio import fec
 
 from ..link.codes.convolutional import POLYNOMIALS, TAIL_BITS
-from ..link.formats import MAX_PAYLOAD_BYTES
+from ..link.formats import FORMATS, MAX_PAYLOAD_BYTES
 from ..link.payload import CRC_BYTES
 
-_MOST_BITS = 8 * (MAX_PAYLOAD_BYTES + CRC_BYTES)
+_MOST_BITS = 8 * (MAX_PAYLOAD_BYTES + FORMATS[3].trailer_bytes + CRC_BYTES)
 # gr-fec takes a byte a bit. With the mean magnitude at this many steps, it erred the least.
 _MEAN_STEPS = 48
 

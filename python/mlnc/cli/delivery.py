@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..link.formats import SEQUENCE_NUMBERS
-from ..link.fragments import Joiner
 from ..link.frames import Frame
-from ..link.transfer import PACKETS_BETWEEN, Announcement, Assembly
+from ..transport.fragments import Joiner
+from ..transport.transfer import PACKETS_BETWEEN, Announcement, Assembly
 from .common import counted
 
 _MOST_FILES = 8

@@ -18,8 +18,8 @@ from ..design.levels import noise_var_at
 from ..design.methods import METHODS, design_constellation
 from ..design.prediction import Prediction
 from ..files import check_outputs
-from ..link.adaptation import rungs_of
 from ..simulation import advice, plots, theory
+from ..transport.adaptation import rungs_of
 from . import design_advice
 from .common import FADING, FILE, print_table, say, warn_unused
 from .design_advice import given

@@ -18,6 +18,7 @@ from ..files import check_outputs, data_input, data_output
 from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
 from ..simulation.channel_files import measured_vectors
+from ..simulation.crowd import MAX_SENDERS
 from . import impairing, plan_job, radios, rx_files
 from .common import (
     CONSTELLATION_HELP,
@@ -28,7 +29,7 @@ from .common import (
     say,
     warn_unused,
 )
-from .packet_job import combining_option
+from .packet_job import combining_option, effort_option
 
 _RANDOM_BYTES = 30_000
 _RADIO_PRESET = "bench-4"
@@ -65,13 +66,23 @@ Try next:
 @click.option(
     "--packet-size", type=click.IntRange(1, MAX_PAYLOAD_BYTES), default=256, help="Payload bytes."
 )
-@click.option("--packets", type=click.IntRange(1), help="Test packets on a radio.  [default: 500]")
+@click.option(
+    "--packets",
+    type=click.IntRange(1),
+    help="Test packets.  [default: 500 on a radio; 100 from each of --senders]",
+)
 @click.option("--fec", type=click.Choice(list(CODES)), default="none", help="The channel code.")
 @click.option("--sps", type=float, help="Samples per symbol, 1.6 to 256.  [default: 4]")
 @click.option("--record", type=FILE, help="Keep the antennas' samples, best as NAME.sigmf-meta.")
 @click.option("--symbols", is_flag=True, help="Run the paper's bare symbol loop, with no packets.")
 @click.option("--seed", default=0)
+@click.option(
+    "--senders", type=click.IntRange(1, MAX_SENDERS), help="Simulate this many that share the air."
+)
+@click.option("--load", type=float, help="Their mean number of frames on the air.  [default: 0.5]")
+@click.option("--near-far-db", default=0.0, help="The nearest sender's power over the farthest's.")
 @combining_option
+@effort_option
 @plan_job.options
 @radios.options
 @click.option("--tx-gain", type=radios.GAIN, help="--gain is the receiver's.  [default: 70%]")
@@ -87,6 +98,7 @@ def command(source: Path | None, **options: Any) -> None:
     sps = radios.DEFAULT_SPS if options["sps"] is None else options["sps"]
     options["sps"] = checks.number("--sps", sps, 1.6, 256)
     options["receiver"] = {"combining": options["combining"]}
+    options["receiver"] |= {"effort": options["effort"]} if options["effort"] else {}
     if str(options["record"]) == "-":
         raise ValueError("--record needs a file's name here")
     stored = Path(options["stored"]) if options["stored"] else None
@@ -100,9 +112,18 @@ def command(source: Path | None, **options: Any) -> None:
         [source, options["channels"], options["plan"], stored],
     )
     if not radio.is_named:
-        warn_unused("without a radio", "--freq", "--rate", "--symbol-rate", "--packets")
+        warn_unused("without a radio", "--freq", "--rate", "--symbol-rate")
     else:
         warn_unused("with a radio", *_SIMULATION_FLAGS, "--block-len", "--bits", "--fading")
+    if not options["senders"]:
+        warn_unused("without --senders", "--load", "--near-far-db")
+        if not radio.is_named:
+            warn_unused("without a radio or --senders", "--packets")
+    elif radio.is_named or given("--plan", "--symbols", "--input", "--output"):
+        raise ValueError(
+            "--senders simulates test packets; leave out the radio, --plan, --symbols, --input and "
+            "--output"
+        )
     if options["plan"]:
         from . import loopback_plan
 
@@ -111,6 +132,7 @@ def command(source: Path | None, **options: Any) -> None:
     if options["results"] or options["plot"]:
         raise ValueError("--results and --plot need a --plan")
     is_demo = not (radio.is_named or given(*_DEMO_FLAGS, "--fading", "--input", "--symbols"))
+    is_demo &= not options["senders"]
     options |= _DEMO if is_demo else {"random_bytes": _RANDOM_BYTES}
     if radio.is_named:
         from . import loopback_radio
@@ -147,7 +169,7 @@ def _described(constellation: Constellation) -> dict[str, str]:
 def _simulate(
     constellation: Constellation, source: Path | None, options: dict[str, Any]
 ) -> tuple[dict[str, str], bool]:
-    from . import loopback_packets, loopback_symbols
+    from . import loopback_crowd, loopback_packets, loopback_symbols
 
     if options["symbols"]:
         warn_unused("with --symbols", "--packet-size", "--fec", "--sps", "--record", "--combining")
@@ -164,6 +186,9 @@ def _simulate(
         "Impairments": impairing.described(impairments),
         "Back end": kernels.name_of(kernels.select()),
     }
+    if options["senders"]:
+        lines, is_whole = loopback_crowd.carry(constellation, air | impairments, options)
+        return report | lines, is_whole
     with tempfile.TemporaryDirectory(prefix="mlnc-") as folder:
         sent, received = Path(folder, "sent"), Path(folder, "received")
         _stage(source, sent, options)

@@ -49,7 +49,7 @@ def carry(
         watched = [transmitter, air, receiver]
         run_with_progress(top, watched, packets, lambda: receiver.counters()["headers_ok"])
     packets = transmitter.counters()["packets_sent"]
-    stats = tally.stats(receiver.counters()) | options["receiver"]
+    stats = tally.stats(receiver.counters(), senders=receiver.senders()) | options["receiver"]
     stats |= {"packets_lost": packets - stats["packets_ok"], "packet_error_rate": 0}
     lines = summary(stats)
     del lines["Overflows"]

@@ -8,9 +8,9 @@ from typing import Any
 
 from ..constellation.value import Constellation
 from ..files import data_input
-from ..link import transfer
 from ..link.transmitter import MIN_PADDING, Transmitter
 from ..recordings.settings import Settings
+from ..transport import transfer
 from . import levels, rx_files, sending
 from .common import counted, say
 from .devices import Device

@@ -6,21 +6,26 @@ import click
 import numpy as np
 
 from ..constellation import presets
-from ..link.combining import MODES
+from ..link.budget import EFFORTS
 from ..link.frames import Frame
-from ..link.receiver import Receiver
 from ..recordings.settings import Settings
+from ..transport.receiver import MODES, Receiver
 from .delivery import Delivery
 from .sources import Source
 from .tally import Tally, summary
 
-_FINDINGS = "combining", "channel_lags", "inverted_channels"
+_FINDINGS = "combining", "effort", "channel_lags", "inverted_channels"
 
 combining_option = click.option(
     "--combining",
     type=click.Choice(MODES),
     default="auto",
     help="noncoherent is the paper's receiver; auto adds a linear step where a frame needs one.",
+)
+effort_option = click.option(
+    "--effort",
+    type=click.Choice(EFFORTS),
+    help="live sheds retries so as to keep up.  [default: live on a radio, and otherwise full]",
 )
 
 
@@ -29,6 +34,7 @@ class PacketJob:
 
     Args:
         packets: how many a radio waits for; None for a whole transfer, and 0 for no end.
+        sender: deliver only this one's payloads.
         options: the `Receiver`'s.
     """
 
@@ -38,8 +44,11 @@ class PacketJob:
         settings: Settings,
         delivery: Delivery,
         packets: int | None,
+        sender: int | None = None,
+        effort: str | None = None,
         **options: Any,
     ) -> None:
+        self._sender = sender
         self._source, self._settings, self._packets = source, settings, packets
         self._receiver = Receiver(
             settings.constellations,
@@ -47,6 +56,8 @@ class PacketJob:
             source.sps,
             offset=source.offset,
             control_frames=True,
+            effort=effort or ("live" if source.is_live else "full"),
+            sample_rate=source.rate or None,
             **options,
         )
         self._tally, self._delivery = Tally(settings.test), delivery
@@ -73,7 +84,9 @@ class PacketJob:
 
     def stats(self) -> dict[str, Any]:
         symbol_rate = self._source.rate and self._source.rate / self._settings.sps
-        stats = self._tally.stats(dict(self._receiver.counters), symbol_rate)
+        stats = self._tally.stats(
+            dict(self._receiver.counters), symbol_rate, self._receiver.senders
+        )
         stats |= {name: getattr(self._receiver, name) for name in _FINDINGS}
         return stats | {"transfer": self._delivery.stats()}
 
@@ -89,22 +102,54 @@ class PacketJob:
             return self._why_none(stats)
         if fault := self._delivery.fault():
             return f"{fault} {self._source.stacking()}".strip()
-        if stats["unexplained_jumps"] and not stats["transfer"]:
+        if stats["transfer"]:
+            return ""
+        senders = {each["sender"]: each for each in stats["senders"]}
+        if self._sender is not None:
+            return self._senders_fault(senders.get(self._sender))
+        is_written = has_output and not self._settings.test
+        if stats["interleaved_senders"] or (len(senders) > 1 and is_written):
+            several = "There are several senders, so " + (
+                "the output mixes their packets" if is_written else "the loss is unknown"
+            )
+            fix = "give each a number, and pick one, with --sender"
+            return f"{several}; {fix}. {self._source.stacking(is_repeated=True)}".strip()
+        if stats["unexplained_jumps"]:
             jump = "The sequence numbers jump, so how many packets were lost is unknown."
             return f"{jump} {self._source.stacking()}".strip()
-        if stats["transfer"] or not has_output or self._settings.test:
+        if not is_written:
             return ""
-        if stats["interleaved_senders"]:
-            several = "There are several senders, so the output mixes their packets."
-            return f"{several} {self._source.stacking(is_repeated=True)}".strip()
         if stats["sequence_restarts"]:
             again = "The sequence numbers start again, so the output joins several runs."
             return f"{again} {self._source.stacking(is_repeated=True)}".strip()
+        if stats["packets_late"]:
+            return "Some packets came after later ones, so the output is out of order."
         if first := stats["first_sequence"]:
             return f"The first good packet is number {first}, so the start is missing."
         if self._source.recording and self._source.recording.is_cut:
             return "The recording seems cut off, so the end of the output may be missing."
         return ""
+
+    def lost(self) -> int | None:
+        """The packets that were wanted and did not come; None if that is unknown."""
+        stats = self.stats()
+        wanted = (each for each in stats["senders"] if each["sender"] == self._sender is not None)
+        lost: int | None = next(wanted, stats)["packets_lost"]
+        return lost
+
+    def _senders_fault(self, counts: dict[str, Any] | None) -> str:
+        if counts is None:
+            return f"No packet came from sender {self._sender}."
+        if (
+            counts["packets_missing"] is None
+            or counts["sequence_restarts"]
+            or counts["packets_late"]
+        ):
+            return (
+                f"Sender {self._sender}'s numbers do not run in order; is that number used twice?"
+            )
+        first = counts["first_sequence"]
+        return f"Its first good packet is number {first}, so the start is missing." * bool(first)
 
     def _why_none(self, stats: dict[str, Any]) -> str:
         latest = self._tally.latest
@@ -127,5 +172,6 @@ class PacketJob:
     def _noted(self, frames: list[Frame]) -> list[Frame]:
         for frame in frames:
             self._tally.add(frame)
-            self._delivery.add(frame)
+            if self._sender in (None, frame.sender):
+                self._delivery.add(frame)
         return frames

@@ -16,7 +16,7 @@ from ..recordings.settings import Settings
 from . import levels, numbers, plan_job, radios, rx_files
 from .common import CONSTELLATION_HELP, FADING, FILE, aligned, say, warn_unused
 from .delivery import Delivery
-from .packet_job import PacketJob, combining_option
+from .packet_job import PacketJob, combining_option, effort_option
 from .receiving import receive
 from .sources import FileSource, RadioSource, Source
 from .tally import summary
@@ -58,6 +58,10 @@ from .tally import summary
 )
 @click.option("--fading", type=FADING, default="steady", help="The detector's model.")
 @combining_option
+@effort_option
+@click.option(
+    "--sender", type=click.IntRange(0, 255), help="Write only the payloads of this sender."
+)
 @click.option("--seconds", type=numbers.SECONDS, help="Stop a radio after this long.")
 @plan_job.options
 @radios.options
@@ -94,7 +98,8 @@ def _plan(options: dict[str, Any], recording: Recording | None) -> MeasurementPl
         raise ValueError("--results and --plot need a --plan, or a recording that carries one")
     else:
         return None
-    warn_unused("with a plan", "--constellation", "--output", "--test", "--fading", "--combining")
+    unused = "--constellation", "--output", "--test", "--fading", "--combining"
+    warn_unused("with a plan", *unused, "--effort", "--sender")
     plan_job.report_of(options)
     return plan
 
@@ -161,7 +166,7 @@ def _receive_packets(source: Source, settings: Settings, options: dict[str, Any]
     output = options["output"]
     record = rx_files.record_plan(options["record"], options["record_format"], source, settings)
     with rx_files.delivering(output) as delivery:
-        model = {name: options[name] for name in ("fading", "combining")}
+        model = {name: options[name] for name in ("fading", "combining", "effort", "sender")}
         job = PacketJob(source, settings, delivery, None if output else 0, **model)
         interrupted = receive(source, job, record, options["log"])
     stats = job.stats() | source.levels()
@@ -177,7 +182,7 @@ def _receive_packets(source: Source, settings: Settings, options: dict[str, Any]
     if stats["transfer"]:
         return int(bool(advice))
     cut_short = source.fault or (interrupted and source.recording)
-    return int(bool(advice or cut_short or stats["packets_lost"]))
+    return int(bool(advice or cut_short or job.lost()))
 
 
 def _fate(

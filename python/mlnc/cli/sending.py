@@ -12,10 +12,10 @@ from ..experiment.sender import MARGIN, Sender
 from ..files import is_output_stream
 from ..link import pulse
 from ..link.formats import SEQUENCE_NUMBERS
-from ..link.known_packets import known_payload
 from ..link.transmitter import MIN_PADDING, Transmitter
 from ..progress import Advance
 from ..recordings.writer import Plan, writing
+from ..transport.known_packets import known_payload
 from .common import interruption, say
 
 if TYPE_CHECKING:

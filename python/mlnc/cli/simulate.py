@@ -12,13 +12,13 @@ from ..constellation.value import Constellation
 from ..design.methods import METHODS, design_constellation
 from ..files import check_outputs
 from ..link.codes import CODES
-from ..link.combining import MODES
 from ..simulation import plots, results
 from ..simulation.campaign import Rival, Scheme, simulate
 from ..simulation.channel_files import measured_vectors
 from ..simulation.differential import Dapsk, Dpsk
 from ..simulation.pilot_aided import PilotQam
 from ..simulation.trials import CoherentQam, Link
+from ..transport.receiver import MODES
 from . import impairing, numbers
 from .common import CONSTELLATION_HELP, FADING, FILE, print_table, say, warn_unused, worker_options
 

@@ -1,12 +1,14 @@
 """What `mlnc rx` and `mlnc loopback` make of received frames: the statistics."""
 
+import collections
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..link.frames import Frame
-from ..link.known_packets import ErrorCounts
+from ..transport.known_packets import ErrorCounts
 
 STATS_FORMAT = {"format": "gr-mlnc-stats", "version": 1}
 # Two crystals differ by less, so more is a wrong or coerced rate.
@@ -18,6 +20,11 @@ _FAULTS = (
     "frames_cut",
     "unknown_constellation",
     "unknown_format",
+    "duplicates",
+    "packets_late",
+    "gain_steps",
+    "work_shed",
+    "frames_shed",
     "bad_samples",
     "inverted_frames",
     "foreign_packets",
@@ -35,9 +42,9 @@ class Tally:
         self._frames = self._bytes = self._inverted = 0
         self._snr: np.ndarray | float = 0.0
         self._offset = 0.0
-        # Failures that no gap between two delivered packets accounts for.
-        self._lost_before_first: int | None = None
-        self._failed_since_good = 0
+        # By sender, the failures that no gap between two delivered packets accounts for.
+        self._lost_before_first: dict[int | None, int] = {}
+        self._failed_since_good: collections.Counter[int | None] = collections.Counter()
         self._first_sequence: int | None = None
         self.latest: Frame | None = None
 
@@ -52,22 +59,42 @@ class Tally:
         if self._errors is not None:
             self._errors.count(frame)
         if frame.content is None:
-            self._failed_since_good += 1
+            self._failed_since_good[frame.sender] += 1
             return
         if self._first_sequence is None:
-            self._first_sequence, self._lost_before_first = frame.sequence, self._failed_since_good
-        self._failed_since_good = 0
+            self._first_sequence = frame.sequence
+        self._lost_before_first.setdefault(frame.sender, self._failed_since_good[frame.sender])
+        self._failed_since_good[frame.sender] = 0
         self._bytes += len(frame.content)
 
-    def stats(self, counters: dict[str, int], symbol_rate: float | None = None) -> dict[str, Any]:
+    def add_all(self, frames: Sequence[Frame]) -> int:
+        """Returns their number."""
+        for frame in frames:
+            self.add(frame)
+        return len(frames)
+
+    def stats(
+        self,
+        counters: dict[str, int],
+        symbol_rate: float | None = None,
+        senders: dict[int | None, dict[str, Any]] | None = None,
+    ) -> dict[str, Any]:
         """Totals, and means over all frames. docs/link.md lists the fields."""
-        lost = (
-            counters["packets_missing"] + (self._lost_before_first or 0) + self._failed_since_good
-        )
+        unseen = self._failed_since_good + collections.Counter(self._lost_before_first)
+        lost = counters["packets_missing"] + unseen.total()
+        is_known = not counters["interleaved_senders"]
         stats: dict[str, Any] = STATS_FORMAT | counters
         stats |= {
-            "packets_lost": lost,
-            "packet_error_rate": _rate(lost, lost + counters["packets_ok"]),
+            "packets_lost": lost if is_known else None,
+            "packet_error_rate": _rate(lost, lost + counters["packets_ok"]) if is_known else None,
+            "senders": [
+                {
+                    "sender": name,
+                    **each,
+                    "packets_lost": _sum(each["packets_missing"], unseen[name]),
+                }
+                for name, each in (senders or {}).items()
+            ],
             "first_sequence": self._first_sequence,
             "bytes": self._bytes,
             "inverted_frames": self._inverted,
@@ -99,6 +126,10 @@ def _measurements(
     }
 
 
+def _sum(known: int | None, more: int) -> int | None:
+    return None if known is None else known + more
+
+
 def _rate(errors: int, total: int) -> float | None:
     return errors / total if total else None
 
@@ -112,6 +143,9 @@ def summary(stats: dict[str, Any]) -> dict[str, str]:
     if stats["packet_error_rate"] is not None:
         total = stats["packets_lost"] + stats["packets_ok"]
         lines["Packets lost"] = share(stats["packets_lost"], total)
+    elif stats["interleaved_senders"]:
+        lines["Packets lost"] = "unknown, as there are several senders; give each a --sender"
+    lines |= _sender_lines(stats.get("senders") or [])
     for kind in ("symbol", "bit"):
         if stats.get(f"{kind}s"):
             lines[f"{kind.capitalize()} errors"] = share(
@@ -135,6 +169,15 @@ def summary(stats: dict[str, Any]) -> dict[str, str]:
     seen = [f"{name.replace('_', ' ')} {stats[name]:,}" for name in _FAULTS if stats.get(name)]
     lines["Overflows"] = f"{stats['overflows']:,}"
     return lines | ({"Also": ", ".join(seen)} if seen else {})
+
+
+def _sender_lines(senders: list[dict[str, Any]]) -> dict[str, str]:
+    lines = {}
+    for each in senders if any(each["sender"] is not None for each in senders) else []:
+        name = "Unnamed" if each["sender"] is None else f"Sender {each['sender']}"
+        lost = "an unknown number" if each["packets_lost"] is None else f"{each['packets_lost']:,}"
+        lines[name] = f"{each['packets_ok']:,} good, {lost} lost, last at {each['snr_db']:.1f} dB"
+    return lines
 
 
 def _receiver_lines(stats: dict[str, Any]) -> dict[str, str]:

@@ -15,7 +15,6 @@ from ..constellation.value import Constellation
 from ..experiment.plan import MeasurementPlan
 from ..experiment.sender import Sender
 from ..files import check_outputs, data_input
-from ..link import transfer
 from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
 from ..link.transmitter import PEAK, Transmitter
@@ -23,6 +22,7 @@ from ..progress import Advance, ignore, progress
 from ..recordings.plain_files import is_stream
 from ..recordings.settings import Settings
 from ..recordings.writer import Plan
+from ..transport import transfer
 from . import numbers, plan_job, radios, sending
 from .common import CONSTELLATION_HELP, FILE, counted, say, warn_unused
 
@@ -49,6 +49,7 @@ _PASSES_INTO_FILE = 3
 )
 @click.option("--packet-size", default=48, help="Payload bytes, 1 to 4096.")
 @click.option("--fec", type=click.Choice(list(CODES)), default="none", help="The channel code.")
+@click.option("--sender", type=click.IntRange(0, 255), help="Name this sender in each frame.")
 @click.option("--sps", type=float, help="Samples per symbol, 1.6 to 256.  [default: 4]")
 @click.option("--peak", default=PEAK, help="Bound on each sample's magnitude.")
 @click.option(
@@ -86,7 +87,7 @@ def command(**options: Any) -> None:
 
 def _send_plan(options: dict[str, Any], radio: radios.Radio, sps: float) -> sending.Sent:
     unused = "--constellation", "--packet-size", "--fec", "--padding", "--packet-rate", "--bursts"
-    warn_unused("with a plan", *unused)
+    warn_unused("with a plan", *unused, "--sender")
     options |= {"bursts": False, "packet_rate": None}
     plan, passes = MeasurementPlan.load(options["plan"]), _passes(options, radio)
 
@@ -117,7 +118,12 @@ def _send_packets(options: dict[str, Any], radio: radios.Radio, sps: float) -> s
         def bursts(sps: float) -> Iterator[sending.Burst]:
             fec, padding = options["fec"], options["padding"]
             transmitter = Transmitter(
-                constellation, sps, fec, peak=options["peak"], padding=padding
+                constellation,
+                sps,
+                fec,
+                peak=options["peak"],
+                padding=padding,
+                sender=options["sender"],
             )
             return sending.bursts_of(frames, transmitter, fec, padding)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels.arguments import Streams
 from ..link.frames import Frame
-from ..link.receiver import Receiver
+from ..transport.receiver import Receiver
 from . import layout, segment, validity
 from .plan import MeasurementPlan
 from .tally import StepTally, decibels

@@ -9,6 +9,8 @@ from types import ModuleType
 from .. import checks
 
 BACKENDS = ("auto", "native", "numpy")
+# A batch has few frames, and the radio's own threads need cores too.
+_MOST_THREADS = 4
 
 
 def select(backend: str = "auto") -> ModuleType:
@@ -17,7 +19,7 @@ def select(backend: str = "auto") -> ModuleType:
         backend = checks.choice("MLNC_BACKEND", os.environ.get("MLNC_BACKEND") or "auto", BACKENDS)
     if backend != "numpy":
         try:
-            return importlib.import_module("._native", __name__)
+            native = importlib.import_module("._native", __name__)
         except ImportError as error:
             if backend == "native":
                 raise ValueError(
@@ -25,11 +27,22 @@ def select(backend: str = "auto") -> ModuleType:
                     "and build again, or use the backend 'numpy'"
                 ) from None
             _say_fallback(str(error))
+        else:
+            native.use_threads(threads())
+            return native
     return importlib.import_module(".twins", __name__)
 
 
 def name_of(kernels: ModuleType) -> str:
     return "native" if kernels.__name__.endswith("_native") else "numpy"
+
+
+def threads() -> int:
+    """MLNC_THREADS in the environment, or else the cores that this process may use."""
+    if given := os.environ.get("MLNC_THREADS"):
+        return checks.integer("MLNC_THREADS", int(given) if given.isdecimal() else given, 1, 256)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_THREADS)
 
 
 @functools.cache

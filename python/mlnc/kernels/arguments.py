@@ -4,9 +4,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 # (antennas, samples) as one array, or as one 1-D array an antenna.
 Streams = np.ndarray | Sequence[np.ndarray]
+
+
+def between(streams: Streams, first: int, end: int) -> Streams:
+    """A matrix stays one, so that the kernels can read its vectors as they lie."""
+    if isinstance(streams, np.ndarray):
+        return streams[:, first:end]
+    return [stream[first:end] for stream in streams]
 
 
 class Grid(NamedTuple):
@@ -35,6 +43,31 @@ class ChannelState(NamedTuple):
     gain: float | np.ndarray
     # Scores are too large for float32 to tell them apart.
     precise: bool
+
+
+class FrameBatch(NamedTuple):
+    """Where some frames lie in (antennas, n), and how to filter them; see `filter_at`.
+
+    Places count from the stream's start. A frame reads only its own span, from `lead` samples
+    before its first antenna's timing to its end, so the rest of the batch cannot affect it.
+    """
+
+    # The place of the first of the n samples.
+    origin: int
+    # (frames, antennas), or (frames, 1): the first tap's place, plus `shift`.
+    timings: ArrayLike
+    shift: float
+    lead: int
+    # (frames,).
+    ends: ArrayLike
+    cfos: ArrayLike
+    inverted: ArrayLike
+    bank: np.ndarray
+    step: float
+    tone_frequencies: np.ndarray
+    tone_amplitudes: np.ndarray
+    # The place at which the tones have those amplitudes.
+    tone_origin: float
 
 
 class AntennaWeights(NamedTuple):

@@ -41,17 +41,17 @@ Array<float> gram_vectors(const Array<Sample>& vectors, size_t block_len) {
 // A Search, with the arrays that it points into kept alive.
 struct BoundSearch : Search {
     BoundSearch(const Array<float>& gram_terms, const py::object& codebook,
-                const py::object& channel, const py::object& tables)
+                const py::object& channel, const py::object& tables, bool is_batch = false)
         : weights(codebook.attr("weights")),
           energy_array(codebook.attr("energies")),
           gain_array(channel.attr("gain")),
           float_weights(tables.is_none() ? py::object(weights) : tables.attr("weights")) {
-        require(gram_terms.ndim() == 2 && weights.ndim() == 2 && weights.shape(1) > 0 &&
-                    weights.shape(1) == gram_terms.shape(0),
+        require(gram_terms.ndim() == 2 + is_batch && weights.ndim() == 2 && weights.shape(1) > 0 &&
+                    weights.shape(1) == gram_terms.shape(is_batch),
                 "the terms and the codebook differ in block length");
         gram = gram_terms.data();
-        terms = gram_terms.shape(0);
-        blocks = gram_terms.shape(1);
+        terms = gram_terms.shape(is_batch);
+        blocks = gram_terms.shape(1 + is_batch);
         directions = weights.data();
         require(float_weights.size() == weights.size(), "the tables do not fit the codebook");
         float_directions = float_weights.data();
@@ -146,13 +146,42 @@ py::tuple decide_blocks(const Array<float>& terms, const py::object& codebook,
     return py::make_tuple(labels, projections);
 }
 
+Array<int32_t> decide_frames(const Array<float>& terms, const py::object& codebook,
+                             const py::list& channels, const py::object& tables) {
+    require(!channels.empty(), "there must be at least one frame");
+    const BoundSearch bound(terms, codebook, channels[0], tables, true);
+    const size_t frames = terms.shape(0);
+    require(channels.size() == frames, "each frame needs its channel");
+    std::vector<Search> searches(frames, bound);
+    std::vector<double> gains(frames);
+    for (size_t frame = 0; frame < frames; ++frame) {
+        Search& search = searches[frame];
+        std::tie(search.steady, search.antennas, search.noise_var, gains[frame], search.precise) =
+            channels[frame].cast<std::tuple<bool, size_t, double, double, bool>>();
+        search.gram += frame * search.terms * search.blocks;
+        search.gains = &gains[frame];
+    }
+    Output<int32_t> labels({frames, bound.blocks});
+    {
+        const Unlocked unlocked(frames * bound.operations());
+        for_each(frames, frames * bound.operations(), threads(), [&](size_t frame) {
+            const Search& search = searches[frame];
+            std::vector<float> projections(search.blocks);
+            bound.table.groups&& scan_pays(search, false)
+                ? decide_by_scan(search, bound.table, labels[frame], projections.data())
+                : decide(search, labels[frame], projections.data());
+        });
+    }
+    return labels.array;
+}
+
 Array<float> soften_blocks(const Array<float>& terms, const py::object& codebook,
                            const py::object& channel, const py::object& tables) {
     const BoundSearch search(terms, codebook, channel, tables);
     Array<float> llrs({search.blocks, size_t{search.direction_bits + search.level_bits}});
     float* out = llrs.mutable_data();
     {
-        const Unlocked unlocked(search.operations());
+        const Unlocked unlocked(4 * search.operations());
         search.scans(true) ? soft_bits_by_scan(search, search.table, out) : soft_bits(search, out);
     }
     return llrs;
@@ -175,8 +204,13 @@ py::tuple tree_of_blocks(const Array<float>& terms, const py::object& codebook,
 
 Array<uint8_t> pack_blocks(const Array<int32_t>& labels, unsigned bits) {
     require(bits <= kMaxBits, "the labels have too many bits");
-    Array<uint8_t> bytes(labels.size() * bits / 8);
-    pack_labels(labels.data(), labels.size(), bits, bytes.mutable_data());
+    require(labels.ndim() == 1 || labels.ndim() == 2, "the labels must have one axis or two");
+    const size_t rows = labels.ndim() == 2 ? labels.shape(0) : 1;
+    const size_t count = labels.shape(labels.ndim() - 1), size = count * bits / 8;
+    auto bytes = labels.ndim() == 2 ? Array<uint8_t>({rows, size}) : Array<uint8_t>(size);
+    for (size_t row = 0; row < rows; ++row) {
+        pack_labels(labels.data() + row * count, count, bits, bytes.mutable_data() + row * size);
+    }
     return bytes;
 }
 
@@ -203,6 +237,7 @@ void bind_detection(py::module_& module) {
                    py::arg("tables") = py::none());
     };
     define_search("decide", &decide_blocks);
+    define_search("decide_frames", &decide_frames);
     define_search("soft_bits", &soften_blocks);
     define_search("likelihood_tree", &tree_of_blocks);
     module.def("pack_labels", &pack_blocks);

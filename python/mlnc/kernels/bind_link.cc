@@ -6,15 +6,66 @@
 #include <gnuradio/mlnc/viterbi.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 
 #include "binding.h"
 
 namespace gr::mlnc {
+
+Filtering filtering(const Streams& streams, const Array<float>& bank, const Array<double>& starts,
+                    double step, size_t count, double cfo, const Array<double>& tone_frequencies,
+                    const Array<Sample>& tone_amplitudes) {
+    // Places are held with 31 whole bits, and one run of samples serves all antennas.
+    constexpr double kFarthestPlace = 1 << 30, kWidestSpread = 1 << 20, kShortestStep = 1e-3;
+    const size_t antennas = streams.rows.size();
+    require(bank.ndim() == 3 && bank.shape(2) == 2 && bank.shape(1) > 0 &&
+                bank.shape(1) % kTapMultiple == 0,
+            "the bank must be (phases, a multiple of 8 taps, 2)");
+    require(size_t(tone_amplitudes.size()) == antennas * tone_frequencies.size(),
+            "each tone needs an amplitude for each antenna");
+    require(step >= kShortestStep && step <= kWidestSpread && step * count < kFarthestPlace / 2,
+            "the step is out of range");
+    for (size_t at = 0; at < size_t(starts.size()); ++at) {
+        const double start = starts.data()[at], first = starts.data()[at - at % antennas];
+        require(std::abs(start) < kFarthestPlace && std::abs(start - first) < kWidestSpread,
+                "a start is out of range");
+    }
+    return {streams.rows.data(),
+            antennas,
+            streams.length,
+            tone_frequencies.data(),
+            tone_amplitudes.data(),
+            size_t(tone_frequencies.size()),
+            cfo,
+            bank.data(),
+            bits_of(bank.shape(0)),
+            size_t(bank.shape(1)),
+            starts.data(),
+            step,
+            count};
+}
+
+HeaderCoding header_coding(const Array<uint32_t>& codewords, const Array<uint8_t>& scrambling,
+                           const Array<Sample>& preamble) {
+    require(codewords.size() == 1 << kDataBits && scrambling.size() == 2 * kHeaderSteps &&
+                preamble.size() == kPreambleSymbols,
+            "the header's tables have the wrong size");
+    return {codewords.data(), scrambling.data(), preamble.data()};
+}
+
 namespace {
 
-// Places are held with 31 whole bits, and one run of samples serves all antennas.
-constexpr double kFarthestPlace = 1 << 30, kWidestSpread = 1 << 20, kShortestStep = 1e-3;
+void filter_some(Filtering job, size_t first, size_t end, Sample* output) {
+    std::vector<Sample> amplitudes;
+    for (size_t tone = 0; tone < job.tones; ++tone) {
+        const Sample* row = job.tone_amplitudes + tone * job.antennas;
+        amplitudes.insert(amplitudes.end(), row + first, row + end);
+    }
+    job.streams += first, job.starts += first, job.antennas = end - first;
+    job.tone_amplitudes = amplitudes.data();
+    filter_at(job, output + first * job.count);
+}
 
 Array<Sample> filter_streams(const py::object& source, const Array<float>& bank,
                              const Array<double>& starts, double step, size_t count, double cfo,
@@ -22,38 +73,19 @@ Array<Sample> filter_streams(const py::object& source, const Array<float>& bank,
                              const Array<Sample>& tone_amplitudes) {
     const Streams streams(source);
     const size_t antennas = streams.rows.size();
-    require(bank.ndim() == 3 && bank.shape(2) == 2 && bank.shape(1) > 0 &&
-                bank.shape(1) % kTapMultiple == 0,
-            "the bank must be (phases, a multiple of 8 taps, 2)");
     require(size_t(starts.size()) == antennas, "each antenna needs a start");
-    require(size_t(tone_amplitudes.size()) == antennas * tone_frequencies.size(),
-            "each tone needs an amplitude for each antenna");
-    require(step >= kShortestStep && step <= kWidestSpread && step * count < kFarthestPlace / 2,
-            "the step is out of range");
-    for (size_t antenna = 0; antenna < antennas; ++antenna) {
-        const double start = starts.data()[antenna];
-        require(
-            std::abs(start) < kFarthestPlace && std::abs(start - *starts.data()) < kWidestSpread,
-            "a start is out of range");
-    }
-    const Filtering job{streams.rows.data(),
-                        antennas,
-                        streams.length,
-                        tone_frequencies.data(),
-                        tone_amplitudes.data(),
-                        size_t(tone_frequencies.size()),
-                        cfo,
-                        bank.data(),
-                        bits_of(bank.shape(0)),
-                        size_t(bank.shape(1)),
-                        starts.data(),
-                        step,
-                        count};
+    const Filtering job =
+        filtering(streams, bank, starts, step, count, cfo, tone_frequencies, tone_amplitudes);
     Array<Sample> output({antennas, count});
     Sample* out = output.mutable_data();
     {
-        const Unlocked unlocked(antennas * count * job.taps / kTapMultiple);
-        filter_at(job, out);
+        const size_t operations = antennas * count * job.taps / kTapMultiple;
+        const Unlocked unlocked(operations);
+        // Each part makes its own table of phasors, so there are no more than may run at once.
+        const size_t parts = std::min(antennas, threads_for(operations, threads()));
+        for_each(parts, operations, parts, [&](size_t part) {
+            filter_some(job, part * antennas / parts, (part + 1) * antennas / parts, out);
+        });
     }
     return output;
 }
@@ -71,19 +103,57 @@ Array<Sample> scale_streams(const py::object& source, const Array<float>& scales
     return output;
 }
 
+// Rows of a matrix whose columns are contiguous, as a stream of vectors is.
+std::optional<py::array_t<Sample>> as_vectors(const py::object& source) {
+    if (!py::isinstance<py::array_t<Sample>>(source)) return {};
+    const auto matrix = py::reinterpret_borrow<py::array_t<Sample>>(source);
+    if (matrix.ndim() != 2 || matrix.size() == 0 || matrix.strides(0) != sizeof(Sample) ||
+        matrix.strides(1) != py::ssize_t(matrix.shape(0) * sizeof(Sample))) {
+        return {};
+    }
+    return matrix;
+}
+
 size_t copy_streams(const py::object& source, float limit, py::array_t<Sample> target) {
-    const Streams streams(source);
-    require(target.ndim() == 2 && size_t(target.shape(0)) == streams.rows.size() &&
-                size_t(target.shape(1)) == streams.length &&
-                (streams.length < 2 || target.strides(1) == sizeof(Sample)),
+    // A cache line of each vector, and as many vectors as keep that in the first-level cache.
+    constexpr size_t kRows = 8, kColumns = 256;
+    const auto vectors = as_vectors(source);
+    std::optional<Streams> streams;
+    if (!vectors) streams.emplace(source);
+    const size_t rows = vectors ? vectors->shape(0) : streams->rows.size();
+    const size_t length = vectors ? vectors->shape(1) : streams->length;
+    require(target.ndim() == 2 && size_t(target.shape(0)) == rows &&
+                size_t(target.shape(1)) == length &&
+                (length < 2 || target.strides(1) == sizeof(Sample)),
             "the target must have the streams' shape, with contiguous rows");
-    char* first = reinterpret_cast<char*>(target.mutable_data());
+    char* const first = reinterpret_cast<char*>(target.mutable_data());
     const py::ssize_t stride = target.strides(0);
-    const Unlocked unlocked(streams.rows.size() * streams.length);
-    size_t replaced = 0;
-    for (size_t row = 0; row < streams.rows.size(); ++row) {
-        auto* place = reinterpret_cast<Sample*>(first + py::ssize_t(row) * stride);
-        replaced += copy_bounded(streams.rows[row], streams.length, limit, place);
+    const auto row_at = [=](size_t row) { return reinterpret_cast<Sample*>(first + row * stride); };
+    const Sample* const interleaved = vectors ? vectors->data() : nullptr;
+    std::atomic<size_t> replaced = 0;
+    const auto copy_row = [&](size_t row) {
+        replaced += copy_bounded(streams->rows[row], length, limit, row_at(row));
+    };
+    const auto copy_columns = [&](size_t tile) {
+        const size_t start = tile * kColumns, count = std::min(kColumns, length - start);
+        Sample turned[kRows][kColumns];
+        for (size_t row = 0; row < rows; row += kRows) {
+            const size_t width = std::min(kRows, rows - row);
+            for (size_t at = 0; at < count; ++at) {
+                const Sample* vector = interleaved + (start + at) * rows + row;
+                for (size_t k = 0; k < width; ++k) turned[k][at] = vector[k];
+            }
+            for (size_t k = 0; k < width; ++k) {
+                const size_t bad = copy_bounded(turned[k], count, limit, row_at(row + k) + start);
+                if (bad) replaced += bad;
+            }
+        }
+    };
+    const Unlocked unlocked(rows * length);
+    if (interleaved) {
+        for_each((length + kColumns - 1) / kColumns, rows * length, threads(), copy_columns);
+    } else {
+        for_each(rows, rows * length, threads(), copy_row);
     }
     return replaced;
 }
@@ -97,14 +167,27 @@ py::list list_preambles(const py::object& source, const Array<float>& floors,
     const Streams streams(source);
     require(size_t(floors.size()) == streams.rows.size(), "each antenna needs a noise floor");
     require(steps.size() > 0, "the preamble is empty");
-    std::vector<Peak> peaks;
+    // In parts that stay in the cache. Each also reads a preamble's length of the next.
+    constexpr size_t kPart = 2048;
+    const size_t antennas = streams.rows.size(), overlap = 2 * steps.size() + 2;
+    std::vector<std::vector<Peak>> peaks(
+        (streams.length + kPart - 1 - std::min(overlap, streams.length)) / kPart);
     {
-        const Unlocked unlocked((streams.rows.size() + 4) * streams.length);
-        peaks = find_preambles(streams.rows.data(), floors.data(), streams.rows.size(),
-                               streams.length, steps.data(), steps.size(), limiting, threshold);
+        const size_t operations = (antennas + 4) * streams.length;
+        const Unlocked unlocked(operations);
+        for_each(peaks.size(), operations, threads(), [&](size_t part) {
+            std::vector<const Sample*> rows = streams.rows;
+            for (const Sample*& row : rows) row += part * kPart;
+            const size_t length = std::min(kPart + overlap, streams.length - part * kPart);
+            peaks[part] = find_preambles(rows.data(), floors.data(), antennas, length, steps.data(),
+                                         steps.size(), limiting, threshold);
+            for (Peak& peak : peaks[part]) peak.index += part * kPart;
+        });
     }
     py::list found;
-    for (const Peak& peak : peaks) found.append(as_tuple(peak));
+    for (const auto& some : peaks) {
+        for (const Peak& peak : some) found.append(as_tuple(peak));
+    }
     return found;
 }
 
@@ -116,7 +199,7 @@ Array<float> survey_hops(const py::object& source, const Array<float>& floors, s
                 (hops - 1) * hop + span < streams.length,
             "the windows must lie inside the streams");
     Array<float> statistics({hops, size_t{3}});
-    survey(streams.rows.data(), floors.data(), std::min(streams.rows.size(), kMostWhitened), hops,
+    survey(streams.rows.data(), floors.data(), std::min(streams.rows.size(), kMostSurveyed), hops,
            hop, span, statistics.mutable_data());
     return statistics;
 }
@@ -125,18 +208,19 @@ py::tuple find_best_match(const py::object& source, const Array<Sample>& preambl
     const Streams streams(source);
     require(preamble.size() == kPreambleSymbols && streams.length > 2 * kPreambleSymbols,
             "the preamble must have 32 symbols, and the streams over 64 samples");
-    return as_tuple(best_match(streams.rows.data(), std::min(streams.rows.size(), kMostWhitened),
-                               streams.length, preamble.data()));
+    return as_tuple(
+        best_match(streams.rows.data(), streams.rows.size(), streams.length, preamble.data()));
 }
 
 py::tuple test_coherence(const py::object& source, const Array<Sample>& preamble,
-                         const py::tuple& given) {
+                         const py::tuple& given, bool decorrelate) {
     const Streams streams(source);
     const Peak peak{given[0].cast<double>(), given[1].cast<double>(), given[2].cast<bool>(), 0};
     require(preamble.size() == kPreambleSymbols && peak.index >= 0 &&
                 peak.index + 0.5 + 2 * (kPreambleSymbols - 1) < streams.length,
             "the preamble must have 32 symbols, and lie inside the streams");
-    return as_tuple(coherence(streams.rows.data(), streams.rows.size(), preamble.data(), peak));
+    return as_tuple(
+        coherence(streams.rows.data(), streams.rows.size(), preamble.data(), peak, decorrelate));
 }
 
 Array<Sample> sum_steps(const py::object& source, const Array<float>& floors, float limiting) {
@@ -151,13 +235,11 @@ Array<Sample> sum_steps(const py::object& source, const Array<float>& floors, fl
 
 py::tuple decode_steps(const Array<Sample>& steps, const Array<uint32_t>& codewords,
                        const Array<uint8_t>& scrambling, const Array<Sample>& preamble) {
-    require(size_t(steps.size()) >= kHeaderSteps && codewords.size() == 1 << kDataBits &&
-                scrambling.size() == 2 * kHeaderSteps && preamble.size() == kPreambleSymbols,
-            "the steps or the header's tables have the wrong size");
+    require(size_t(steps.size()) >= kHeaderSteps, "the header has 60 steps");
     Array<Sample> training(kTrainingSymbols);
-    const uint64_t value = decode_header(steps.data() + steps.size() - kHeaderSteps,
-                                         {codewords.data(), scrambling.data(), preamble.data()},
-                                         training.mutable_data());
+    const uint64_t value =
+        decode_header(steps.data() + steps.size() - kHeaderSteps,
+                      header_coding(codewords, scrambling, preamble), training.mutable_data());
     return py::make_tuple(value, training);
 }
 

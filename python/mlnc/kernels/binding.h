@@ -1,11 +1,14 @@
 // What the parts of the binding share. Each part checks every shape that its kernels rely on.
 #pragma once
 
-#include <gnuradio/mlnc/gram.h>
+#include <gnuradio/mlnc/filter.h>
+#include <gnuradio/mlnc/header.h>
+#include <gnuradio/mlnc/parallel.h>
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <cmath>
 #include <optional>
 #include <vector>
 
@@ -69,7 +72,35 @@ private:
     std::vector<Array<Sample>> owners_;
 };
 
+// A new array, whose parts along the first axis may be written without the GIL.
+template <class T>
+struct Output {
+    explicit Output(std::initializer_list<size_t> shape)
+        : array(std::vector<size_t>(shape)),
+          data(array.mutable_data()),
+          stride(array.size() / std::max<size_t>(*shape.begin(), 1)) {}
+
+    T* operator[](size_t index) const { return data + index * stride; }
+
+    Array<T> array;
+    T* data;
+    size_t stride;
+};
+
+// How many threads a kernel may use.
+size_t threads();
+
+// `starts` has one place for each antenna, or several such rows.
+Filtering filtering(const Streams& streams, const Array<float>& bank, const Array<double>& starts,
+                    double step, size_t count, double cfo, const Array<double>& tone_frequencies,
+                    const Array<Sample>& tone_amplitudes);
+
+HeaderCoding header_coding(const Array<uint32_t>& codewords, const Array<uint8_t>& scrambling,
+                           const Array<Sample>& preamble);
+
+void bind_frames(py::module_& module);
 void bind_detection(py::module_& module);
+void bind_least_squares(py::module_& module);
 void bind_link(py::module_& module);
 void bind_polar(py::module_& module);
 

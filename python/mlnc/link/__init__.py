@@ -1,5 +1,6 @@
-"""The packet link. A frame flows one way through the stages, which `receiver` runs in order:
+"""The physical layer. Samples flow one way through the stages, which `receiver` runs in order:
 
-conditioning → acquisition → synchronisation → decoding, and on failure → recovery, which tries the
-steps in `combining`. `formats`, `header`, `payload` and `codes` are shared with `transmitter`.
+alignment → conditioning → acquisition → decoding. A frame that fails goes on to recovery, and one
+that overlaps another to cancellation. `formats`, `header`, `payload` and `codes` are shared with
+`transmitter`. docs/link.md explains the model.
 """

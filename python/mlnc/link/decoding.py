@@ -1,56 +1,64 @@
-"""One attempt at one payload, as a pure function of samples, synchronisation and format."""
+"""Estimate, combine, demap and decode, as pure functions of samples, synchronisation and format."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..detection.search import Search
+from .. import kernels
 from ..kernels.arguments import AntennaWeights, ChannelState
 from . import payload
-from .codes.interface import Code, Demapper
+from .cancellation import overlap
+from .codes.interface import Demapper
 from .conditioning.window import Window
 from .formats import Header
 from .header import TRAINING_SYMBOLS
-from .synchronisation.sync import Sync, matched
+from .jobs import FrameSpec
+from .synchronisation.sync import Sync, frame_batch, matched
+
+# Operations for one frame, below which threads would mostly wait for the GIL.
+_LEAST_SHARED = 60e3
 
 
-class FrameSpec(NamedTuple):
-    """What a good header tells of its frame."""
-
-    header: Header
-    code: Code
-    search: Search
-    # The preamble and the header as sent, (92,).
-    training: np.ndarray
-    # Symbols in the whole frame.
-    length: int
-    # Over the training's power: the payload's, and the whole frame's mean.
-    payload_power: float = 1.0
-    mean_power: float = 1.0
-
-
-class Observation(NamedTuple):
-    """A frame's symbols at each antenna, and where they came from."""
+@dataclass
+class Observation:
+    """A frame in its samples, and what is known of its channel. Every combiner starts here."""
 
     window: Window
     sync: Sync
     spec: FrameSpec
-    # (antennas, length).
-    symbols: np.ndarray
     # What the training symbols show of each antenna.
     weights: AntennaWeights
+
+    @functools.cached_property
+    def symbols(self) -> np.ndarray:
+        """(antennas, length)."""
+        return matched(self.window, self.sync, self.spec.length)
+
+    def at(self, sync: Sync) -> "Observation":
+        """With other synchronisation, and the same weights."""
+        return Observation(self.window, sync, self.spec, self.weights)
 
 
 class Combined(NamedTuple):
     """A combiner's output: streams that the detector may treat as equal antennas."""
 
+    # With the synchronisation that the streams were sampled at.
+    observation: Observation
     # (streams, length).
     symbols: np.ndarray
     antennas: int
     # In one training symbol of one of those antennas.
     noise_var: float
     power: float
+    # (blocks,) power gains, where the one that the training shows does not hold.
+    gains: np.ndarray | None = None
+    # Whether more than the frame's own echoes lies on its training, if the combiner can tell.
+    is_overlaid: bool | None = None
 
     @property
     def snr(self) -> float:
@@ -61,7 +69,7 @@ class Combined(NamedTuple):
 class Decisions(NamedTuple):
     """A payload as it was decided, right or wrong."""
 
-    # With its CRC.
+    # With all that follows it, up to the CRC's end.
     data: bytes
     # The blocks' labels, before any decoding.
     labels: np.ndarray
@@ -72,78 +80,129 @@ class Decisions(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    observation: Observation
-    # A key of `combining.COMBINERS`.
-    combiner: str
     combined: Combined
     decisions: Decisions
+    # Whether the payload's noise rises over the training's: anywhere, and at its end.
+    rises: Sequence[bool] = (True, True)
 
 
-class Evidence(NamedTuple):
-    """How a failed frame differs from a steady channel in white noise."""
+class Decoded(NamedTuple):
+    """The best that has been made of a frame. Unlike an attempt, it holds no samples."""
 
-    # The antennas share an interferer.
-    is_coloured: bool
-    has_echoes: bool
-    # The training's residual is correlated from symbol to symbol.
-    has_tone: bool
-    # The payload has more noise than the training, or comes from another direction.
-    changes: bool
-    # The payload's mean signal power over the training's.
-    gain_ratio: float
-    # Wrong blocks to expect if the antennas were ideally combined.
-    least_errors: float
+    sync: Sync
+    weights: AntennaWeights
+    decisions: Decisions
+    overlap: overlap.Overlap
+    # The weakest antenna's.
+    least_snr: float
+    combiner: str = "noncoherent"
+    # The combined streams, unless they are the antennas with `weights`.
+    symbols: np.ndarray | None = None
 
 
-class Combiner(NamedTuple):
-    """A linear step before the Gram terms."""
-
-    is_called_for: Callable[[Evidence], bool]
-    # Given a frame and the combiner's own last attempt, if any. None if it has nothing to add.
-    combine: Callable[[Observation, Attempt | None], Combined | None]
-    # The most by which a round that is trained on decisions can raise the SNR.
-    decision_gain: float = 1
+def first_attempts(
+    window: Window, syncs: Sequence[Sync], specs: Sequence[FrameSpec], ends: Sequence[int]
+) -> list[Decoded]:
+    """The paper's receiver, on frames of one shape, interference and clock offset."""
+    spec = specs[0]
+    search, block_len = spec.search, spec.search.constellation.block_len
+    terms, extremes, fields = window.kernels.gram_frames(
+        window.samples,
+        frame_batch(window, syncs, ends),
+        np.array([each.training for each in specs]),
+        (spec.length - TRAINING_SYMBOLS) // block_len,
+        block_len,
+        syncs[0].interference.floors,
+        overlap.DISTORTION,
+        spec.payload_power,
+    )
+    columns = (each.tolist() if each.ndim == 1 else each for each in fields)
+    weights = list(map(AntennaWeights._make, zip(*columns, strict=True)))
+    scale = spec.payload_power * block_len
+    channels = [search.state(w.antennas, w.noise_var, w.power * scale) for w in weights]
+    decisions, labels = _decided(specs, terms, channels)
+    rises = overlap.payload_rises(spec, terms, labels, [each[1:4] for each in weights])
+    rows = extremes.tolist()
+    overlaps, least_snrs = map(overlap.from_extremes, rows, rises), [row[3] for row in rows]
+    return list(map(Decoded, syncs, weights, decisions, overlaps, least_snrs))
 
 
 def observe(window: Window, sync: Sync, spec: FrameSpec) -> Observation:
     symbols = matched(window, sync, spec.length)
     weights = AntennaWeights(*window.kernels.training_weights(symbols, spec.training))
-    return Observation(window, sync, spec, symbols, weights)
+    observation = Observation(window, sync, spec, weights)
+    observation.symbols = symbols
+    return observation
 
 
-def gram_terms(spec: FrameSpec, symbols: np.ndarray) -> np.ndarray:
-    """Of the payload in a whole frame's symbols (streams, length)."""
-    search = spec.search
-    return search.kernels.gram_streams(
-        symbols[:, TRAINING_SYMBOLS:], search.constellation.block_len
-    )
-
-
-def decide(spec: FrameSpec, combined: Combined, gains: np.ndarray | None = None) -> Decisions:
-    """Demap and decode. `gains` (blocks,) replaces the one power gain that the training shows."""
-    search, terms = spec.search, gram_terms(spec, combined.symbols)
-    gain = (
-        combined.power * spec.payload_power * search.constellation.block_len
-        if gains is None
-        else gains
-    )
-    channel = search.state(combined.antennas, combined.noise_var, gain)
-    data, labels, intact = payload.decode(Demapper(search, terms, channel), spec.header, spec.code)
-    return Decisions(data, labels, terms, channel, intact)
-
-
-def weighted(observation: Observation) -> Combined:
+def weighted(observation: Observation, gains: np.ndarray | None = None) -> Combined:
     """The paper's combining: a real weight for each antenna, and no channel estimate."""
-    weights = observation.weights
-    symbols = observation.window.kernels.scale_rows(observation.symbols, weights.scales)
-    return Combined(symbols, weights.antennas, weights.noise_var, weights.power)
+    scales, antennas, noise_var, power = observation.weights[:4]
+    symbols = observation.window.kernels.scale_rows(observation.symbols, scales)
+    return Combined(observation, symbols, antennas, noise_var, power, gains)
 
 
-def noncoherent(observation: Observation) -> Attempt:
-    combined = weighted(observation)
-    return Attempt(observation, "noncoherent", combined, decide(observation.spec, combined))
+def gram_terms(combined: Combined) -> np.ndarray:
+    """Of the payload, (K², blocks)."""
+    search, symbols = combined.observation.spec.search, combined.symbols[:, TRAINING_SYMBOLS:]
+    return search.kernels.gram_streams(symbols, search.constellation.block_len)
 
 
-def decode_frame(window: Window, sync: Sync, spec: FrameSpec) -> Attempt:
-    """The paper's receiver, taking it that nothing has changed since the header."""
-    return noncoherent(observe(window, sync, spec))
+def decide(batch: Sequence[Combined]) -> list[Attempt]:
+    """Demap and decode frames of one shape. Only a lone one may have `gains`."""
+    specs, terms = [each.observation.spec for each in batch], np.array(list(map(gram_terms, batch)))
+    search = specs[0].search
+    scale = specs[0].payload_power * search.constellation.block_len
+    channels = [
+        search.state(antennas, noise_var, power * scale if gains is None else gains)
+        for _, _, antennas, noise_var, power, gains, _ in batch
+    ]
+    decisions, labels = _decided(specs, terms, channels)
+    # A filter's error on new symbols is itself an estimate, good to a third.
+    levels = [(each.antennas, 1.5 * each.noise_var, each.power) for each in batch]
+    return list(
+        map(Attempt, batch, decisions, overlap.payload_rises(specs[0], terms, labels, levels))
+    )
+
+
+def _shared(
+    decode: Callable[[Demapper, Header], Any],
+    demappers: Iterable[Demapper],
+    headers: list[Header],
+    spec: FrameSpec,
+) -> list[Any]:
+    """A code's kernels release the GIL, so a long batch goes faster on several threads."""
+    threads, is_native = 1, kernels.name_of(spec.search.kernels) == "native"
+    if len(headers) > 2 and spec.operations > _LEAST_SHARED and is_native:
+        threads = min(kernels.threads(), len(headers) // 2)
+    if threads == 1:
+        return list(map(decode, demappers, headers))
+    pairs = list(zip(demappers, headers, strict=True))
+    parts = [
+        pairs[n * len(pairs) // threads : (n + 1) * len(pairs) // threads] for n in range(threads)
+    ]
+
+    def decoded(part: list[tuple[Demapper, Header]]) -> list[Any]:
+        return list(itertools.starmap(decode, part))
+
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = pool.map(decoded, parts[1:])
+        return [*decoded(parts[0]), *itertools.chain.from_iterable(others)]
+
+
+def _decided(
+    specs: Sequence[FrameSpec], terms: np.ndarray, channels: list[ChannelState]
+) -> tuple[list[Decisions], np.ndarray]:
+    """From the terms (frames, K², blocks); and all the labels, (frames, blocks)."""
+    search, headers = specs[0].search, [each.header for each in specs]
+    data: Sequence[bytes]
+    intact: Sequence[bool]
+    if headers[0].code or isinstance(channels[0].gain, np.ndarray):
+        demappers = map(Demapper, itertools.repeat(search), terms, channels)
+        decode = functools.partial(payload.decode, code=specs[0].code)
+        data, labels, intact = zip(*_shared(decode, demappers, headers, specs[0]), strict=True)
+    else:
+        labels = search.kernels.decide_frames(terms, search.codebook, channels, search.tables)
+        packed = search.kernels.pack_labels(labels, search.constellation.bits)
+        data, intact = payload.checked(headers, packed)
+    return list(map(Decisions, data, labels, terms, channels, intact)), np.asarray(labels)

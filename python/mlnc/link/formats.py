@@ -11,6 +11,8 @@ SEQUENCE_NUMBERS = 1 << 16
 HEADER_BITS = 48
 # Every version starts its header with this field.
 _VERSION_BITS = 2
+# In place of a sender's number. Higher values are kept for later use, and name none either.
+UNNAMED = 256
 
 
 class Header(NamedTuple):
@@ -24,6 +26,27 @@ class Header(NamedTuple):
     version: int = 1
     # A place in its format's `kinds`.
     kind: int = 0
+    sender_id: int = UNNAMED
+
+    @property
+    def sender(self) -> int | None:
+        return self.sender_id if self.sender_id < UNNAMED else None
+
+    @property
+    def kind_name(self) -> str:
+        return self._named(self.format.kinds, self.kind)
+
+    @property
+    def fec(self) -> str:
+        return self._named(self.format.codes, self.code)
+
+    @property
+    def seed(self) -> int:
+        """What starts the scrambler and the rotations, so that no two senders' frames are alike."""
+        if self.version < 3:
+            return self.sequence
+        bits = self.format.fields["sequence"]
+        return self.sender_id << bits | self.sequence & (1 << bits) - 1
 
     @property
     def format(self) -> "FrameFormat":
@@ -33,6 +56,9 @@ class Header(NamedTuple):
     def packed(self) -> bytes:
         return self.format.pack(self).to_bytes(HEADER_BITS // 8, "big")
 
+    def _named(self, names: tuple[str, ...], place: int) -> str:
+        return names[place] if self.version in FORMATS and place < len(names) else "unknown"
+
 
 @dataclass(frozen=True)
 class FrameFormat:
@@ -41,12 +67,15 @@ class FrameFormat:
     Attributes:
         fields: the header's after the version, in the order sent, each with its width in bits.
         codes, kinds: what the numbers in those fields mean. A released place never changes.
+        trailer_bytes: between the payload and its CRC. They hold the sequence number's high bits,
+            in place of which the header has the sender.
     """
 
     version: int
     fields: dict[str, int]
     codes: tuple[str, ...]
     kinds: tuple[str, ...]
+    trailer_bytes: int = 0
 
     @property
     def id_digits(self) -> int:
@@ -57,36 +86,57 @@ class FrameFormat:
         return int(constellation.fingerprint[: self.id_digits], 16)
 
     def pack(self, header: Header) -> int:
-        value = 0
-        for field, (shift, _, base) in zip(header, self._places, strict=False):
-            value |= field - base << shift
-        return value
+        shift, mask, _ = self.places[1]
+        return _packed_rest(self.version, header[0], header[2:]) | (header[1] & mask) << shift
 
     def unpack(self, value: int) -> Header:
-        return Header(*[(value >> shift & mask) + base for shift, mask, base in self._places])
+        shift, mask, _ = self.places[1]
+        length, rest = _unpacked_rest(self.version, value & ~(mask << shift))
+        return Header._make((length, value >> shift & mask, *rest))
 
     @functools.cached_property
-    def _places(self) -> list[tuple[int, int, int]]:
+    def places(self) -> list[tuple[int, int, int]]:
         """For each field of a Header: its shift, its mask, and the value that zero stands for."""
         places, shift = {}, HEADER_BITS
         for name, width in ({"version": _VERSION_BITS} | self.fields).items():
             shift -= width
             places[name] = shift, (1 << width) - 1, int(name == "length")
-        return [places.get(name, (0, 0, 0)) for name in Header._fields]
+        return [
+            places.get(name, (0, 0, Header._field_defaults.get(name, 0))) for name in Header._fields
+        ]
 
 
+# From frame to frame, mostly the sequence number alone changes.
+@functools.lru_cache(maxsize=4096)
+def _packed_rest(version: int, length: int, rest: tuple[int, ...]) -> int:
+    fields = zip((length, 0, *rest), FORMATS[version].places, strict=True)
+    return sum((field - base & mask) << shift for field, (shift, mask, base) in fields)
+
+
+@functools.lru_cache(maxsize=4096)
+def _unpacked_rest(version: int, value: int) -> tuple[int, list[int]]:
+    length, _, *rest = ((value >> s & mask) + base for s, mask, base in FORMATS[version].places)
+    return length, rest
+
+
+_CODES = ("none", "conv", "polar-1/2", "polar-2/3", "polar-3/4", "polar-5/6", "polar-11/12")
+_KINDS = ("data", "fragment", "transfer", "plan")
 FORMATS = {
     1: FrameFormat(
-        1,
-        {"code": 2, "length": 12, "sequence": 16, "constellation_id": 16},
-        codes=("none", "conv"),
-        kinds=("data",),
+        1, {"code": 2, "length": 12, "sequence": 16, "constellation_id": 16}, _CODES[:2], _KINDS[:1]
     ),
     2: FrameFormat(
         2,
         {"kind": 3, "code": 3, "length": 12, "sequence": 16, "constellation_id": 12},
-        codes=("none", "conv", "polar-1/2", "polar-2/3", "polar-3/4", "polar-5/6", "polar-11/12"),
-        kinds=("data", "fragment", "transfer", "plan"),
+        _CODES[:7],
+        _KINDS[:4],
+    ),
+    3: FrameFormat(
+        3,
+        {"kind": 3, "code": 4, "length": 12, "sender_id": 9, "sequence": 6, "constellation_id": 12},
+        _CODES,
+        _KINDS,
+        trailer_bytes=2,
     ),
 }
 # Frames of these kinds carry a user's bytes, and share one running sequence number.
@@ -110,9 +160,14 @@ def training_boost(header: Header, bits: int, symbols: int) -> float:
     return min(max(_PLAIN_RATE * symbols / bits, 1.0), _MOST_BOOST)
 
 
-def oldest_format(code: str, kind: str) -> FrameFormat:
+def oldest_format(code: str, kind: str, sender: int | None = None) -> FrameFormat:
     """The first version that can say this, so that the most receivers understand it."""
-    return next(each for each in FORMATS.values() if code in each.codes and kind in each.kinds)
+    return next(
+        each
+        for each in FORMATS.values()
+        if code in each.codes and kind in each.kinds
+        if sender is None or "sender_id" in each.fields
+    )
 
 
 def unpacked_header(value: int) -> Header:

@@ -1,49 +1,27 @@
-"""What the receiver reports: a record of each frame, and the counters."""
+"""What the physical layer reports of each frame."""
 
 import math
+import statistics
 from typing import NamedTuple
 
 import numpy as np
 
 from ..constellation.value import Constellation
-from ..kernels.arguments import AntennaWeights
-from .combining import COMBINERS
-from .decoding import Attempt, Decisions, FrameSpec
-from .formats import FORMATS, USER_KINDS, Header
-from .header import TRAINING_SYMBOLS
-from .sequences import SequenceLedger
-from .synchronisation.sync import Sync
-from .transmitter import SYMBOLS_BETWEEN_FRAMES
+from .decoding import Decisions
+from .formats import Header
 
-# How a frame with a good header ends, and the counter for it.
-OUTCOMES = {
-    "ok": "packets_ok",
-    "bad": "packets_bad",
-    "cut": "frames_cut",
-    "unknown_constellation": "unknown_constellation",
-    "unknown_format": "unknown_format",
-}
-_DECODED_BY = {name: f"decoded_{name}" for name in ("noncoherent", *COMBINERS)}
-COUNTERS = (
-    "frames_detected",
-    "headers_ok",
-    *OUTCOMES.values(),
-    *_DECODED_BY.values(),
-    "control_frames",
-    "packets_missing",
-    "sequence_restarts",
-    "interleaved_senders",
-    "unexplained_jumps",
-    "overflows",
-    "bad_samples",
-)
 _LEAST_SNR = 1e-3
+
+
+def antenna_set(chosen: np.ndarray) -> int:
+    """(antennas,) bools as one number, with bit m for antenna m."""
+    return int.from_bytes(np.packbits(chosen, bitorder="little").tobytes(), "little")
 
 
 class Frame(NamedTuple):
     """A frame whose header was good."""
 
-    # A key of OUTCOMES.
+    # "ok", "bad", "cut", "unknown_constellation" or "unknown_format".
     outcome: str
     # A data frame's bytes, if the CRC held.
     payload: bytes | None
@@ -64,6 +42,19 @@ class Frame(NamedTuple):
     combiner: str = "noncoherent"
     # By how much the receiver's sample clock is the faster. It is 0 until that has mattered.
     clock_ppm: float = 0.0
+    # The antennas that did not hear it, as bit m for antenna m.
+    missed_by: int = 0
+    # Another frame lay on it, or may have.
+    is_overlaid: bool = False
+
+    @property
+    def sender(self) -> int | None:
+        """None for a frame that names none."""
+        return self.header.sender
+
+    @property
+    def heard_by(self) -> int:
+        return ~self.missed_by & (1 << len(self.antenna_snr)) - 1
 
     @property
     def sequence(self) -> int:
@@ -79,7 +70,7 @@ class Frame(NamedTuple):
     @property
     def kind(self) -> str:
         """One of "data", "fragment", "transfer", "plan" and "unknown"."""
-        return self._named(self.header.format.kinds, self.header.kind)
+        return self.header.kind_name
 
     @property
     def content(self) -> bytes | None:
@@ -87,12 +78,9 @@ class Frame(NamedTuple):
         good = self.decisions if self.outcome == "ok" else None
         return good.data[: self.header.length] if good else None
 
-    def _named(self, names: tuple[str, ...], place: int) -> str:
-        return names[place] if self.header.version in FORMATS and place < len(names) else "unknown"
-
     @property
     def fec(self) -> str:
-        return self._named(self.header.format.codes, self.header.code)
+        return self.header.fec
 
     @property
     def snr_db(self) -> float:
@@ -105,9 +93,21 @@ class Frame(NamedTuple):
     def antenna_snr_db(self) -> np.ndarray:
         return 10 * np.log10(np.maximum(self.antenna_snr, _LEAST_SNR), dtype=np.float32)
 
+    def is_split(self) -> bool:
+        """Whether the antennas fall into two groups, as after a slip.
+
+        Fading and collisions leave a spread of SNRs instead.
+        """
+        snrs = list(enumerate(self.antenna_snr.tolist()))
+        missed = [snr for place, snr in snrs if self.missed_by >> place & 1]
+        heard = (snr for place, snr in snrs if not self.missed_by >> place & 1)
+        return bool(missed) and statistics.median_low(heard) > 8 * max(*missed, 1)
+
     def notes(self) -> dict[str, int | float | str]:
         """What a recording's annotation keeps."""
+        named: dict[str, int | float | str] = {} if self.sender is None else {"sender": self.sender}
         return {
+            **named,
             "sequence": self.sequence,
             "outcome": self.outcome,
             "length": self.header.length,
@@ -117,62 +117,3 @@ class Frame(NamedTuple):
             "carrier_offset": round(self.carrier_offset, 6),
             "combiner": self.combiner,
         }
-
-
-def frame_of(
-    outcome: str,
-    header: Header,
-    constellation: Constellation | None,
-    sync: Sync,
-    spec: FrameSpec | None,
-    weights: AntennaWeights,
-    attempt: Attempt | None,
-) -> Frame:
-    """A frame's record. Without a spec, only its preamble and header are known."""
-    length, snr = spec.length if spec else TRAINING_SYMBOLS, weights.antenna_snr
-    cfo = sync.cfo * sync.sps / (2 * math.pi)
-    decisions = attempt.decisions if attempt else None
-    is_data = outcome == "ok" and not header.kind
-    return Frame(
-        outcome,
-        decisions.data[: header.length] if decisions and is_data else None,
-        header,
-        constellation,
-        sync.arrival,
-        (length - 1) * sync.sps,
-        sync.sps,
-        snr * spec.mean_power if spec and spec.mean_power != 1 else snr,
-        -cfo if sync.inverted else cfo,
-        sync.inverted,
-        decisions,
-        attempt.combiner if attempt else "noncoherent",
-        1e6 * sync.clock_offset,
-    )
-
-
-class Counters(dict[str, int]):
-    """From detected to header good to payload good, with the sequence numbers that never came."""
-
-    def __init__(self, sps: float) -> None:
-        super().__init__(dict.fromkeys(COUNTERS, 0))
-        self.ledger = SequenceLedger(self, TRAINING_SYMBOLS * sps)
-
-    def count(self, frame: Frame, lost_samples: int) -> bool:
-        """Returns False for a control frame, which stays out of the funnel.
-
-        Args:
-            lost_samples: all that overflows have cost before the frame.
-        """
-        if frame.header.kind and frame.kind not in (*USER_KINDS, "unknown"):
-            self["control_frames"] += 1
-            return False
-        self["frames_detected"] += 1
-        self["headers_ok"] += 1
-        self[OUTCOMES[frame.outcome]] += 1
-        # Only a payload's CRC vouches for its sequence number.
-        if frame.outcome == "ok":
-            self[_DECODED_BY[frame.combiner]] += 1
-            airtime = frame.duration + SYMBOLS_BETWEEN_FRAMES * frame.sps
-            time = frame.arrival_sample + lost_samples
-            self.ledger.book(frame.header.sequence, time, airtime)
-        return True

@@ -3,10 +3,8 @@
 import bisect
 from collections.abc import Sequence
 
-from .formats import SEQUENCE_NUMBERS
 from .frames import Frame
 from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
-from .sequences import SMALL_GAP
 
 
 def heard_at(frame: Frame, lags: Sequence[int]) -> float:
@@ -26,8 +24,6 @@ class Gaps:
         self._places: list[int] = []
         # The samples lost before the first place, and up to each.
         self._totals = [0]
-        # The last good frame's sequence number, and the samples lost before it.
-        self._last = 0, 0
 
     def add(self, place: int, lost: int) -> None:
         self._places.append(place)
@@ -42,16 +38,5 @@ class Gaps:
         return self._totals[bisect.bisect(places, heard_at(frame, lags)) if places else 0]
 
     def lie_between(self, first: float, end: float, lags: Sequence[int]) -> bool:
-        """Whether any channel has one between these indices of the aligned stream."""
+        """Whether any channel has one between these places of the earliest channel."""
         return any(first < place - lag < end for place in self._places for lag in set(lags))
-
-    def is_overtaken(self, sequence: int, lost: int) -> bool:
-        """Whether a good frame from before a gap comes after one from behind it.
-
-        Stamps can be wrong, so its sequence number must say so too.
-        """
-        last_sequence, last_lost = self._last
-        if lost < last_lost and (sequence - last_sequence - 1) % SEQUENCE_NUMBERS > SMALL_GAP:
-            return True
-        self._last = sequence, lost
-        return False

@@ -31,6 +31,8 @@ _SYMBOL_OF_SUM = np.tile(QPSK, 64)
 # Whole numbers interleave faster than arrays: each codeword with its bits five places apart.
 _SPREAD_WORDS = [int(f"{word:b}", 32) for word in golay.CODEWORDS.tolist()]
 _SCRAMBLING_NUMBER = int.from_bytes(np.packbits(_SCRAMBLING).tobytes(), "big")
+# What the kernels need to decode a header.
+CODING = golay.CODEWORDS, _SCRAMBLING, PREAMBLE
 
 
 def training_symbols(header: Header) -> np.ndarray:
@@ -47,8 +49,8 @@ def training_symbols(header: Header) -> np.ndarray:
 
 def read_header(steps: np.ndarray, kernels: ModuleType) -> tuple[Header | None, np.ndarray]:
     """From y[k]·conj(y[k−1]) of the training: the header if its check holds, and its symbols."""
-    value, training = kernels.decode_header(steps, golay.CODEWORDS, _SCRAMBLING, PREAMBLE)
-    return _checked(value), training
+    value, training = kernels.decode_header(steps, *CODING)
+    return checked(value), training
 
 
 def other_headers(steps: np.ndarray) -> Iterator[Header]:
@@ -63,10 +65,11 @@ def other_headers(steps: np.ndarray) -> Iterator[Header]:
         )
         kept = np.argsort(-totals)[:_LISTED]
         totals, values = totals[kept], values[kept]
-    return filter(None, map(_checked, values.tolist()))
+    return filter(None, map(checked, values.tolist()))
 
 
-def _checked(value: int) -> Header | None:
+def checked(value: int) -> Header | None:
+    """From its 60 bits, if the check holds."""
     fields, check = divmod(value, 4096)
     if zlib.crc32(fields.to_bytes(6, "big")) & 4095 != check:
         return None

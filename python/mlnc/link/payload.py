@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from .formats import Header, training_boost
 from .header import QPSK, TRAINING_SYMBOLS
 
 CRC_BYTES = 4
+# The CRC-32 of any bytes that end with their own.
+_RESIDUE = 0x2144DF1C
 
 # Primes, which start each sequence number far along the scrambling sequence from the last.
 _SCRAMBLER_STRIDE, _ROTATION_STRIDE = 4099, 9001
@@ -22,21 +25,42 @@ def code_of(header: Header) -> Code:
     return CODES[header.format.codes[header.code]]
 
 
+def size(header: Header) -> int:
+    """The bytes that are coded: the payload, its trailer and its CRC."""
+    return header.length + header.format.trailer_bytes + CRC_BYTES
+
+
 def block_count(header: Header, constellation: Constellation) -> int:
-    return code_of(header).block_count(header.length + CRC_BYTES, constellation)
+    return code_of(header).block_count(size(header), constellation)
 
 
 def powers(header: Header, symbols: int) -> tuple[float, float]:
     """Of the training, and of a payload of this many symbols. The frame's mean is 1."""
-    boost = training_boost(header, 8 * (header.length + CRC_BYTES), symbols)
+    boost = training_boost(header, 8 * size(header), symbols)
     payload = (TRAINING_SYMBOLS + symbols) / (boost * TRAINING_SYMBOLS + symbols)
     return boost * payload, payload
 
 
 def to_labels(payload: bytes, header: Header, constellation: Constellation) -> np.ndarray:
+    if count := header.format.trailer_bytes:
+        low = (1 << header.format.fields["sequence"]) - 1
+        payload += (header.sequence & ~low).to_bytes(count, "big")
     crc = zlib.crc32(payload, zlib.crc32(header.packed())).to_bytes(CRC_BYTES, "little")
-    data = np.frombuffer(payload + crc, np.uint8) ^ _scrambling(header)
-    return code_of(header).encode(data, constellation)
+    return encode(payload + crc, header, constellation)
+
+
+def encode(data: bytes, header: Header, constellation: Constellation) -> np.ndarray:
+    """The labels for a payload with its trailer and its CRC."""
+    scrambled = np.frombuffer(data, np.uint8) ^ _scrambling(header)
+    return code_of(header).encode(scrambled, constellation)
+
+
+def with_trailer(header: Header, data: bytes) -> Header | None:
+    """With the whole sequence number, from intact data. None if a reserved bit is set."""
+    trailer = int.from_bytes(data[header.length : -CRC_BYTES], "big")
+    if trailer % (1 << header.format.fields["sequence"]):
+        return None
+    return header._replace(sequence=header.sequence + trailer)
 
 
 def to_symbols(labels: np.ndarray, header: Header, constellation: Constellation) -> np.ndarray:
@@ -51,22 +75,28 @@ def to_symbols(labels: np.ndarray, header: Header, constellation: Constellation)
 
 def rotations(header: Header, count: int) -> np.ndarray:
     """The rotation of the whole frame, then those of its blocks."""
-    return QPSK.take(scrambling_bytes(_ROTATION_STRIDE * header.sequence + 1, count) >> 6)
+    return QPSK.take(scrambling_bytes(_ROTATION_STRIDE * header.seed + 1, count) >> 6)
 
 
 def decode(blocks: Demapper, header: Header, code: Code) -> tuple[bytes, np.ndarray, bool]:
-    """The payload with its CRC; the labels before decoding; and whether the CRC holds."""
+    """The payload, trailer and CRC; the labels before decoding; and whether the CRC holds."""
     scrambling, seed = _scrambling(header), zlib.crc32(header.packed())
-
-    def is_intact(data: bytes) -> bool:
-        return zlib.crc32(data[:-CRC_BYTES], seed) == int.from_bytes(data[-CRC_BYTES:], "little")
-
     found, labels = code.decode(
-        blocks, len(scrambling), lambda guess: is_intact((guess ^ scrambling).tobytes())
+        blocks, len(scrambling), lambda guess: zlib.crc32(guess ^ scrambling, seed) == _RESIDUE
     )
     data = (found ^ scrambling).tobytes()
-    return data, labels, is_intact(data)
+    return data, labels, zlib.crc32(data, seed) == _RESIDUE
+
+
+def checked(headers: Sequence[Header], found: np.ndarray) -> tuple[list[bytes], list[bool]]:
+    """For frames of one size whose bytes are (frames, ≥ size): their data, and which CRCs hold."""
+    count = size(headers[0])
+    scrambling = [scrambling_bytes(_SCRAMBLER_STRIDE * each.seed, count) for each in headers]
+    joined = (found[:, :count] ^ np.array(scrambling)).tobytes()
+    data = [joined[first : first + count] for first in range(0, len(joined), count)]
+    pairs = zip(headers, data, strict=True)
+    return data, [zlib.crc32(header.packed() + each) == _RESIDUE for header, each in pairs]
 
 
 def _scrambling(header: Header) -> np.ndarray:
-    return scrambling_bytes(_SCRAMBLER_STRIDE * header.sequence, header.length + CRC_BYTES)
+    return scrambling_bytes(_SCRAMBLER_STRIDE * header.seed, size(header))

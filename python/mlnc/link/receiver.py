@@ -1,306 +1,263 @@
-"""Samples to frames: the order in which the stages run on a stream. docs/link.md draws them."""
+"""Samples to frames: the order in which the stages run on a stream. docs/link.md draws them.
+
+The stream passes in epochs of a few thousand symbols. Within one, data flows one way. What later
+stages have learnt reaches earlier ones only at its end, which the samples alone decide.
+"""
 
 import logging
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from types import ModuleType
 
 import numpy as np
 
-from .. import checks, kernels
-from ..constellation.value import Constellation
-from ..kernels.arguments import AntennaWeights, Streams
-from .acquisition.finder import LEAD_SYMBOLS, TAIL_SYMBOLS, Finder
-from .acquisition.header_reading import Reading
+from ..kernels.arguments import AntennaWeights, Streams, between
+from . import payload
+from .acquisition.finder import Finder, window_start
 from .alignment import lags
 from .alignment.aligner import Aligner
-from .alignment.duplicates import Duplicates
+from .alignment.history import History
+from .budget import Budget
+from .cancellation import replica
+from .cancellation.canceller import Canceller
+from .cancellation.entries import Entry
 from .catalogue import Catalogue
-from .codes.convolutional import Viterbi
-from .combining import MODES
-from .conditioning.history import History
+from .conditioning.conditioner import Conditioner, News
 from .conditioning.interference import WINDOW_SYMBOLS
-from .conditioning.window import Window
-from .decoding import Attempt, FrameSpec
-from .formats import USER_KINDS
-from .frames import Counters, Frame, frame_of
+from .frames import Frame, antenna_set
 from .gaps import Gaps
-from .header import TRAINING_SYMBOLS
-from .recovery.retries import Hints, best_attempt
-from .synchronisation import clock_offset
-from .synchronisation.sync import Sync, matched
-from .transmitter import MAX_SPS, MIN_SPS
+from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
+from .jobs import LEAD_SYMBOLS, end_of
+from .recovery.retries import GAIN_STEP, TONES
+from .synchronisation.clock_offset import ExpectedOffset
+from .synchronisation.sync import matched
 
 MAX_ANTENNAS = 256
+COUNTERS = ("overflows", "bad_samples", "gain_steps", "work_shed", "frames_shed")
 
-# Keeps the history in cache, and bounds it whatever a call brings.
-_SAMPLES_AT_ONCE = 1 << 17
-# The search skips a shorter frame that decodes. Inside a longer one it goes on, so that a frame
-# which lost its end holds up the next by no more than this.
-_SKIPPED_SYMBOLS = 2048
+# The budget's share for acquisition, which decoding can then never starve.
+_SEARCH_SHARE = 0.35
+# Frames have been decoding "up to now" if the last was on the air this many symbols ago.
+_SETTLED_SYMBOLS = 256
+# A fade passes for a step now and then, so the cause is named after this many frames, and only if
+# tracking has saved no more.
+_GAIN_STEPS_SAID = 3
+# Four deviations of the Es/N0 that is measured on an antenna with noise alone.
+_HEARD_SNR = 0.3
 _MOST_WARNINGS = 16
 
 _log = logging.getLogger("gnuradio.mlnc")
 
 
-class _Pending(NamedTuple):
-    """A frame whose header is good. `failed` is its best attempt, once that is known to fail."""
-
-    sync: Sync
-    spec: FrameSpec
-    end: int
-    was_extended: bool = False
-    failed: Attempt | None = None
-
-
-class Receiver:
-    """Finds and decodes frames. What it gives does not depend on how the stream is cut into calls.
+class PhysicalReceiver:
+    """Reports every frame whose header is good, in order of arrival. It knows nothing of senders.
 
     Args:
-        constellation: one, or a list from which each header picks.
-        antennas: M, 1 to 256.
-        sps: samples per symbol, 1.6 to 256; it need not be whole.
-        combining: "noncoherent" is the paper's receiver and nothing else. "auto" starts as that
-            does, and adds a linear step before the Gram terms where a frame calls for one.
-        offset: where the signal lies in the samples, in symbol rates from their centre.
-        fading: the detector's model within a frame: "steady", or "rayleigh".
-        viterbi: a decoder for the convolutional code in place of our own, such as `mlnc.viterbi`.
-        backend: "auto", "native" or "numpy".
-        control_frames: also return the frames that describe a transfer or a plan.
-
-    Attributes:
-        counters: a dict of counts; docs/link.md lists them.
+        is_linear: False for the paper's receiver, which never uses a channel estimate.
+        centre: where the signal lies, in cycles per sample.
+        counters: it adds to `COUNTERS`, and to "frames_detected" for each header that fails.
+        report: called with each frame; all the samples that overflows cost before it; and False
+            if a channel seems to be late, and is not yet aligned.
     """
 
     def __init__(
         self,
-        constellation: Constellation | Sequence[Constellation],
+        catalogue: Catalogue,
         antennas: int,
-        sps: float = 4,
-        combining: str = "auto",
-        *,
-        offset: float = 0,
-        fading: str = "steady",
-        viterbi: Viterbi | None = None,
-        backend: str = "auto",
-        control_frames: bool = False,
+        sps: float,
+        is_linear: bool,
+        effort: str,
+        centre: float,
+        kernels: ModuleType,
+        counters: dict[str, int],
+        report: Callable[[Frame, int, bool], None],
     ) -> None:
-        self._catalogue = Catalogue(constellation, fading, backend, viterbi)
-        self.antennas = checks.antennas(antennas, MAX_ANTENNAS)
-        self.sps = checks.number("sps", sps, MIN_SPS, MAX_SPS)
-        self.combining = checks.choice("combining", combining, MODES)
-        centre = checks.number("offset", offset, -self.sps / 2, self.sps / 2) / self.sps
-        self.counters = Counters(self.sps)
-        self._linear, self._control_frames = combining == "auto", control_frames
-        self._history = History(self.antennas, kernels.select(backend), centre)
-        self._finder = Finder(self._history, self.sps, self.counters, self._catalogue.knows)
-        self._aligner, self._duplicates = Aligner(self._history), Duplicates()
-        self._aligns = self._linear and 1 < self.antennas <= lags.MAX_ANTENNAS
-        self._pending: _Pending | None = None
-        self._held: list[Frame] = []
-        self._hints = Hints()
-        self._gaps = Gaps()
+        self._catalogue, self._sps, self._is_linear = catalogue, sps, is_linear
+        self._counters, self._report = counters, report
+        self.budgets = [Budget(effort, antennas, s) for s in (_SEARCH_SHARE, 1 - _SEARCH_SHARE)]
+        searching, decoding = self.budgets
+        self.history = history = History(antennas, kernels, centre)
+        self._conditioner = Conditioner(history, sps, searching)
+        self._finder: Finder | None = None
+        self._canceller = Canceller(history, sps, catalogue, is_linear, decoding, self._release)
+        is_alignable = is_linear and 1 < antennas <= lags.MAX_ANTENNAS
+        self.aligner = Aligner(history, decoding, self._warn) if is_alignable else None
+        self._gaps, self._clock = Gaps(), ExpectedOffset()
+        self._clock_offset, self._tone_rescues = 0.0, 0
+        self._news = News()
+        # No frame that is still to be reported starts before this sample of the input.
+        self.settled = 0.0
         self._warnings: set[str] = set()
-        self._frames: list[Frame] = []
 
-    @property
-    def position(self) -> int:
-        """Samples taken so far, on each antenna."""
-        return self._history.received
+    def process(self, samples: Streams) -> None:
+        history, aligner, done, count = self.history, self.aligner, 0, len(samples[0])
+        while done < count:
+            stop = min(self._conditioner.review_at, aligner.due if aligner else math.inf)
+            end = min(count, done + int(stop) - history.end)
+            self._counters["bad_samples"] += history.append(between(samples, done, end))
+            self._advance(history.end)
+            if history.end == self._conditioner.review_at:
+                self._review()
+            if aligner and history.end >= aligner.due:
+                aligner.switch(self._finder.covered if self._finder else -math.inf, self._sps)
+            done = end
 
-    @property
-    def channel_lags(self) -> list[int]:
-        """Samples by which each channel has been found later than the earliest."""
-        return list(self._history.lags)
+    def overflow(self, lost: int) -> None:
+        """Say that a radio's time stamps put this many samples before the next."""
+        self._gaps.add(self.history.received, lost)
 
-    @property
-    def inverted_channels(self) -> list[int]:
-        """The channels whose spectrum has been found mirrored, while others' is not."""
-        return [place for place, mirrored in enumerate(self._history.conjugated) if mirrored]
-
-    def process(self, samples: Streams) -> list[Frame]:
-        """Take (antennas, n) complex samples, and return the frames that they complete."""
-        if len(samples) != self.antennas or np.ndim(samples[0]) != 1:
-            raise ValueError(f"samples must have the shape ({self.antennas} antennas, n)")
-        step = max(4096, _SAMPLES_AT_ONCE // self.antennas)
-        margin = (WINDOW_SYMBOLS + LEAD_SYMBOLS) * self.sps + 2 * lags.MAX_LAG * self._aligns
-        for first in range(0, len(samples[0]), step):
-            piece = [stream[first : first + step] for stream in samples]
-            self.counters["bad_samples"] += self._history.append(piece)
-            self._advance()
-            oldest = self._pending.sync.arrival if self._pending else math.inf
-            oldest = min(oldest, self._finder.cursor, self._aligner.needed_from)
-            self._history.forget(oldest - margin)
-            self._gaps.forget(oldest - margin)
-        frames, self._frames = self._frames, []
-        return frames
-
-    def overflow(self, lost: int | None = None) -> list[Frame]:
-        """Say that samples were lost here.
-
-        Args:
-            lost: how many, by the radio's time stamps. Those can be wrong, so a frame that spans
-                the place is still decoded, and counts as cut only if its CRC fails. With None the
-                loss is sure, and the frame that it cuts short is returned now.
-        """
-        self.counters["overflows"] += 1
-        if lost is not None:
-            self._gaps.add(self.position, lost)
-            return []
-        frames = self.finish()
-        self.counters.ledger.lose_time()
-        return frames
-
-    def finish(self) -> list[Frame]:
-        """Say that the stream has ended. Returns the frames that were waiting, or are cut short."""
-        self._advance(is_final=True)
-        self._history.flush()
-        self._advance(is_final=True)
-        self._history.forget(self._history.end)
-        self._finder.restart(self._history.end)
+    def finish(self) -> None:
+        """Settle every frame. Any samples that follow are a new stream."""
+        history = self.history
+        history.flush()
+        self._advance(math.inf)
+        if self.aligner:
+            self.aligner.finish()
+        self._forget(math.inf)
         self._gaps.forget(math.inf)
-        frames, self._frames = self._frames, []
-        return frames
+        self._conditioner.restart(history.end)
+        self._finder = None
 
-    def _advance(self, is_final: bool = False) -> None:
-        """Take each step whose samples have come, in an order that the samples alone decide."""
-        history, aligner = self._history, self._aligner
-        while True:
-            if not self._held and self._step(min(history.end, aligner.due or history.end)):
-                continue
-            if aligner.due and (is_final or history.end >= aligner.due):
-                self._realign()
-            elif is_final and self._pending and history.end == history.received:
-                self._abandon(self._pending)
-            else:
-                return
+    def _advance(self, available: float) -> None:
+        history, finder, known = self.history, self._finder, self._conditioner.interference
+        jobs = []
+        if finder and known:
+            window = history.window(window_start(finder.cursor, self._sps), available)
+            jobs = finder.scan(window, available, known, self._clock_offset, history.end)
+        self._canceller.run(jobs, available)
+        self._counters["work_shed"] = self.budgets[0].shed + self.budgets[1].shed
 
-    def _step(self, available: int) -> bool:
-        pending, linear = self._pending, self._linear
-        if pending is None:
-            reading = self._finder.next(available, linear, linear)
-        elif pending.failed or pending.spec.length > _SKIPPED_SYMBOLS:
-            is_broken = linear and self._spans_gap(pending)
-            reading = self._finder.next(min(available, pending.end), linear, is_broken)
+    def _review(self) -> None:
+        """End an epoch."""
+        conditioner, entries, sps = self._conditioner, self._canceller.entries, self._sps
+        end, rescues = self.history.end, self._canceller.retrier.rescues[TONES.name]
+        news, self._news = self._news, News()
+        news.is_decoding &= bool(entries) and entries[-1].last > end - _SETTLED_SYMBOLS * sps
+        news.needs_fit = rescues > self._tone_rescues
+        was_silent = conditioner.interference is None
+        conditioner.review(news)
+        self._tone_rescues, self._clock_offset = rescues, self._clock.offset
+        if self.aligner:
+            self.aligner.review()
+        oldest = min(self._canceller.oldest_open(), end)
+        if was_silent and conditioner.interference:
+            self._forget(oldest)
+            # A preamble may start with the stream.
+            start = math.floor(conditioner.origin - 2 * sps)
+            self._finder = Finder(start, sps, self._catalogue, self._is_linear, self.budgets[0])
+        if self._finder and conditioner.interference:
+            oldest = min(oldest, self._finder.cursor - TRAINING_SYMBOLS * sps)
+        self._forget(oldest)
+        self.settled = self.history.input_place(oldest)
+
+    def _forget(self, oldest: float) -> None:
+        """Drop what no frame from the sample `oldest` on can need."""
+        canceller, sps, history = self._canceller, self._sps, self.history
+        if self._finder and (missed := self._finder.missed):
+            found = np.array([-math.inf, *sorted(each.first for each in canceller.entries)])
+            places = np.array([place for place in missed if place < oldest])
+            nearest = found[np.searchsorted(found, places + PREAMBLE_SYMBOLS * sps) - 1]
+            self._counters["frames_detected"] += int(sum(nearest < places - PREAMBLE_SYMBOLS * sps))
+            missed[:] = [place for place in missed if place >= oldest]
+        canceller.forget(oldest - 2 * LEAD_SYMBOLS * sps)
+        held = min([oldest, *(each.first for each in canceller.entries)]) - LEAD_SYMBOLS * sps
+        # A fit of the tones to one frame would be too slow for more antennas to gain by the rest.
+        fitted = oldest if history.antennas <= lags.MAX_ANTENNAS else self._conditioner.review_at
+        held = min(held, fitted - (WINDOW_SYMBOLS + 1) * sps)
+        if self.aligner:
+            held = min(held, oldest - lags.MAX_LAG - 8 * sps, self.aligner.needed_from)
+        history.forget(min(held, history.end))
+        self._gaps.forget(history.input_place(history.first))
+
+    def _release(self, entry: Entry) -> None:
+        frame = self._frame_of(entry)
+        if entry.is_good and entry.decoded and entry.job.spec:
+            self._clock.learn(entry.decoded.sync.clock_offset, entry.job.spec.length)
+            self._news.is_decoding = True
+            self._news.has_overlaps |= entry.decoded.overlap.in_training
+            if entry.decoded.symbols is not None:
+                self._note_gain_steps()
         else:
-            reading = None
-        if reading:
-            if pending:
-                # A frame inside another means that samples were lost, or that it is the stronger.
-                self._report(pending.sync, pending.spec, "cut")
-            self._open(reading)
-        elif pending and pending.end <= available:
-            self._decode(pending)
+            self._news.has_failures = True
+            if entry.was_shed:
+                self._counters["frames_shed"] += 1
+                self._warn(
+                    "to keep up, the receiver has given up on frames that more work might have "
+                    "saved; where it need not keep up with a radio, set its effort to full"
+                )
+        if self.aligner and entry.decoded:
+            is_missed = bool(frame.missed_by) or entry.decoded.least_snr < _HEARD_SNR
+            self.aligner.notice(entry.job, frame, is_missed)
+        is_aligned = not (self.aligner and self.aligner.is_pending(entry.first))
+        self._report(frame, self._gaps.lost_before(frame, self.history.lags), is_aligned)
+
+    def _note_gain_steps(self) -> None:
+        rescues = self._canceller.retrier.rescues
+        steps = self._counters["gain_steps"] = rescues[GAIN_STEP.name]
+        if steps >= max(_GAIN_STEPS_SAID, rescues["tracking"]):
+            self._warn(
+                "the gain steps inside frames. The likely cause is automatic gain control (AGC) in "
+                "the radio; set a fixed gain"
+            )
+
+    def _frame_of(self, entry: Entry) -> Frame:
+        history, decoded = self.history, entry.decoded
+        header, training, sync, spec, _, end = entry.job
+        arrival = history.input_place(entry.first)
+        outcome, data = "ok", None
+        if decoded:
+            sync, weights = decoded.sync, decoded.weights
         else:
-            return False
-        return True
-
-    def _open(self, reading: Reading) -> None:
-        if spec := self._catalogue.spec_of(reading):
-            self._pending = _Pending(reading.sync, spec, self._end(reading.sync, spec.length))
-            return
-        outcome, message = self._catalogue.refusal(reading.header)
-        self._warn(message)
-        self._report(reading.sync, reading, outcome)
-
-    def _decode(self, pending: _Pending) -> None:
-        sync, spec, end, was_extended, failed = pending
-        if failed:
-            outcome = "cut" if self._spans_gap(pending) else "bad"
-            self._report(failed.observation.sync, spec, outcome, failed)
-            return
-        attempt, self._hints = best_attempt(
-            self._window(sync, end), sync, spec, self._linear, self._hints
-        )
-        found = attempt.observation.sync
-        if attempt.decisions.is_intact:
-            self._learn(sync, found, pending)
-            self._report(found, spec, "ok", attempt)
-            return
-        self._finder.conditioner.doubt()
-        # The frame may be longer than it seemed, by its clock.
-        found = sync._replace(clock_offset=found.clock_offset)
-        later = self._end(found, spec.length)
-        if later > end + TAIL_SYMBOLS // 2 * self.sps and not was_extended:
-            self._pending = _Pending(found, spec, later, True)
-        else:
-            self._pending = pending._replace(failed=attempt)
-
-    def _learn(self, expected: Sync, found: Sync, pending: _Pending) -> None:
-        """Carry what a good frame showed over to the search for the next."""
-        finder, length = self._finder, pending.spec.length
-        if found.interference is expected.interference:
-            finder.conditioner.vouch(pending.end)
-        else:
-            finder.conditioner.adopt(found.interference, pending.end)
-        finder.clock.learn(found.clock_offset, length)
-        # A code can restore a tail that a gap took, and the next frame then starts early.
-        if length <= _SKIPPED_SYMBOLS and not self._spans_gap(pending):
-            finder.skip(found, length, self._hints.combiner == "noncoherent")
-
-    def _abandon(self, pending: _Pending) -> None:
-        """At the stream's end: decode a frame whose last symbol has come."""
-        last = pending.sync.arrival + (pending.spec.length - 1) * self.sps
-        if last < self._history.end:
-            self._pending = pending._replace(end=self._history.end, was_extended=True)
-        else:
-            self._report(pending.sync, pending.spec, "cut")
-
-    def _realign(self) -> None:
-        held, self._held = self._held, []
-        if (place := self._aligner.resolve()) is None:
-            for frame in held:
-                self._hand_out(frame)
-            return
-        self._pending = None
-        self._finder.restart(max(self._history.first, math.floor(place - LEAD_SYMBOLS * self.sps)))
-        if any(self.channel_lags):
-            self._warn(f"the channels are late by {self.channel_lags} samples, and are now aligned")
-        for channel in self.inverted_channels:
-            self._warn(f"channel {channel} has an inverted spectrum: are its I and Q swapped?")
-
-    def _report(
-        self, sync: Sync, known: FrameSpec | Reading, outcome: str, attempt: Attempt | None = None
-    ) -> None:
-        self._pending = None
-        if attempt:
-            weights = attempt.observation.weights
-        else:
-            window = self._window(sync, self._end(sync, TRAINING_SYMBOLS))
+            window = history.window(entry.first - LEAD_SYMBOLS * sync.sps, end_of(sync))
             symbols = matched(window, sync, TRAINING_SYMBOLS)
-            weights = AntennaWeights(*window.kernels.training_weights(symbols, known.training))
-        spec = known if isinstance(known, FrameSpec) else None
-        constellation = self._catalogue.constellation_of(known.header)
-        frame = frame_of(outcome, known.header, constellation, sync, spec, weights, attempt)
-        if self._aligns:
-            self._aligner.notice(sync, known.training, weights)
-        if self._held or self._aligner.must_wait(frame):
-            self._held.append(frame)
+            weights = AntennaWeights(*history.kernels.training_weights(symbols, training))
+        if decoded and spec and entry.is_good:
+            data = decoded.decisions.data
+        elif spec:
+            is_broken = not decoded or self._canceller.has_later_frame_inside(entry)
+            span = arrival, arrival + end - entry.first
+            outcome = "cut" if is_broken or self._gaps.lie_between(*span, history.lags) else "bad"
+        whole = payload.with_trailer(header, data) if data and header.version > 2 else header
+        if not (spec and whole):
+            outcome, message = self._catalogue.refusal(header)
+            self._warn(message)
+        cfo, snr = sync.cfo * sync.sps / (2 * math.pi), weights.antenna_snr
+        return Frame(
+            outcome,
+            data[: header.length] if data and whole and not header.kind else None,
+            whole or header,
+            spec.search.constellation if spec else self._catalogue.constellation_of(header),
+            arrival + sync.arrival - entry.first,
+            entry.length,
+            sync.sps,
+            snr * spec.mean_power if spec and spec.mean_power != 1 else snr,
+            -cfo if sync.inverted else cfo,
+            sync.inverted,
+            decoded and decoded.decisions,
+            decoded.combiner if decoded else "noncoherent",
+            1e6 * sync.clock_offset,
+            self._missed_by(entry) if decoded and history.antennas > 1 else 0,
+            entry.is_overlaid,
+        )
+
+    def _missed_by(self, entry: Entry) -> int:
+        decoded, spec = entry.decoded, entry.job.spec
+        assert decoded and spec
+        snrs, floors = decoded.weights.antenna_snr, decoded.sync.interference.floors
+        if entry.is_good and entry.is_overlaid:
+            # Another frame's training can be much like this one's, so the payload must tell.
+            window = self.history.window(entry.first - LEAD_SYMBOLS * self._sps, entry.job.end)
+            if not (is_missed := replica.antennas_without(window, spec, decoded)).all():
+                return antenna_set(is_missed)
+        if decoded.least_snr > _HEARD_SNR:
+            return 0
+        if not entry.is_overlaid and (entry.has_echoes or decoded.combiner == "equaliser"):
+            # Echoes count as noise, so the power must tell.
+            is_missed = decoded.weights.antenna_noise * (1 + snrs) < (1 + 3 * _HEARD_SNR) * floors
         else:
-            self._hand_out(frame)
-
-    def _hand_out(self, frame: Frame) -> None:
-        lost = self._gaps.lost_before(frame, self._history.lags)
-        is_packet = frame.outcome == "ok" and frame.kind in USER_KINDS
-        if is_packet and self._gaps.is_overtaken(frame.sequence, lost):
-            return
-        if not self._aligner.is_new(frame) or self._duplicates.has(frame):
-            return
-        if self.counters.count(frame, lost) or self._control_frames:
-            self._frames.append(frame)
-
-    def _spans_gap(self, pending: _Pending) -> bool:
-        return self._gaps.lie_between(pending.sync.arrival, pending.end, self._history.lags)
-
-    def _end(self, sync: Sync, length: int) -> int:
-        last = (length - 1) * (1 + sync.clock_offset + clock_offset.USUAL)
-        return math.ceil(sync.arrival + (last + TAIL_SYMBOLS) * self.sps)
-
-    def _window(self, sync: Sync, end: int) -> Window:
-        """The frame's samples, and enough before them to fit the interference."""
-        fitted = max(end - WINDOW_SYMBOLS * self.sps, self._finder.conditioner.origin)
-        first = min(sync.arrival - LEAD_SYMBOLS * self.sps, fitted)
-        return self._history.window(math.floor(first), end)
+            is_missed = snrs < min(_HEARD_SNR, snrs.max() / 3)
+        missed = antenna_set(is_missed)
+        return missed * (missed.bit_count() < len(snrs))
 
     def _warn(self, message: str) -> None:
         if message not in self._warnings and len(self._warnings) < _MOST_WARNINGS:

@@ -13,6 +13,7 @@ from .formats import (
     FORMATS,
     MAX_PAYLOAD_BYTES,
     SEQUENCE_NUMBERS,
+    UNNAMED,
     USER_KINDS,
     FrameFormat,
     Header,
@@ -58,6 +59,7 @@ class Transmitter:
         peak: a bound on each sample's magnitude. The root mean square is a quarter of it, or less
             for a constellation that would pass the bound.
         padding: symbols of zeros at each end of a burst, 2 or more.
+        sender: 0 to 255, to name this sender in each frame. That takes two more bytes.
 
     Attributes:
         sequence: the next frame's sequence number.
@@ -72,7 +74,9 @@ class Transmitter:
         *,
         peak: float = PEAK,
         padding: int = MIN_PADDING,
+        sender: int | None = None,
     ) -> None:
+        self.sender = None if sender is None else checks.integer("sender", sender, 0, UNNAMED - 1)
         self.constellations = as_list(constellation)
         by_id(self.constellations)
         sps = checks.number("sps", sps, MIN_SPS, MAX_SPS)
@@ -86,7 +90,8 @@ class Transmitter:
         self.select(0)
 
     def set_fec(self, fec: str) -> None:
-        by_id(self.constellations, oldest_format(checks.choice("fec", fec, CODES), "data"))
+        layout = oldest_format(checks.choice("fec", fec, CODES), "data", self.sender)
+        by_id(self.constellations, layout)
         self._fec = fec
 
     def select(self, which: int | str) -> None:
@@ -119,7 +124,7 @@ class Transmitter:
                 f"a payload must have 1 to {MAX_PAYLOAD_BYTES} bytes, not {len(data)}; split it"
             )
         fec = self._fec if fec is None else checks.choice("fec", fec, CODES)
-        layout = oldest_format(fec, checks.choice("kind", kind, _KINDS))
+        layout = oldest_format(fec, checks.choice("kind", kind, _KINDS), self.sender)
         constellation = self.constellation
         header = Header(
             len(data),
@@ -128,6 +133,7 @@ class Transmitter:
             layout.id_of(constellation),
             layout.version,
             layout.kinds.index(kind),
+            UNNAMED if self.sender is None else self.sender,
         )
         if sequence is None and kind in USER_KINDS:
             self.sequence = header.sequence + 1

@@ -105,10 +105,19 @@ class Channel:
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         """(n,) complex in; (antennas, n) complex64 out, or about n if there is a shift in time."""
+        return self.received(self.arriving(samples))
+
+    def arriving(self, samples: np.ndarray) -> np.ndarray:
+        """The first half of `process`: the signal at the antennas, (n, antennas)."""
+        rms = math.sqrt(self._signal_power)
+        with np.errstate(invalid="ignore", over="ignore"):
+            sent = front_ends.transmitted(np.asarray(samples, np.complex64), rms, self._faults)
+            return self._turned(self._propagation.process(sent, self._at_antennas("echo_db")))
+
+    def received(self, signal: np.ndarray) -> np.ndarray:
+        """The second half: with interference, noise and the receivers' faults, (antennas, n)."""
         faults, rms = self._faults, math.sqrt(self._signal_power)
         with np.errstate(invalid="ignore", over="ignore"):
-            sent = front_ends.transmitted(np.asarray(samples, np.complex64), rms, faults)
-            signal = self._turned(self._propagation.process(sent, self._at_antennas("echo_db")))
             count, hearing = len(signal), self.antennas - int(faults.dead)
             if faults.interferer_db is not None:
                 level = np.float32(rms * 10 ** (faults.interferer_db / 20))

@@ -34,7 +34,7 @@ _RANGES = {
     "iq_image_db": (-100, 0),
     "adc_headroom_db": (-20, 100),
 }
-_COUNTS = {"interferers": (1, 16), "lag": (0, 1 << 16), "adc_bits": (0, 24)}
+_COUNTS = {"interferers": (1, 64), "lag": (0, 1 << 16), "adc_bits": (0, 24)}
 _ANTENNA_COUNTS = ("dead", "saturated", "inverted")
 # Those that can change while a channel runs. The rest shape its filters and delay lines.
 LIVE = (

@@ -16,10 +16,9 @@ from ..design.pilot_qam import qam
 from ..detection.search import Search
 from ..link.codes import CODES
 from ..link.codes.convolutional import Viterbi
-from ..link.combining import MODES
-from ..link.known_packets import ErrorCounts, known_payload
-from ..link.receiver import Receiver
 from ..link.transmitter import Transmitter
+from ..transport.known_packets import ErrorCounts, known_payload
+from ..transport.receiver import MODES, Receiver
 from .channel import Channel
 from .counts import Counts
 from .fading import complex_normal

@@ -1,12 +1,15 @@
 """The NumPy twin of each C++ kernel: the readable definition, and the fallback."""
 
+from .equaliser import echo_energies, equalise_frames
 from .filter import copy_bounded, filter_at, scale_rows
+from .frames import filter_frames, gram_frames, read_headers, residual_peaks
 from .gram import gram_streams, gram_vectors
 from .header import decode_header
 from .labels import block_ratios, pack_labels
+from .least_squares import delayed_rows, gram_factor, regress
 from .polar import polar_list_decode
 from .preamble import best_match, coherence, survey
-from .search import decide, likelihood_tree, soft_bits
+from .search import decide, decide_frames, likelihood_tree, soft_bits
 from .synchronise import find_preambles, summed_steps
 from .training import training_offsets, training_weights
 from .viterbi import viterbi
@@ -17,14 +20,24 @@ __all__ = [
     "coherence",
     "copy_bounded",
     "decide",
+    "decide_frames",
     "decode_header",
+    "delayed_rows",
+    "echo_energies",
+    "equalise_frames",
     "filter_at",
+    "filter_frames",
     "find_preambles",
+    "gram_factor",
+    "gram_frames",
     "gram_streams",
     "gram_vectors",
     "likelihood_tree",
     "pack_labels",
     "polar_list_decode",
+    "read_headers",
+    "regress",
+    "residual_peaks",
     "scale_rows",
     "soft_bits",
     "summed_steps",

@@ -6,9 +6,11 @@ import numpy as np
 
 
 def pack_labels(labels: np.ndarray, bits: int) -> np.ndarray:
-    """The whole bytes of the labels' bits, top bit first."""
-    words = np.unpackbits(labels.astype(">u4").view(np.uint8)).reshape(-1, 32)
-    return np.packbits(words[:, 32 - bits :])[: len(labels) * bits // 8]
+    """The whole bytes of the labels' bits, top bit first, along the last axis."""
+    *rows, count = labels.shape
+    words = np.unpackbits(np.ascontiguousarray(labels, ">u4").view(np.uint8)).reshape(-1, 32)
+    sent = words[:, 32 - bits :].reshape(*rows, count * bits)
+    return np.packbits(sent, axis=-1)[..., : count * bits // 8]
 
 
 def block_ratios(

@@ -34,6 +34,17 @@ def decide(
     return labels, chosen
 
 
+def decide_frames(
+    terms: np.ndarray,
+    codebook: Codebook,
+    channels: list[ChannelState],
+    tables: SearchTables | None = None,
+) -> np.ndarray:
+    """The labels (frames, blocks) for terms (frames, K², blocks). Each frame has one gain."""
+    pairs = zip(terms, channels, strict=True)
+    return np.array([decide(each, codebook, channel)[0] for each, channel in pairs])
+
+
 def soft_bits(
     terms: np.ndarray, codebook: Codebook, channel: ChannelState, tables: SearchTables | None = None
 ) -> np.ndarray:

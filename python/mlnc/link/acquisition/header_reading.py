@@ -1,25 +1,33 @@
 """From a candidate to a header, and to the synchronisation that its known symbols give."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import pulse
+from ..budget import Budget
+from ..catalogue import Catalogue
 from ..conditioning.conditioner import LIMITING
+from ..conditioning.interference import Interference
 from ..conditioning.window import Window
 from ..formats import Header
 from ..header import (
+    CODING,
     PREAMBLE,
     PREAMBLE_SYMBOLS,
     TRAINING_SYMBOLS,
+    checked,
     other_headers,
     read_header,
     training_symbols,
 )
+from ..jobs import LEAD_SYMBOLS, TAIL_SYMBOLS
 from ..synchronisation.coherent_sync import coherently_refined
-from ..synchronisation.least_squares import Regression, space_time_taps
-from ..synchronisation.sync import Sync, matched, refined
+from ..synchronisation.least_squares import Regression, space_time_taps, taps_operations
+from ..synchronisation.sync import Sync, batch_like, refined
+from .search import Candidate
 
 # Half the preamble's symbols, which costs 3 dB at the most. The same share of the training's would
 # let the filter learn its own mistakes, so that gets a quarter.
@@ -38,50 +46,99 @@ class Reading(NamedTuple):
     sync: Sync
 
 
-def read_noncoherently(window: Window, sync: Sync) -> Reading | None:
-    """By differential detection, summed over the antennas."""
-    symbols = matched(window, sync, TRAINING_SYMBOLS)
-    steps = window.kernels.summed_steps(symbols, sync.interference.floors, LIMITING)
-    header, training = read_header(steps, window.kernels)
-    return header and Reading(header, training, refined(window, sync, symbols, training))
+# None where the header's check fails.
+Readings = dict[Candidate, Reading | None]
 
 
-def read_through_filter(
-    window: Window, sync: Sync, is_known: Callable[[Header], bool]
-) -> Reading | None:
-    """Behind a space-time filter, which nulls interferers and undoes echoes.
+class HeaderReader:
+    """Reads the headers of candidates in one window."""
 
-    Each try gives noise another chance to pass the check. So unless the filter's output is clean,
-    a header is taken only if `is_known` says that we can decode its frame.
-    """
-    taps = space_time_taps(window, sync, TRAINING_SYMBOLS, _TRAINING_REGRESSORS)
-    tried = []
-    output, error, _ = Regression(taps[:_PREAMBLE_REGRESSORS], PREAMBLE_SYMBOLS).fit(PREAMBLE)
-    if error < _CLEAN:
-        header, training = read_header(output[1:] * output[:-1].conj(), window.kernels)
-        if header:
-            return Reading(header, training, refined(window, sync, output[None], training))
-    for symbols in _estimates(taps, _soft_symbols(output, error)):
-        tried.append(steps := symbols[1:] * symbols[:-1].conj())
-        header, training = read_header(steps, window.kernels)
-        if header and is_known(header):
+    def __init__(
+        self,
+        window: Window,
+        known: Interference,
+        sps: float,
+        clock_offset: float,
+        catalogue: Catalogue,
+        budget: Budget,
+    ) -> None:
+        self._window, self._known, self._sps, self._clock_offset = window, known, sps, clock_offset
+        self._is_decodable, self._budget = catalogue.shape_of, budget
+
+    def end_of(self, candidate: Candidate) -> int:
+        """The end of the samples that its header is read from."""
+        return math.ceil(candidate.place + (TRAINING_SYMBOLS - 1 + TAIL_SYMBOLS) * self._sps)
+
+    def noncoherently(self, candidates: Sequence[Candidate]) -> Readings:
+        """By differential detection, summed over the antennas."""
+        if not candidates:
+            return {}
+        window, known, sps = self._window, self._known, self._sps
+        places, cfos, inverted = zip(*candidates, strict=True)
+        shared = Sync(0, known.floors, sps, 0, False, known, self._clock_offset)
+        batch = batch_like(
+            window, shared, places, cfos, inverted, list(map(self.end_of, candidates))
+        )
+        values, trainings, offsets, increments = window.kernels.read_headers(
+            window.samples, batch, known.floors, LIMITING, pulse.SLOPE_TAPS, *CODING
+        )
+        timings = np.array(places)[:, None] - offsets * sps
+        arrivals = (timings.sum(axis=1) / timings.shape[1]).tolist()
+        readings: Readings = dict.fromkeys(candidates)
+        rows = zip(candidates, values.tolist(), increments.tolist(), arrivals, strict=True)
+        for row, (candidate, value, increment, arrival) in enumerate(rows):
+            if header := checked(value):
+                _, cfo, is_inverted = candidate
+                cfo += (-increment if is_inverted else increment) / sps
+                sync = Sync(arrival, timings[row], sps, cfo, is_inverted, known, self._clock_offset)
+                readings[candidate] = Reading(header, trainings[row], sync)
+        return readings
+
+    def through_filter(self, candidate: Candidate, reserve: float) -> Reading | None:
+        """Behind a space-time filter, which nulls interferers and undoes echoes.
+
+        Each try gives noise another chance to pass the check. So unless the filter's output is
+        clean, a header is taken only if we can decode its frame.
+        """
+        place, cfo, inverted = candidate
+        window = self._window.between(place - LEAD_SYMBOLS * self._sps, self.end_of(candidate))
+        antennas, spend = len(window.samples), self._budget.spend
+        if not spend(60e3 + taps_operations(antennas, TRAINING_SYMBOLS), reserve):
+            return None
+        timing = np.full(antennas, place)
+        sync = Sync(place, timing, self._sps, cfo, inverted, self._known, self._clock_offset)
+        taps, beams = space_time_taps(window, sync, TRAINING_SYMBOLS, _TRAINING_REGRESSORS)
+        first = taps[: max(_PREAMBLE_REGRESSORS, beams)]
+        output, error = Regression(first, PREAMBLE_SYMBOLS, window.kernels).fit(PREAMBLE)
+        if error < _CLEAN:
+            header, training = read_header(output[1:] * output[:-1].conj(), window.kernels)
+            if header:
+                return Reading(header, training, refined(window, sync, output[None], training))
+        if not spend(400e3 + taps_operations(antennas, TRAINING_SYMBOLS), max(reserve, 0.25)):
+            return None
+        tried = []
+        whole = Regression(taps, TRAINING_SYMBOLS, window.kernels)
+        for symbols in _estimates(whole, _soft_symbols(output, error)):
+            tried.append(steps := symbols[1:] * symbols[:-1].conj())
+            header, training = read_header(steps, window.kernels)
+            if header and self._is_decodable(header):
+                return Reading(header, training, coherently_refined(window, sync, training))
+        # Of the guesses, the refined one from the preamble's filter is the best at low SNR.
+        others = other_headers(tried[1]) if spend(1e6, 0.5) else ()
+        for header in filter(self._is_decodable, others):
+            training = training_symbols(header)
             return Reading(header, training, coherently_refined(window, sync, training))
-    # Of the guesses, the refined one from the preamble's filter is the best at low SNR.
-    for header in filter(is_known, other_headers(tried[1])):
-        training = training_symbols(header)
-        return Reading(header, training, coherently_refined(window, sync, training))
-    return None
+        return None
 
 
-def _estimates(regressors: np.ndarray, soft: np.ndarray) -> Iterator[np.ndarray]:
+def _estimates(whole: Regression, soft: np.ndarray) -> Iterator[np.ndarray]:
     """Guesses of the training symbols (92,), from this first one on, up to a slow phase."""
     yield soft
-    whole = Regression(regressors, TRAINING_SYMBOLS)
     # The second start, from no guess at all, also nulls an interferer that spared the preamble.
     for target, rounds in ((soft.copy(), _ROUNDS), (np.zeros_like(soft), _ROUNDS + 1)):
         for _ in range(rounds):
             target[:PREAMBLE_SYMBOLS] = PREAMBLE
-            output, error, _ = whole.fit(target)
+            output, error = whole.fit(target)
             output /= math.sqrt(np.vdot(output, output).real / len(output)) + 1e-30
             # Trained on its own guesses, the filter understates its error.
             target = _soft_symbols(output, min(max(3 * error, _CLEAN), 0.5))

@@ -15,16 +15,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv, gammainccinv
 
-from ...kernels.twins.preamble import MOST_WHITENED, Peak
+from ...kernels.twins.preamble import MOST_SURVEYED, Peak
 from .. import pulse
-from ..conditioning.conditioner import LIMITING, Conditioner
-from ..conditioning.history import History
+from ..budget import Budget
+from ..conditioning.conditioner import LIMITING
 from ..conditioning.interference import Interference
+from ..conditioning.window import Window
 from ..header import PREAMBLE, PREAMBLE_STEPS, PREAMBLE_SYMBOLS
+from ..synchronisation.least_squares import FEW_BEAMS, eigenbeams
 
-# In half symbols. A hop and a preamble are shorter than any frame, so hops add no latency.
-_HOP, _PREAMBLE = 128, 2 * PREAMBLE_SYMBOLS
-_MOST_HOPS = 32
+# A hop and a preamble are shorter than any frame, so hops add no latency.
+HOP_SYMBOLS = 64
+# In half symbols.
+_HOP, _PREAMBLE = 2 * HOP_SYMBOLS, 2 * PREAMBLE_SYMBOLS
 # A preamble's differential score is S/(S + N), and noise passes t with probability (1 − t)³⁰:
 # 3e-9 for a frame, and 6e-4 for a peak that is worth a coherent test.
 _THRESHOLD, _FAINT_THRESHOLD = 0.48, 0.22
@@ -38,6 +41,8 @@ _EXCESS_POWER = 3
 _ASYMMETRY = 0.14
 # In symbol rates. With it, no carrier within ±0.7 is over 0.25 from a filter's centre.
 _SIDE = 0.45
+# A hop holds two preambles end to end, and an echo of one.
+_MOST_PEAKS = 3
 
 
 class Candidate(NamedTuple):
@@ -46,167 +51,154 @@ class Candidate(NamedTuple):
     # Carrier frequency offset in radians per sample, as the samples have it.
     cfo: float
     inverted: bool
-    interference: Interference
 
 
-class Acquisition:
-    """Attributes:
-    cursor: the sample at which the next hop starts.
+def side_of(cfo: float, sps: float) -> int:
+    """−1, 0 or 1: the filter that is nearest to a carrier, given in radians per sample."""
+    return round(min(max(cfo * sps / (2 * math.pi * _SIDE), -1), 1))
+
+
+class Hops:
+    """The search of `count` hops from the sample `start`, with a filter centred on `cfo`.
+
+    Attributes:
+        clear: by hop, the quick look's candidates, best first.
     """
 
-    def __init__(self, history: History, conditioner: Conditioner, sps: float) -> None:
-        self._history, self._conditioner, self._sps = history, conditioner, sps
-        self._bank = pulse.matched_filter(sps, pulse.SEARCH_HALF_SPAN)
-        self._every_antenna = np.ones(history.antennas)
-        self._hop = _HOP * sps / 2
-        # From a hop's start to the end of all that it reads.
-        self._reach = (_HOP + _PREAMBLE) * sps / 2 + self._bank.length // 2 + 1
-        # The side on which the last frame's carrier lay, if far off: −1, 0 or 1.
-        self._side = 0
-        self.move_to(0)
+    def __init__(
+        self,
+        window: Window,
+        known: Interference,
+        sps: float,
+        start: float,
+        count: int,
+        cfo: float = 0,
+    ) -> None:
+        self._window, self._known, self._sps = window, known, sps
+        self._start, self._count, self._cfo = start, count, cfo
+        # From half a symbol before the start, so that a peak there has both its neighbours.
+        centres = np.full(len(window.samples), start - sps / 2)
+        bank = pulse.matched_filter(sps, pulse.SEARCH_HALF_SPAN)
+        self._filtered = window.filtered(
+            bank, centres, sps / 2, count * _HOP + _PREAMBLE, cfo, known
+        )
+        peaks = window.kernels.find_preambles(
+            self._filtered, known.floors, PREAMBLE_STEPS, LIMITING, _FAINT_THRESHOLD
+        )
+        self.clear: dict[int, list[Candidate]] = {}
+        self._faint: dict[int, list[Peak]] = {}
+        for peak in sorted(peaks, key=lambda peak: -peak[3]):
+            hop = int(peak[0] - 0.5) // _HOP
+            if peak[3] <= _THRESHOLD:
+                self._faint.setdefault(hop, []).append(peak)
+            elif len(clear := self.clear.setdefault(hop, [])) < _MOST_PEAKS:
+                clear.append(self._candidate(peak))
 
-    def move_to(self, place: float, cfo: float | None = None) -> None:
-        """Go on from this sample, after a frame with this CFO in radians per sample."""
-        self.cursor: float = math.floor(place)
-        self._run, self._had_quick_look = 1, False
-        if cfo is not None:
-            self._side = round(min(max(cfo * self._sps / (2 * math.pi * _SIDE), -1), 1))
+    def is_quiet(self, hop: int, is_thorough: bool) -> bool:
+        """Whether neither look has anything to go on."""
+        if hop in self.clear or not is_thorough:
+            return hop not in self.clear
+        return self._surveys[hop] == (False, 0) and hop not in self._faint
 
-    def candidates(self, available: int, thorough: bool) -> list[Candidate]:
-        """Those of the next hop that has any, best first; none once the samples run out.
+    def hidden(self, hop: int, after: float, side: int, budget: Budget) -> list[Candidate]:
+        """The thorough look at a hop, from the sample `after` on.
 
-        Unless `move_to` is called, the next call gives the same hop its thorough look.
+        Args:
+            side: where the last frame's carrier lay; see `side_of`.
         """
-        while (known := self._ready(available)) is not None:
-            room = min(available - self._reach, self._conditioner.review_at) - self.cursor
-            hops = min(self._run, 1 + max(0, int(room // self._hop)))
-            filtered = self._filtered(self.cursor, hops, 0, known)
-            threshold = _FAINT_THRESHOLD if thorough else _THRESHOLD
-            peaks = self._peaks(filtered, known, threshold)
-            seen = 1 + _HOP * self._had_quick_look
-            clear = [peak for peak in peaks if peak[3] > _THRESHOLD and peak[0] + 0.5 >= seen]
-            quiet = _hop_of(clear[0]) if clear else hops
-            self._had_quick_look, self._run = False, min(4 * self._run, _MOST_HOPS)
-            if thorough and quiet and (found := self._hidden(filtered, peaks, quiet, known)):
-                return found
-            self.cursor += quiet * self._hop
-            if clear:
-                self._had_quick_look, self._run = True, 1
-                clear = [peak for peak in clear if _hop_of(peak) == quiet]
-                return self._ranked(clear, self.cursor - quiet * self._hop, 0, known)
-        return []
+        first, end = hop * _HOP, (hop + 1) * _HOP + _PREAMBLE
+        if after <= self._start + first * self._sps / 2:
+            is_busy, own_side = self._surveys[hop]
+        else:
+            first = math.ceil((after - self._start) * 2 / self._sps)
+            ((is_busy, own_side),) = self._surveyed(first, 1, end - first - 1)
+        side = own_side or side
+        if not (side or is_busy or hop in self._faint):
+            return []
+        antennas = len(self._filtered)
+        operations = 10e3 + 500 * antennas + is_busy * 7e3 * min(antennas, FEW_BEAMS)
+        if not budget.spend(operations + abs(side) * (30e3 + 1e3 * antennas), 0.25 * is_busy):
+            return []
+        found = self._tested(hop, first)
+        if is_busy:
+            found[:0] = self._matched(first, end, budget)
+        if not side:
+            return found[:2]
+        start = self._start + hop * HOP_SYMBOLS * self._sps
+        cfo = 2 * math.pi * side * _SIDE / self._sps
+        beside = Hops(self._window, self._known, self._sps, start, 1, cfo)
+        return found[:2] + (beside.clear.get(0) or beside._tested(0, 0))[:1]
 
-    def _ready(self, available: int) -> Interference | None:
-        """The interference at the cursor, if its hop has arrived."""
-        conditioner = self._conditioner
-        while conditioner.interference or self._skip_zeros(available):
-            end = math.ceil(self.cursor + self._reach)
-            if end > available:
-                break
-            if self.cursor <= conditioner.review_at or conditioner.review(end):
-                return conditioner.interference
-        return None
+    @functools.cached_property
+    def _surveys(self) -> list[tuple[bool, int]]:
+        return self._surveyed(0, self._count, _HOP + _PREAMBLE - 1)
 
-    def _skip_zeros(self, available: int) -> bool:
-        """Start at the first sample that is not zero. False if none has come yet."""
-        origin, step, found = self._conditioner.origin, 256, False
-        while origin < available and not found:
-            heard = self._history.between(origin, min(origin + step, available))
-            heard = (np.abs(heard.view(np.float32)) > 1e-16).any(axis=0)
-            found = bool(heard.any())
-            origin = origin + int(heard.argmax()) // 2 if found else min(origin + step, available)
-            step *= 2
-        self._conditioner.restart(origin)
-        # A preamble may start with the stream.
-        self.move_to(
-            max(self.cursor, origin - 2 * self._sps)
-            if origin > 2 * self._sps
-            else origin - 2 * self._sps
+    def _surveyed(self, first: int, hops: int, span: int) -> list[tuple[bool, int]]:
+        """For each hop: whether it holds more than white noise, and on which side, if any."""
+        correlated, asymmetric = _gates(len(self._filtered), span)
+        rows = self._filtered[:, first:]
+        statistics = self._window.kernels.survey(
+            rows, self._known.floors, hops, min(_HOP, span), span
         )
-        return found
+        correlations, excesses, asymmetries = statistics.T
+        is_busy = (correlations > correlated) | (excesses > _EXCESS_POWER)
+        sides = np.sign(asymmetries) * (np.abs(asymmetries) > asymmetric)
+        return list(zip(is_busy.tolist(), sides.astype(int).tolist(), strict=True))
 
-    def _filtered(self, start: float, hops: int, cfo: float, known: Interference) -> np.ndarray:
-        """From half a symbol before `start`, so that a peak there has both its neighbours."""
-        half, last = self._sps / 2, start + (hops - 1) * self._hop + self._reach
-        window = self._history.window(math.floor(start - half) - self._bank.length, math.ceil(last))
-        centres = (start - half) * self._every_antenna
-        return window.filtered(self._bank, centres, half, hops * _HOP + _PREAMBLE, cfo, known)
+    def _tested(self, hop: int, first: int) -> list[Candidate]:
+        """The faint peaks that pass the coherent test, best first."""
+        test, antennas = self._window.kernels.coherence, len(self._filtered)
+        decorrelate = antennas <= FEW_BEAMS
+        peaks = [peak for peak in self._faint.get(hop, []) if peak[0] >= first][: 2 * _MOST_PEAKS]
+        tested = (test(self._filtered, PREAMBLE, peak, decorrelate) for peak in peaks)
+        ranked = sorted(tested, key=lambda peak: -peak[3])
+        least = _coherent_threshold(antennas, decorrelate)
+        return [self._candidate(peak) for peak in ranked if peak[3] > least]
 
-    def _peaks(self, filtered: np.ndarray, known: Interference, threshold: float) -> list[Peak]:
-        return self._history.kernels.find_preambles(
-            filtered, known.floors, PREAMBLE_STEPS, LIMITING, threshold
-        )
+    def _matched(self, first: int, end: int, budget: Budget) -> list[Candidate]:
+        """The best coherent match: in a few antennas, or else in a beam for each strong source."""
+        rows, floors = self._filtered[:, first:end], self._known.floors
+        found = self._best_match(rows[:FEW_BEAMS], first)
+        if found or len(rows) <= FEW_BEAMS:
+            return found
+        white = rows / np.sqrt(floors, dtype=float)[:, None]
+        few = white[:FEW_BEAMS]
+        has_spare_antenna = np.linalg.eigvalsh(few @ few.conj().T)[0] < few.shape[1]
+        if has_spare_antenna or not budget.spend(300e3 + 400 * min(len(rows), 192) ** 2, 0.5):
+            return []
+        beams = eigenbeams(white)
+        return self._best_match((beams / np.abs(beams).max()).astype(np.complex64), first)
 
-    def _hidden(
-        self, filtered: np.ndarray, peaks: list[Peak], hops: int, known: Interference
-    ) -> list[Candidate]:
-        """The thorough look at the first hops. It moves the cursor past a hop that has any."""
-        kernels, antennas = self._history.kernels, len(filtered)
-        correlated, asymmetric = _gates(antennas)
-        statistics = kernels.survey(filtered, known.floors, hops, _HOP, _HOP + _PREAMBLE - 1)
-        faint: dict[int, list[Peak]] = {}
-        for peak in peaks:
-            faint.setdefault(_hop_of(peak), []).append(peak)
-        for hop, (correlation, excess, asymmetry) in enumerate(statistics.tolist()):
-            side = int(math.copysign(1, asymmetry)) if abs(asymmetry) > asymmetric else self._side
-            is_busy = correlation > correlated or excess > _EXCESS_POWER
-            if not (side or is_busy or hop in faint):
-                continue
-            start, found = self.cursor + hop * self._hop, []
-            if side:
-                cfo = 2 * math.pi * side * _SIDE / self._sps
-                beside = self._filtered(start, 1, cfo, known)
-                tested = self._tested(beside, self._peaks(beside, known, _FAINT_THRESHOLD))
-                found += self._ranked(tested, start, cfo, known)
-            tested = self._tested(filtered, [p for p in faint.get(hop, []) if p[3] <= _THRESHOLD])
-            centred = self._ranked(tested, self.cursor, 0, known)
-            if is_busy:
-                few = filtered[:MOST_WHITENED, hop * _HOP : (hop + 1) * _HOP + _PREAMBLE]
-                best = kernels.coherence(few, PREAMBLE, kernels.best_match(few, PREAMBLE))
-                if best[3] > _coherent_threshold(len(few)):
-                    centred[:0] = self._ranked([best], start, 0, known)
-            if found := centred[:2] + found[:1]:
-                self.move_to(start + self._hop)
-                return found
-        return []
+    def _best_match(self, rows: np.ndarray, first: int) -> list[Candidate]:
+        kernels = self._window.kernels
+        best = kernels.coherence(rows, PREAMBLE, kernels.best_match(rows, PREAMBLE), True)
+        is_found = best[3] > _coherent_threshold(len(rows), True)
+        return [self._candidate((first + best[0], *best[1:]))] if is_found else []
 
-    def _tested(self, filtered: np.ndarray, peaks: list[Peak]) -> list[Peak]:
-        """The peaks that are clear by themselves, or that pass the coherent test."""
-        test, least = self._history.kernels.coherence, _coherent_threshold(len(filtered))
-        return [
-            peak if peak[3] > _THRESHOLD else tested
-            for peak in peaks
-            if peak[3] > _THRESHOLD or (tested := test(filtered, PREAMBLE, peak))[3] > least
-        ]
-
-    def _ranked(
-        self, peaks: list[Peak], start: float, cfo: float, known: Interference
-    ) -> list[Candidate]:
+    def _candidate(self, peak: Peak) -> Candidate:
+        index, increment, inverted, _ = peak
         sps = self._sps
-        return [
-            Candidate(start + (index - 1) * sps / 2, cfo + increment / sps, inverted, known)
-            for index, increment, inverted, _ in sorted(peaks, key=lambda peak: -peak[3])
-        ]
-
-
-def _hop_of(peak: Peak) -> int:
-    return int(peak[0] - 0.5) // _HOP
+        return Candidate(self._start + (index - 1) * sps / 2, self._cfo + increment / sps, inverted)
 
 
 @functools.cache
-def _coherent_threshold(antennas: int) -> float:
-    """From the distributions that the kernel `coherence` states."""
-    few = antennas <= MOST_WHITENED
-    others = PREAMBLE_SYMBOLS - antennas if few else (PREAMBLE_SYMBOLS - 1) * antennas
-    return 1 - float(betaincinv(others, antennas, _FALSE_ALARM))
+def _coherent_threshold(rows: int, decorrelate: bool) -> float:
+    """From the distributions that the kernel `coherence` states.
+
+    Many beams leave the preamble few symbols to spare, so there the header's check must do more.
+    """
+    others = PREAMBLE_SYMBOLS - rows if decorrelate else (PREAMBLE_SYMBOLS - 1) * rows
+    false_alarm = _FALSE_ALARM**0.7 if decorrelate and rows > FEW_BEAMS else _FALSE_ALARM
+    return 1 - float(betaincinv(others, rows, false_alarm))
 
 
 @functools.cache
-def _gates(antennas: int) -> tuple[float, float]:
-    """The survey's correlation and asymmetry, above which a hop is more than white noise.
+def _gates(antennas: int, span: int) -> tuple[float, float]:
+    """The survey's correlation and asymmetry, above which `span` half symbols are not white noise.
 
     Over n symbols, each pair's squared correlation coefficient is exponential with mean 1/n.
     """
-    used = min(antennas, MOST_WHITENED)
-    pairs, symbols = max(1, used * (used - 1) // 2), (_HOP + _PREAMBLE) / 2
-    return float(gammainccinv(pairs, _NEEDLESS_SEARCHES)) / symbols, _ASYMMETRY / math.sqrt(used)
+    used, share = min(antennas, MOST_SURVEYED), span / (_HOP + _PREAMBLE)
+    pairs = max(1, used * (used - 1) // 2)
+    correlation = float(gammainccinv(pairs, _NEEDLESS_SEARCHES)) / (span / 2)
+    return correlation, _ASYMMETRY / math.sqrt(used * share)

@@ -1,104 +1,139 @@
-"""When to search for late or mirrored channels, and which frames must wait for the answer."""
+"""Learning which channels are late or mirrored. It only ever changes what is still to come."""
 
-import collections
-from typing import NamedTuple
+import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ...kernels.arguments import AntennaWeights
-from ..conditioning.history import History
-from ..formats import SEQUENCE_NUMBERS, USER_KINDS, Header
+from ..acquisition.finder import REACH_SYMBOLS
+from ..budget import Budget
 from ..frames import Frame
-from ..header import TRAINING_SYMBOLS
-from ..sequences import SMALL_GAP
-from ..synchronisation.sync import Sync
+from ..jobs import Job
+from ..transmitter import SYMBOLS_BETWEEN_FRAMES
 from . import lags
+from .history import History
 
-# A dead antenna looks like a late one, so each search that finds nothing doubles the pause, in
-# suspicious frames, up to this. A search's 3 ms are then spread thin.
-_LONGEST_PAUSE = 256
-_REMEMBERED_CONTROL_FRAMES = 128
-
-
-class _Probe(NamedTuple):
-    sync: Sync
-    training: np.ndarray
-    reference: int
+# The longest delay line, in samples.
+MAX_SLIP = 1 << 20
+# A dead antenna looks like a late one, so the pause after a fruitless search doubles, from this
+# many samples up to `MAX_SLIP`.
+_FIRST_PAUSE = 1 << 12
+# The least Es/N0, linear, at which one antenna can show where another's copy lies.
+_LEAST_SNR = 1.5
 
 
 class Aligner:
-    """Attributes:
-    due: the sample at which the search in hand can be made; None if there is none.
+    """A lag is believed only where another channel has the same payload.
+
+    One of up to `lags.MAX_LAG` is searched for when some antennas miss a frame. A longer one shows
+    when two frames running each come twice, the same time apart.
+
+    Attributes:
+        needed_from: the first sample that the search in hand will read.
+        due: the sample at which to call `switch`.
     """
 
-    def __init__(self, history: History) -> None:
-        self._history = history
-        self.due: int | None = None
-        self._pause = self._until_probe = 0
-        self._known_busy: set[int] = set()
-        self._is_urgent = False
-        # A frame that has been gone back to is not probed again, or that might never end.
-        self._probed_until = -np.inf
-        self._expected: int | None = None
-        self._control_headers: collections.deque[Header] = collections.deque(
-            maxlen=_REMEMBERED_CONTROL_FRAMES
-        )
-        self._replay_end = -np.inf
+    def __init__(self, history: History, budget: Budget, say: Callable[[str], None]) -> None:
+        self._history, self._budget, self._say = history, budget, say
+        self.needed_from = self.due = math.inf
+        self._wanted: tuple[list[int], list[bool]] = [], []
+        self._looks, self._was_missed, self._probe_is_split = 0, False, False
+        self._probe: tuple[Job, int] | None = None
+        self._pause, self._probe_after = _FIRST_PAUSE, -math.inf
+        # From where frames have the present alignment: in the array's time, and in the input's.
+        self._aligned_from = self._settled_at = -math.inf
+        self._apart, self._slip = 0.0, [0] * history.antennas
 
-    @property
-    def needed_from(self) -> float:
-        return self._probe.sync.arrival if self.due else np.inf
-
-    def notice(self, sync: Sync, training: np.ndarray, weights: AntennaWeights) -> None:
-        """Look at how each antenna heard a frame's training symbols."""
-        busy = lags.busy_suspects(weights, sync.interference.floors)
-        if busy is None or sync.arrival < self._probed_until:
+    def notice(self, job: Job, frame: Frame, is_missed: bool) -> None:
+        """Take a frame, and whether any antenna lacks it at the time that the others have it."""
+        # A fade seldom lasts for two frames.
+        was_missed, self._was_missed = self._was_missed, is_missed
+        if not (was_missed and is_missed):
             return
-        if self.due is None:
-            self._until_probe -= 1
-            if self._until_probe >= 0 and self._known_busy.issuperset(busy):
+        snrs = frame.antenna_snr * self._members(frame.heard_by)
+        if not self._probe and job.sync.arrival > self._probe_after and snrs.max() > _LEAST_SNR:
+            self._probe, self._probe_is_split = (job, int(snrs.argmax())), frame.is_split()
+            self.needed_from = job.sync.arrival - lags.MAX_LAG - 8 * job.sync.sps
+
+    def is_pending(self, place: float) -> bool:
+        """Whether the channels seem to be out of step at this sample."""
+        is_probing = self._probe is not None and self._probe_is_split
+        return is_probing or self.due < math.inf or place < self._aligned_from
+
+    def notice_copy(self, first_arrival: float, copy: Frame) -> None:
+        """Say that a frame has come again, on other antennas."""
+        apart, before = copy.arrival_sample - first_arrival, self._apart
+        if first_arrival > self._settled_at:
+            self._apart = apart
+            if abs(apart - before) < copy.sps / 2 < apart and copy.missed_by:
+                self._slip = [round(apart) * each for each in self._members(copy.heard_by)]
+
+    def review(self, is_final: bool = False) -> None:
+        """Act on what has been noticed."""
+        history = self._history
+        if self.due < math.inf:
+            return
+        shifts, flips = self._slip, [False] * history.antennas
+        if self._probe and not any(shifts):
+            job, reference = self._probe
+            if history.end < lags.probe_end(job.sync) and not is_final:
                 return
-            reference = int(weights.antenna_snr.argmax())
-            self._probe = _Probe(sync, training, reference)
-            self.due = lags.probe_end(sync)
-        self._known_busy.update(busy)
-        self._is_urgent |= bool(busy)
+            if self._budget.spend(lags.operations(history.antennas, job.sync.sps), may_borrow=True):
+                window = history.window(self.needed_from, history.end)
+                shifts, flips = lags.misalignments(window, job, reference)
+            is_soon = job.sync.arrival < self._probe_after + 2 * self._pause
+            self._pause = min(2 * self._pause, MAX_SLIP) if is_soon else _FIRST_PAUSE
+            self._probe_after = history.end + self._pause
+        self._probe, self.needed_from, self._slip = None, math.inf, [0] * history.antennas
+        late = [lag + shift for lag, shift in zip(history.lags, shifts, strict=True)]
+        late = [lag - min(late) for lag in late]
+        if (late != history.lags or any(flips)) and max(late) <= MAX_SLIP:
+            self._wanted, self.due, self._looks = (late, flips), history.end, 2
 
-    def must_wait(self, frame: Frame) -> bool:
-        """With a channel out of step, only the next frame in sequence is sure to be in order."""
-        if not self._is_urgent:
-            return False
-        is_next = frame.kind not in USER_KINDS or self._expected in (None, frame.sequence)
-        return not (frame.outcome == "ok" and is_next)
+    def finish(self) -> None:
+        """At the stream's end, find out what the samples so far can tell."""
+        self.review(is_final=True)
+        if self.due < math.inf:
+            self._realign(*self._wanted)
 
-    def is_new(self, frame: Frame) -> bool:
-        """False for a frame that comes again, or too late, as the channels have been realigned."""
-        is_users = not frame.header.kind or frame.kind in USER_KINDS
-        if frame.arrival_sample < self._replay_end:
-            behind = (self._expected or 0) - 1 - frame.sequence
-            is_late = self._expected is not None and behind % SEQUENCE_NUMBERS < SMALL_GAP
-            if is_late if is_users else frame.header in self._control_headers:
-                return False
-        if frame.outcome == "ok" and is_users:
-            self._expected = (frame.header.sequence + 1) % SEQUENCE_NUMBERS
-        elif frame.outcome == "ok":
-            self._control_headers.append(frame.header)
-        return True
+    def switch(self, covered: float, sps: float) -> None:
+        """Realign, or wait for a pause in which that cuts no frame.
 
-    def resolve(self) -> float | None:
-        """Search, and realign the history. Returns where to go back to, if anything changed."""
-        assert self.due
-        sync, training, reference = self._probe
-        window = self._history.window(self._history.first, self.due)
-        shifts, flips = lags.misalignments(window, sync, training, reference)
-        self.due, self._is_urgent = None, False
-        wanted = [lag + shift for lag, shift in zip(self._history.lags, shifts, strict=True)]
-        if not (any(shifts) or any(flips)) or max(wanted) - min(wanted) > 2 * lags.MAX_LAG:
-            self._until_probe = self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE)
-            return None
-        self._until_probe = self._pause = 0
-        self._known_busy.clear()
-        place = float(sync.timing[reference]) + self._history.realign(shifts, flips)
-        self._replay_end = place + 2 * lags.MAX_LAG
-        self._probed_until = place + TRAINING_SYMBOLS * sync.sps
-        return place
+        Args:
+            covered: the last symbol of the frames found so far.
+        """
+        end, pause = self._history.end, covered + SYMBOLS_BETWEEN_FRAMES // 2 * sps
+        if self._looks and pause > end:
+            self.due, self._looks = math.ceil(pause), 0
+        elif self._looks > 1:
+            # A frame may have begun that is not yet found.
+            self.due, self._looks = end + math.ceil(REACH_SYMBOLS * sps), 1
+        else:
+            self._realign(*self._wanted)
+
+    def _members(self, antennas: int) -> list[int]:
+        return [antennas >> place & 1 for place in range(self._history.antennas)]
+
+    def _realign(self, late: list[int], flips: list[bool]) -> None:
+        history, old = self._history, self._history.lags
+        mirrored = [a != b for a, b in zip(history.conjugated, flips, strict=True)]
+        history.realign(late, mirrored)
+        self._pause, self._apart, self._slip = _FIRST_PAUSE, 0.0, [0] * history.antennas
+        self._probe, self.needed_from, self.due = None, math.inf, math.inf
+        self._probe_after = self._aligned_from = history.end + max(*late, *old)
+        self._settled_at = history.input_place(self._probe_after)
+        if late != old:
+            self._say(_described(old, late))
+        for channel in np.flatnonzero(np.logical_and(mirrored, flips)):
+            self._say(f"channel {channel} has an inverted spectrum: are its I and Q swapped?")
+
+
+def _described(old: list[int], new: list[int]) -> str:
+    """Channels lose samples far more often than they gain any, so the one that lost is named."""
+    changes = np.subtract(new, old)
+    lost = changes.max() - changes
+    slips = ", ".join(f"channel {m} by {lost[m]:,} samples" for m in np.flatnonzero(lost))
+    return (
+        f"the channels are late by {new} samples, and are now aligned; a slip, or a later start, "
+        f"moved {slips}"
+    )

@@ -5,14 +5,15 @@ import math
 import numpy as np
 from scipy import fft, ndimage
 
-from ...kernels.arguments import AntennaWeights
+from .. import payload
 from ..conditioning.window import Window
 from ..header import TRAINING_SYMBOLS, read_header
+from ..jobs import Job
 from ..synchronisation.sync import Sync, matched
 
 # In samples, either way.
 MAX_LAG = 8192
-# Each suspect antenna costs a search, and larger arrays share one sample clock and one buffer.
+# Each antenna costs a search, and larger arrays share one sample clock and one buffer.
 MAX_ANTENNAS = 16
 
 # The share of a channel's energy that the training must explain. Another frame's preamble explains
@@ -22,41 +23,30 @@ _MATCH = 0.45
 _ECHO_SYMBOLS, _CLEAN_MATCH = 12, 0.92
 # Less than this is left to each antenna's own timing, and to the equaliser.
 _SKEW_SYMBOLS = 0.9
-# Power over the floor that noise does not reach, allowing for the floor's own error.
-_EXCESS_POWER = 4
+# The most of a payload that is compared.
+_PAYLOAD_SYMBOLS = 128
 
 
-def busy_suspects(weights: AntennaWeights, floors: np.ndarray) -> list[int] | None:
-    """None unless some antennas miss a frame that another hears. Then those that hear another."""
-    snrs = weights.antenna_snr.tolist()
-    best, worst = max(snrs), min(snrs)
-    if worst > 2 or best < max(1.5, 16 * worst):
-        return None
-    # If the noise has risen on all antennas since the floors were fitted, that is no sign.
-    noises, reference = weights.antenna_noise, snrs.index(best)
-    rises = noises / floors * (noises > 2 * noises[reference])
-    least = _EXCESS_POWER * max(1.0, noises[reference] / floors[reference])
-    busy = [m for m, snr in enumerate(snrs) if snr < min(2, best / 16) and rises[m] > least]
-    # Noise alone gives an estimate of 0 ± 0.07.
-    return busy if busy or worst < 0.25 else None
+def operations(antennas: int, sps: float) -> float:
+    """Of `misalignments`; see `budget`."""
+    return antennas * (200e3 + 5e6 / sps)
 
 
 def probe_end(sync: Sync) -> int:
     """The end of the samples that `misalignments` reads."""
-    return math.ceil(sync.arrival + MAX_LAG + (TRAINING_SYMBOLS + 8) * sync.sps)
+    return math.ceil(sync.arrival + MAX_LAG + (TRAINING_SYMBOLS + _PAYLOAD_SYMBOLS + 8) * sync.sps)
 
 
-def misalignments(
-    window: Window, sync: Sync, training: np.ndarray, reference: int
-) -> tuple[list[int], list[bool]]:
+def misalignments(window: Window, job: Job, reference: int) -> tuple[list[int], list[bool]]:
     """By how many samples each antenna is later than `reference`, and whether to conjugate it.
 
     Each is searched by normalised correlation with the training symbols.
     """
-    sync = sync.at(sync.timing[reference])._replace(clock_offset=0.0)
+    training = job.training
+    sync = job.sync.at(job.sync.timing[reference])._replace(clock_offset=0.0)
     antennas = [antenna for antenna in range(len(sync.timing)) if antenna != reference]
     reach = int(2 * MAX_LAG / sync.sps)
-    count = 2 * (reach + TRAINING_SYMBOLS)
+    count = 2 * (reach + TRAINING_SYMBOLS + _PAYLOAD_SYMBOLS)
     mirrored = sync._replace(cfo=-sync.cfo, inverted=not sync.inverted)
     filtered = np.array(
         [
@@ -64,7 +54,7 @@ def misalignments(
             for each in (sync, mirrored)
         ]
     )
-    scores = np.array([_matches(rows, training) for rows in filtered])
+    scores = np.array([_matches(rows[:, : -2 * _PAYLOAD_SYMBOLS], training) for rows in filtered])
     is_clean = scores[0, 0, reach] > _CLEAN_MATCH
     # Where the reference hears the same header, the frame was sent again.
     repeats = ndimage.maximum_filter1d(scores[0, 0], 5) > 0.8 * scores[0, 0, reach]
@@ -81,15 +71,39 @@ def misalignments(
             is_found = score > max(_MATCH, 2 * both[1 - flipped, index : index + 3].max())
         else:
             is_found = is_clean and score > _CLEAN_MATCH and abs(lag) > _SKEW_SYMBOLS
-        # Another frame's header can be alike, so it is decoded too.
-        symbols = filtered[flipped, row, index + 1 :: 2][:TRAINING_SYMBOLS]
-        decoded = read_header(symbols[1:] * symbols[:-1].conj(), window.kernels)[1]
-        if is_found and np.array_equal(decoded, training):
+        # Another frame's header can be alike, and another sender's the same.
+        symbols = filtered[flipped, row, index + 1 :: 2]
+        known = symbols[:TRAINING_SYMBOLS]
+        decoded = read_header(known[1:] * known[:-1].conj(), window.kernels)[1]
+        is_found = is_found and np.array_equal(decoded, training)
+        if is_found and _has_same_payload(filtered[0, 0, reach::2], symbols, job):
             shifts[antenna], flips[antenna] = round(lag * sync.sps), bool(flipped)
     if sync.inverted and any(flips):
         # The reference is the mirrored one.
         flips = [not flip for flip in flips]
     return shifts, flips
+
+
+def _has_same_payload(first: np.ndarray, second: np.ndarray, job: Job) -> bool:
+    """Whether two antennas' symbols agree in the payload half as well as in the training.
+
+    Neither need be good enough to decode. Two payloads under one header share their rotations, and
+    so the constellation's mean, which is taken out.
+    """
+    assert job.spec
+    block_len = job.spec.search.constellation.block_len
+    blocks = min(job.spec.length - TRAINING_SYMBOLS, _PAYLOAD_SYMBOLS - 1) // block_len
+    both = np.array([each[: TRAINING_SYMBOLS + blocks * block_len] for each in (first, second)])
+    payloads = both[:, TRAINING_SYMBOLS:].reshape(2, blocks, block_len).astype(complex)
+    payloads *= payload.rotations(job.header, blocks + 1)[1:, None].conj()
+    payloads -= payloads.mean(axis=1, keepdims=True)
+    return _agreement(*payloads) > _agreement(*both[:, :TRAINING_SYMBOLS].astype(complex)) / 2
+
+
+def _agreement(first: np.ndarray, second: np.ndarray) -> float:
+    """The squared correlation coefficient."""
+    energies = np.vdot(first, first).real * np.vdot(second, second).real
+    return float(abs(np.vdot(first, second)) ** 2 / (energies + 1e-120))
 
 
 def _nearest_best(scores: np.ndarray, centre: int) -> tuple[int, int]:

@@ -11,14 +11,11 @@ import numpy as np
 from ...constellation import geometry
 from ...kernels.arguments import AntennaWeights
 from .. import pulse
-from ..decoding import Attempt, Combined, Combiner, Observation
+from ..decoding import Attempt, Combined, Observation
 from ..header import TRAINING_SYMBOLS
 from ..synchronisation import carrier
-from ..synchronisation.sync import matched
 
 _SEGMENT_SYMBOLS = 8
-# With this many expected, 2% of the frames would have none.
-_MOST_ERRORS = 4
 # Each step of the power method shrinks the error by the ratio of the two largest eigenvalues.
 _POWER_STEPS = 2
 # Half-widths in segments of the triangular windows to choose from, where the channel moves.
@@ -28,15 +25,16 @@ _SPANS = (2, 4, 8, 16)
 def projected(observation: Observation, previous: Attempt | None) -> Combined | None:
     if previous or len(observation.symbols) == 1:
         return None
-    window, sync, spec, symbols, weights = observation
-    scales = _unit_noise_scales(weights)
+    window, spec, symbols = observation.window, observation.spec, observation.symbols
+    scales = _unit_noise_scales(observation.weights)
     # Where a projection is needed, the differential estimates of CFO and timing are poor too.
     increment = carrier.coarse_increment(symbols[:, :TRAINING_SYMBOLS] * scales, spec.training)
     known = carrier.derotated(symbols[:, :TRAINING_SYMBOLS] * scales, increment)
     beam = (known @ spec.training.conj()).conj() @ known
     offset = window.kernels.training_offsets(beam[None], spec.training, pulse.SLOPE_TAPS)[0]
-    sync = sync.corrected(offset, increment + carrier.fine_increment(beam, spec.training))
-    return project(observation, matched(window, sync, spec.length) * scales)
+    increment += carrier.fine_increment(beam, spec.training)
+    observation = observation.at(observation.sync.corrected(offset, increment))
+    return project(observation, observation.symbols * scales)
 
 
 def project(observation: Observation, white: np.ndarray) -> Combined:
@@ -53,7 +51,7 @@ def project(observation: Observation, white: np.ndarray) -> Combined:
         output = _followed(white, output, size)
     stream = output[None].astype(np.complex64)
     weights = AntennaWeights(*observation.window.kernels.training_weights(stream, spec.training))
-    return Combined(stream * weights.scales, 1, weights.noise_var, weights.power)
+    return Combined(observation, stream * weights.scales, 1, weights.noise_var, weights.power)
 
 
 def _unit(vector: np.ndarray) -> np.ndarray:
@@ -72,16 +70,16 @@ def _unit_noise_scales(weights: AntennaWeights) -> np.ndarray:
 
 
 def _moves(white: np.ndarray, channel: np.ndarray, output: np.ndarray) -> bool:
-    """Whether the channel of each 32 symbols strays from the frame's by more than noise makes it.
+    """Whether the channel of each 32 symbols differs from the frame's by more than noise makes it.
 
     A window of 96 symbols pays for itself once the excess is a third of the noise's share.
     """
     antennas, count = len(white), white.shape[1] // 32
     pieces = white[:, : 32 * count].reshape(antennas, count, 32).transpose(1, 0, 2)
     local = (pieces @ output[: 32 * count].conj().reshape(count, 32, 1))[..., 0]
-    stray = local - np.outer(local @ channel.conj(), channel)
+    change = local - np.outer(local @ channel.conj(), channel)
     expected = (antennas - 1) * np.vdot(output[: 32 * count], output[: 32 * count]).real
-    return np.vdot(stray, stray).real > expected * (
+    return np.vdot(change, change).real > expected * (
         1 + max(1 / 3, 2 / math.sqrt((antennas - 1) * count))
     )
 
@@ -129,6 +127,3 @@ def _smoothed(rows: np.ndarray, span: int) -> np.ndarray:
 def _captured(directions: np.ndarray, rows: np.ndarray) -> float:
     overlaps = np.abs(np.einsum("nm,nm->n", directions.conj(), rows)) ** 2
     return float(np.sum(overlaps / (geometry.energies(directions) + 1e-30)))
-
-
-SUBSPACE = Combiner(lambda seen: seen.least_errors < _MOST_ERRORS, projected)

@@ -5,16 +5,15 @@ covariance must not hold the signal, so it comes from what known or decided bloc
 """
 
 import math
+from types import ModuleType
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .. import payload, pulse
-from ..decoding import Attempt, Combined, Combiner, Observation
+from ..decoding import Attempt, Combined, Observation
 from ..header import TRAINING_SYMBOLS
 from ..synchronisation.coherent_sync import coherently_refined
-from ..synchronisation.least_squares import cholesky_factor
-from ..synchronisation.sync import matched
+from ..synchronisation.least_squares import covariance_sum, whitener_of
 from ..synchronisation.training_fit import TRAINING_FREEDOM, fit_training
 from .subspace import project
 
@@ -27,35 +26,38 @@ _FEW_ANTENNAS = 8
 
 
 def whitened(observation: Observation, previous: Attempt | None) -> Combined | None:
-    window, sync, spec, symbols, _ = observation
+    window, sync, spec = observation.window, observation.sync, observation.spec
     constellation = spec.search.constellation
-    if len(symbols) == 1 or (previous and constellation.block_len == 1):
+    if len(window.samples) == 1 or (previous and constellation.block_len == 1):
         return None
     if sync.is_skewed:
         # Antennas that are sampled at different instants do not share one interferer's waveform.
-        sync = coherently_refined(window, sync, spec.training)
-        symbols = matched(window, sync, spec.length)
+        observation = observation.at(coherently_refined(window, sync, spec.training))
+    symbols = observation.symbols
     channel, residual = fit_training(symbols, spec.training)
-    whitener = _whitener(residual, TRAINING_FREEDOM)
+    floor = float(np.sort(sync.interference.floors)[len(symbols) // 2])
+    whitener = _whitener(residual, TRAINING_FREEDOM, floor, window.kernels)
     white, channel = whitener @ symbols, whitener @ channel
     beam = channel.conj() @ white[:, :TRAINING_SYMBOLS]
     offset = window.kernels.training_offsets(beam[None], spec.training, pulse.SLOPE_TAPS)[0]
     if abs(offset[0]) > _HARMLESS_TIMING_OFFSET:
-        white = whitener @ matched(window, sync.corrected(offset, 0), spec.length)
+        observation = observation.at(observation.sync.corrected(offset, 0))
+        white = whitener @ observation.symbols
     if previous:
         blocks = payload.to_symbols(previous.decisions.labels, spec.header, constellation)
         parts = (
             fit_training(white, spec.training)[1],
             _residual(white[:, TRAINING_SYMBOLS:], blocks),
         )
-        white = _whitener(np.hstack(parts), TRAINING_FREEDOM + blocks.size - len(blocks)) @ white
+        freedom = TRAINING_FREEDOM + blocks.size - len(blocks)
+        white = _whitener(np.hstack(parts), freedom, 1, window.kernels) @ white
     else:
         white = _without_late_interferers(white, channel)
     plain = white[:, :TRAINING_SYMBOLS] * spec.training.conj()
     power = float(np.vdot(plain[:, :-1], plain[:, 1:]).real) / (plain.size - len(plain))
     if power < _HIGH_SNR:
         return project(observation, white)
-    return Combined(white, len(white), 1.0, power)
+    return Combined(observation, white, len(white), 1.0, power)
 
 
 def _residual(received: np.ndarray, blocks: np.ndarray) -> np.ndarray:
@@ -67,18 +69,20 @@ def _residual(received: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     return (shaped - along[..., None] * directions).reshape(len(received), -1)
 
 
-def _whitener(residual: np.ndarray, freedom: int) -> np.ndarray:
+def _whitener(residual: np.ndarray, freedom: int, floor: float, kernels: ModuleType) -> np.ndarray:
     """W with W·R·Wᴴ = I, where R is the residual's covariance.
 
     Many antennas get diagonal loading, as the sample covariance's small eigenvalues fall short
-    (Carlson, IEEE Trans. AES, 1988).
+    (Carlson, IEEE Trans. AES, 1988). It goes by the median eigenvalue, or by the noise `floor`
+    where interferers have raised even that.
     """
-    precise, antennas = residual.astype(complex), len(residual)
+    antennas = len(residual)
     if antennas <= _FEW_ANTENNAS:
-        inverse = lapack.ztrtri(cholesky_factor(precise), lower=True)[0]
-        return (inverse * math.sqrt(freedom)).astype(np.complex64)
-    values, vectors = np.linalg.eigh(precise @ precise.conj().T / freedom)
-    typical = values[-1 - min(antennas, freedom) // 2]
+        return (whitener_of(residual.astype(complex), kernels) * math.sqrt(freedom)).astype(
+            np.complex64
+        )
+    values, vectors = np.linalg.eigh(covariance_sum(residual) / freedom)
+    typical = min(values[-1 - min(antennas, freedom) // 2], 2 * floor)
     values = np.maximum(values, 0) + typical * antennas / freedom + 1e-9 * values[-1] + 1e-36
     return (vectors.conj().T / np.sqrt(values)[:, None]).astype(np.complex64)
 
@@ -106,7 +110,7 @@ def _without_late_interferers(white: np.ndarray, channel: np.ndarray) -> np.ndar
     )
     if np.vdot(blocked, blocked).real < (edge + antennas - 2) * count:
         return white
-    values, vectors = np.linalg.eigh((blocked @ blocked.conj().T).astype(complex))
+    values, vectors = np.linalg.eigh(covariance_sum(blocked))
     strong = values > max(edge * count, 1e-5 * values[-1])
     waveforms = (vectors[:, strong] / np.sqrt(values[strong])).conj().T @ blocked
     steering = received @ waveforms.conj().T / math.sqrt(count)
@@ -114,6 +118,3 @@ def _without_late_interferers(white: np.ndarray, channel: np.ndarray) -> np.ndar
     return (vectors.conj().T / np.sqrt(1 + np.maximum(values, 0))[:, None]).astype(
         np.complex64
     ) @ white
-
-
-WHITENING = Combiner(lambda seen: seen.is_coloured or seen.changes, whitened)

@@ -1,95 +1,137 @@
 """Keeps the estimate of DC, tones and noise floors current as the stream goes by.
 
-A full fit takes milliseconds, so it is made at growing intervals and on evidence, and not at all
-while frames decode. DC and tones are tracked in between. Each step is taken
-at an index that the stream alone decides, so nothing depends on how it was cut into calls.
+It is reviewed at samples that the stream alone decides, and holds from one review to the next. A
+full fit takes milliseconds, so it is made at growing intervals and on evidence, and not at all
+while frames decode. DC and tones are tracked in between.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...constellation import geometry
 from .. import pulse
+from ..alignment.history import History
+from ..budget import Budget
 from . import interference
-from .history import History
 from .interference import WINDOW_SYMBOLS, Interference
 from .tones import TRACKED_SYMBOLS, ToneTracker
+from .window import Window
 
 # No antenna counts for more than 20 dB of SNR: a saturated one can seem to have no noise.
 LIMITING = 0.01
 
-# Symbols between two looks for new interference.
-_WATCH_SYMBOLS = 2048
+# Symbols between two reviews. While frames decode, this doubles up to the most.
+_WATCH_SYMBOLS, _SETTLED_SYMBOLS = 2048, 16384
+# On all antennas together: 32 MB.
+_MOST_SETTLED_SAMPLES = 1 << 22
 # Symbols between two looks at the antennas' powers, and the most between two fits.
 _POWER_WATCH_SYMBOLS, _FIT_SYMBOLS = 1 << 16, 1 << 19
 _WATCHED_SYMBOLS = 128
-# A review sees as far past the search's cursor as one hop of the search does.
-_LOOKAHEAD_SYMBOLS = 96
-# A good frame vouches for the estimate over this many further symbols, which hold the next one's
-# preamble if frames come back to back.
-_VOUCHED_SYMBOLS = 256
+# The first review comes when the search has its first hop and a preamble.
+_FIRST_SYMBOLS = 96
 # Random products add up to this many times their power once in e¹⁰ = 22,000 looks.
 _TOO_COHERENT = 10
 
 
+@dataclass
+class News:
+    """What the frames since the last review say of the estimate."""
+
+    # They have been decoding up to now.
+    is_decoding: bool = False
+    # Some have failed, which a DC offset that is still rough may have caused.
+    has_failures: bool = False
+    # Some have more noise than the floors.
+    has_overlaps: bool = False
+    # One decoded only with tones that were fitted to it.
+    needs_fit: bool = False
+
+
 class Conditioner:
     """Attributes:
-    interference: the estimate, or None until the first `review`.
-    review_at: the sample index from which the estimate needs a `review`.
+    interference: the estimate, or None while there have been only zeros.
+    origin: the first sample that it may be fitted to.
+    review_at: the sample at which `review` is due.
     """
 
-    def __init__(self, history: History, sps: float) -> None:
-        self._history, self._sps = history, sps
+    def __init__(self, history: History, sps: float, budget: Budget) -> None:
+        self._history, self._sps, self._budget = history, sps, budget
         self._bank = pulse.matched_filter(sps, pulse.SEARCH_HALF_SPAN)
         self.restart(0)
 
     def restart(self, origin: int) -> None:
         """Start afresh at this sample, with nothing known."""
         self.origin = origin
-        self.review_at: float = -math.inf
+        self.review_at = origin + math.ceil(_FIRST_SYMBOLS * self._sps)
         self.interference: Interference | None = None
-        self._fitted_at = self._powers_seen_at = 0.0
+        self._fitted_at = self._powers_seen_at = self._interval = 0.0
         self._track_at: float = -math.inf
 
-    def vouch(self, until: float) -> None:
-        """Say that a frame which ends here decoded with the estimate as it stands."""
-        until = min(until + _VOUCHED_SYMBOLS * self._sps, self._track_at)
-        self.review_at = max(self.review_at, until)
+    def review(self, news: News) -> None:
+        """Bring the estimate up to `review_at`."""
+        end, known = self.review_at, self.interference
+        if known is None and (zeros := self._leading_zeros(end)):
+            self.restart(self.origin + zeros)
+            return
+        age = (end - self.origin) / self._sps
+        is_due = bool(known) and (end > self._track_at or (news.has_failures and self._is_rough))
+        if known and is_due and age > WINDOW_SYMBOLS:
+            known = self._tracker.updated(known, self._window(end), self._sps)
+            self._track_at = end + self._tracker.pause(known) * self._sps if known else -math.inf
+            # Tones that have jumped are better left in, should the budget put the next fit off.
+            self.interference = known or self._without_tones()
+        is_settled = news.is_decoding and not news.has_failures
+        is_stale = known is None or news.needs_fit
+        if known and not is_stale:
+            is_old = age - self._fitted_at >= self._fit_interval(known)
+            is_stale = is_old and (is_due or news.has_overlaps or not is_settled)
+            is_stale = is_stale or (not is_settled and self._is_disturbed(known, end))
+            if not is_stale and (news.has_overlaps or not is_settled):
+                is_stale = self._powers_moved(age, end)
+        self._budget.advance(end)
+        operations = interference.fit_operations(self._history.antennas, end - self._start(end))
+        if is_stale and (not self.interference or self._budget.spend(operations, may_borrow=True)):
+            self._fit(end)
+            # Each tone that it found cost as much again.
+            self._budget.charge(
+                operations * len(self.interference.frequencies if self.interference else ())
+            )
+        if self.interference:
+            longest = _MOST_SETTLED_SAMPLES / (self._history.antennas * self._sps)
+            doubled = min(2 * self._interval, _SETTLED_SYMBOLS, longest) * is_settled
+            interval = self._interval = max(doubled, _WATCH_SYMBOLS)
+            interval = TRACKED_SYMBOLS if self.interference.has_tones else interval
+            self.review_at = end + math.ceil(min(age, interval) * self._sps)
 
-    def doubt(self) -> None:
-        """Say that a frame failed, which a DC offset that is still rough may have caused."""
-        if self._track_at < math.inf and self.interference and self._tracker.is_rough:
-            self._track_at = -math.inf
+    @property
+    def _is_rough(self) -> bool:
+        return self._track_at < math.inf and self._tracker.is_rough
 
-    def adopt(self, fitted: Interference, end: int) -> None:
-        """Take a fit of the samples before `end`."""
+    def _without_tones(self) -> Interference:
+        assert self.interference
+        frequencies, amplitudes, origin, floors, _ = self.interference
+        self._track_at, self._fitted_at = math.inf, 0
+        return Interference(frequencies[:0], amplitudes[:0], origin, floors, False)
+
+    def _leading_zeros(self, end: int) -> int:
+        samples = self._history.window(self.origin, end).samples
+        heard = (np.abs(samples.view(np.float32)) > 1e-16).any(axis=0)
+        return int(heard.argmax()) // 2 if heard.any() else samples.shape[1]
+
+    def _fit(self, end: int) -> None:
+        fitted = interference.fit(self._window(end).samples, end, self._sps)
+        if np.isinf(fitted.floors).all():
+            self.restart(end)
+            return
         self.interference, self._tracker = fitted, ToneTracker(end)
         self._track_at = -math.inf if len(fitted.frequencies) else math.inf
         self._fitted_at = self._powers_seen_at = (end - self.origin) / self._sps
         self._fitted_powers = geometry.energies(self._watched(end))
 
-    def review(self, end: int) -> Interference | None:
-        """Bring the estimate up to the sample `end`. None if there are only zeros."""
-        age, known = (end - self.origin) / self._sps, self.interference
-        if known and end > self._track_at and age > WINDOW_SYMBOLS:
-            window = self._history.window(self._start(end), end)
-            known = self.interference = self._tracker.updated(known, window, self._sps)
-            self._track_at = end + self._tracker.pause(known) * self._sps if known else -math.inf
-        if (
-            known is None
-            or age - self._fitted_at >= self._fit_interval(known)
-            or self._is_disturbed(known, end)
-            or (age - self._powers_seen_at >= _POWER_WATCH_SYMBOLS and self._powers_moved(age, end))
-        ):
-            known = interference.fit(self._history.between(self._start(end), end), end, self._sps)
-            if np.isinf(known.floors).all():
-                self.restart(end)
-                return None
-            self.adopt(known, end)
-        interval = TRACKED_SYMBOLS if known.has_tones else _WATCH_SYMBOLS
-        self.review_at = end + (min(age, interval) - _LOOKAHEAD_SYMBOLS) * self._sps
-        return known
+    def _window(self, end: int) -> Window:
+        return self._history.window(self._start(end), end)
 
     def _fit_interval(self, known: Interference) -> float:
         """A fit from a part of the window is soon bettered. Later ones only follow drift."""
@@ -103,12 +145,14 @@ class Conditioner:
         assert self.interference
         start = end - (_WATCHED_SYMBOLS + pulse.SEARCH_HALF_SPAN) * self._sps
         centres = np.full(self._history.antennas, max(start, self.origin + self._bank.length))
-        return self._history.window(self._start(end), end).filtered(
+        return self._window(end).filtered(
             self._bank, centres, self._sps, _WATCHED_SYMBOLS, 0, self.interference
         )
 
     def _powers_moved(self, age: float, end: int) -> bool:
         """Whether an antenna's power is 3 dB from what it was at the fit, so its floor may be."""
+        if age - self._powers_seen_at < _POWER_WATCH_SYMBOLS:
+            return False
         self._powers_seen_at = age
         now, then = geometry.energies(self._watched(end)), self._fitted_powers
         return bool(np.any((now > 2 * then) | (then > 2 * now)))

@@ -39,10 +39,22 @@ class Interference(NamedTuple):
     floors: np.ndarray
     has_tones: bool
 
+    def of_first(self, antennas: int) -> "Interference":
+        if antennas >= len(self.floors):
+            return self
+        return self._replace(
+            amplitudes=self.amplitudes[:, :antennas], floors=self.floors[:antennas]
+        )
+
     def amplitudes_at(self, place: int) -> np.ndarray:
         if not self.has_tones:
             return self.amplitudes
         return self.amplitudes * np.exp(1j * (place - self.origin) * self.frequencies)[:, None]
+
+
+def fit_operations(antennas: int, samples: float) -> float:
+    """With one tone to find; see `budget`."""
+    return 1.5e6 + antennas * samples * (80 + antennas / 8)
 
 
 def fit(samples: np.ndarray, end: int, sps: float) -> Interference:
@@ -231,4 +243,5 @@ def waves(frequencies: np.ndarray, count: int) -> np.ndarray:
         np.exp(1j * frequencies[:, None] * places).astype(np.complex64)
         for places in (np.arange(0, count, 128), np.arange(128))
     )
-    return (coarse[:, :, None] * fine[:, None]).reshape(len(frequencies), -1)[:, :count]
+    width = coarse.shape[1] * fine.shape[1]
+    return (coarse[:, :, None] * fine[:, None]).reshape(len(frequencies), width)[:, :count]

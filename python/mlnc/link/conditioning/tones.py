@@ -75,11 +75,12 @@ def _amplitudes(symbols: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarra
     """
     parts = symbols.view(np.float32).reshape(len(symbols), -1, 2 * _SEGMENT_SYMBOLS)
     powers = np.einsum("msn,msn->ms", parts, parts).astype(float) / _SEGMENT_SYMBOLS
-    profile = powers.shape[1] / len(powers) / (powers.sum(axis=1) + 1e-36) @ powers
+    # Against each antenna's quiet segments, so that a noisy one cannot hide where the frames are.
+    quartile = powers.shape[1] // 4
+    lows = np.partition(powers, quartile)[:, quartile] + 1e-4 * powers.mean(axis=1) + 1e-36
+    profile = 1 / len(powers) / lows @ powers
     # Segments near the lower quartile weigh alike, or noise would pick the ones that hide the tone.
-    weights = 1 / np.maximum(
-        profile, np.partition(profile, len(profile) // 4)[len(profile) // 4] + 1e-6
-    )
+    weights = 1 / np.maximum(profile, np.partition(profile, quartile)[quartile] + 1e-6)
     weights /= weights.sum() * _SEGMENT_SYMBOLS
     probes = waves(-frequencies, symbols.shape[1]) * np.repeat(weights, _SEGMENT_SYMBOLS).astype(
         np.float32

@@ -1,5 +1,6 @@
 """A stretch of the stream, and filters over it that take the interference out."""
 
+import math
 from types import ModuleType
 from typing import NamedTuple
 
@@ -21,6 +22,12 @@ class Window(NamedTuple):
     @property
     def end(self) -> int:
         return self.first + self.samples.shape[1]
+
+    def between(self, first: float, end: float) -> "Window":
+        """What it holds of these indices, with no copy."""
+        start = max(math.floor(first) - self.first, 0)
+        stop = max(math.ceil(end) - self.first, start)
+        return Window(self.samples[:, start:stop], self.first + start, self.kernels)
 
     def filtered(
         self,

@@ -1,171 +1,297 @@
-"""The one loop that tries a payload again.
+"""The one loop that tries a payload again, and the table of what it may try.
 
-Each retry runs only where the frame's own SNR and residuals say that it can succeed. No clock is
-consulted, so the output depends on the samples alone.
+Each row turns what is known of the frame into combined streams, which are then demapped and
+decoded. It runs only where the frame's residuals call for it, its SNR gives it a chance, and the
+budget lasts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..combining import COMBINERS
+from ..budget import Budget
+from ..cancellation.overlap import Overlap
+from ..combining.equaliser import equalised, needs_new_sync, trained
+from ..combining.subspace import projected
+from ..combining.whitening import whitened
 from ..conditioning import interference
 from ..conditioning.window import Window
-from ..decoding import (
-    Attempt,
-    Evidence,
-    FrameSpec,
-    Observation,
-    decide,
-    decode_frame,
-    noncoherent,
-    observe,
-)
+from ..decoding import Attempt, Combined, Decoded, Observation, decide, observe, weighted
 from ..header import TRAINING_SYMBOLS
+from ..jobs import LEAD_SYMBOLS, FrameSpec, Job
 from ..synchronisation import clock_offset
 from ..synchronisation.coherent_sync import with_clock_offset
-from ..synchronisation.sync import Sync, matched, refined
-from . import residuals, tracking
-from .outlook import expected_errors
+from ..synchronisation.least_squares import FEW_BEAMS, taps_operations
+from ..synchronisation.sync import matched, refined
+from . import gain_steps, selection, tracking
+from .evidence import Evidence, evidence_in, has_line
+from .prediction import HOPELESS, expected_errors
 
-# With this many errors expected, one payload in e⁷ = 1,100 has none; and one in 20.
-_HOPELESS, _NEAR_MISS = 7, 3
-# Rounds end when the decisions settle. Under bursts, nine saved 1 frame in 500 more than five.
-_MOST_ROUNDS = 5
 # 2 dB: five deviations of an SNR that is measured on the training.
 _CLEAR_GAIN = 1.6
-# 140 dB, which is past any converter's range.
-_WILD_POWER = 1e14
-# Until then a new fit would share its samples with the last.
-_REFIT_PAUSE_SYMBOLS = 2 * interference.WINDOW_SYMBOLS
+# With this many wrong blocks expected, 2% of the frames would have none.
+_FEW_ERRORS = 4
+# Samples on all antennas that tones are fitted to, which bounds the memory for a long frame.
+_MOST_FITTED = 1 << 20
+# The budget's share that is kept from a row's first round, and from its later ones.
+_FIRST_RESERVE, _LATER_RESERVE = 0.1, 0.3
 
 
-class Hints(NamedTuple):
-    """What earlier frames suggest. They change the order of the retries, and how long they take."""
+class Retry(NamedTuple):
+    """A row of the table.
 
-    # The one that gained clearly on the last frame.
-    combiner: str = "noncoherent"
-    # A fit of the interference that does not help is not repeated before this sample.
-    refit_after: float = 0
-
-
-def best_attempt(
-    window: Window, sync: Sync, spec: FrameSpec, linear: bool, hints: Hints
-) -> tuple[Attempt, Hints]:
-    """The first attempt whose CRC holds, or else the one at the highest SNR.
-
-    Args:
-        linear: whether the combiners may be used, or only the paper's weights.
+    Attributes:
+        combine: given the frame and the row's own last attempt, if any. None if it adds nothing.
+        operations: measured, for one round, from the antennas and the frame's symbols.
+        later_factor: how many times that each later round takes.
+        rounds: the most. They end sooner when the decisions settle.
+        is_combiner: it uses a channel estimate, so the paper's receiver does without it.
+        decision_gain: the most by which its rounds can raise the SNR that it reports.
+        is_estimate: it corrects the synchronisation or the interference for the rows below.
+        pause: symbols for which it rests after it has been of no use; less, early in a stream.
     """
-    if hints.combiner == "noncoherent":
-        first = decode_frame(window, sync, spec)
-        if first.decisions.is_intact:
-            return first, hints
-        observation = first.observation
-    else:
-        first, observation = None, observe(window, sync, spec)
-    best, plain_snr = None, observation.weights.snr
-    for attempt in _attempts(observation, first, linear, hints):
-        if best is None or attempt.decisions.is_intact or attempt.combined.snr >= best.combined.snr:
-            best = attempt
-        if attempt.decisions.is_intact:
-            break
-        if attempt.observation.sync.interference is not sync.interference:
-            hints = hints._replace(refit_after=window.end + _REFIT_PAUSE_SYMBOLS * sync.sps)
-    assert best
-    if best.combined.snr > _CLEAR_GAIN * plain_snr:
-        return best, Hints(best.combiner, hints.refit_after)
-    return best, Hints("noncoherent", hints.refit_after)
+
+    name: str
+    is_called_for: Callable[[Evidence], bool]
+    combine: Callable[[Observation, Attempt | None], Combined | None]
+    operations: Callable[[int, int], float]
+    rounds: int = 1
+    later_factor: float = 1
+    is_combiner: bool = False
+    decision_gain: float = np.inf
+    is_estimate: bool = False
+    pause: int = 0
 
 
-def _attempts(
-    observation: Observation, first: Attempt | None, linear: bool, hints: Hints
-) -> Iterator[Attempt]:
-    """In the order in which they are worth making. `first` is the paper's, if it has been made."""
-    names = list(COMBINERS) if linear else []
-    # An interferer or an echo is likely still there, so the last frame's evidence stands in. If it
-    # leaves the paper's receiver no chance, that one can wait.
-    again = [hints.combiner] if hints.combiner in names else []
-    is_urgent = again and expected_errors(observation.spec, observation.weights.snr) > _HOPELESS
-    if is_urgent and not _is_wild(observation):
-        yield from _combined(hints.combiner, observation)
-    yield (first := first or noncoherent(observation))
-    if _is_wild(observation):
-        return
-    if again and not is_urgent:
-        yield from _combined(hints.combiner, observation)
-    evidence = residuals.evidence_in(first)
-    if _may_have_new_tones(first, evidence, hints):
-        yield (first := _with_new_tones(observation))
-        evidence, again = residuals.evidence_in(first), []
-    for name in names:
-        if name not in again and COMBINERS[name].is_called_for(evidence):
-            yield from _combined(name, first.observation)
-    yield from _tracked(first, evidence)
-    if linear and (evidence.is_coloured or evidence.has_echoes):
-        yield from _with_another_clock(first.observation, evidence)
-
-
-def _is_wild(observation: Observation) -> bool:
-    """Whether an antenna is so far above its noise that sums of squares would overflow."""
-    symbols, noises = observation.symbols, observation.weights.antenna_noise.tolist()
-    limit = _WILD_POWER * symbols.shape[1]
-    return any(
-        not float(np.vdot(row, row).real) <= limit * noise
-        for row, noise in zip(symbols, noises, strict=True)
-    )
-
-
-def _may_have_new_tones(first: Attempt, evidence: Evidence, hints: Hints) -> bool:
-    is_due = first.observation.window.end >= hints.refit_after
-    return is_due and (evidence.has_tone or evidence.changes) and residuals.has_line(first)
-
-
-def _with_new_tones(observation: Observation) -> Attempt:
-    window, sync, spec = observation[:3]
-    sync = sync._replace(interference=interference.fit(window.samples, window.end, sync.sps))
+def _with_new_tones(observation: Observation, _: Attempt | None) -> Combined:
+    window, sync, spec = observation.window, observation.sync, observation.spec
+    count = max(round(interference.WINDOW_SYMBOLS * sync.sps), _MOST_FITTED // len(window.samples))
+    fitted = interference.fit(window.samples[:, -count:], window.end, sync.sps)
+    sync = sync._replace(interference=fitted)
     sync = refined(window, sync, matched(window, sync, TRAINING_SYMBOLS), spec.training)
-    return decode_frame(window, sync, spec)
+    return weighted(observe(window, sync, spec))
 
 
-def _with_another_clock(observation: Observation, evidence: Evidence) -> Iterator[Attempt]:
+def _with_another_clock(observation: Observation, _: Attempt | None) -> Combined | None:
     """Tracking needs decisions, and an interferer or an echo leaves it none."""
-    window, sync, spec = observation[:3]
-    if spec.length <= clock_offset.SHORT_FRAME_SYMBOLS:
-        return
+    window, sync, spec = observation.window, observation.sync, observation.spec
     moved = with_clock_offset(window, sync, spec.length)
-    if abs(moved.clock_offset - sync.clock_offset) * spec.length > clock_offset.HARMLESS_SYMBOLS:
-        observation = observe(window, moved, spec)
-        for name, combiner in COMBINERS.items():
-            if combiner.is_called_for(evidence):
-                yield from _combined(name, observation)
+    drift = abs(moved.clock_offset - sync.clock_offset) * spec.length
+    return weighted(observe(window, moved, spec)) if drift > clock_offset.HARMLESS_SYMBOLS else None
 
 
-def _combined(name: str, observation: Observation) -> Iterator[Attempt]:
-    """A combiner's rounds, each trained on the decisions of the one before."""
-    combiner, spec = COMBINERS[name], observation.spec
-    last: Attempt | None = None
-    for _ in range(_MOST_ROUNDS):
-        combined = combiner.combine(observation, last)
-        if (
-            combined is None
-            or expected_errors(spec, combined.snr * combiner.decision_gain) > _HOPELESS
-        ):
+def _hides_clock(seen: Evidence) -> bool:
+    is_long = seen.attempt.combined.observation.spec.length > clock_offset.SHORT_FRAME_SYMBOLS
+    return is_long and (seen.is_coloured or seen.has_echoes)
+
+
+EQUALISER = Retry(
+    "equaliser",
+    lambda seen: seen.has_echoes or seen.has_tone or seen.is_coloured,
+    equalised,
+    lambda m, n: 40e3 + 100 * n + taps_operations(m, n),
+    rounds=5,
+    later_factor=10,
+    is_combiner=True,
+    # The training costs up to 2 dB, and its filter can be too short by twice as much.
+    decision_gain=4,
+)
+# Under bursts, nine rounds saved 1 frame in 500 more than five.
+COMBINERS = (
+    Retry(
+        "whitening",
+        lambda seen: seen.is_coloured or seen.changes,
+        whitened,
+        lambda m, n: 400e3 + 30 * m * n + taps_operations(m, n),
+        rounds=5,
+        is_combiner=True,
+        decision_gain=1,
+    ),
+    EQUALISER,
+    Retry(
+        "subspace",
+        lambda seen: seen.least_errors < _FEW_ERRORS,
+        projected,
+        lambda m, n: 350e3 + 30 * m * n,
+        is_combiner=True,
+        decision_gain=1,
+    ),
+)
+TONES = Retry(
+    "tones",
+    lambda seen: (seen.has_tone or seen.changes) and has_line(seen.attempt),
+    _with_new_tones,
+    lambda m, n: 2 * interference.fit_operations(m, 4 * max(n, interference.WINDOW_SYMBOLS)),
+    is_estimate=True,
+    # Until then a new fit would share its samples with the last.
+    pause=2 * interference.WINDOW_SYMBOLS,
+)
+GAIN_STEP = Retry(
+    "gain step",
+    gain_steps.may_help,
+    gain_steps.without_step,
+    lambda m, n: 1.2e6 + (1500 + 40 * m) * n,
+    rounds=3,
+)
+# In the order in which they are worth trying.
+RETRIES = (
+    TONES,
+    *COMBINERS,
+    GAIN_STEP,
+    Retry(
+        "tracking", tracking.may_help, tracking.tracked, lambda m, n: 1.2e6 + (600 + 90 * m) * n, 2
+    ),
+    Retry(
+        "selection",
+        selection.may_help,
+        selection.without_one,
+        lambda m, n: 100e3 + 10 * m * n,
+        rounds=selection.MOST_ANTENNAS,
+    ),
+    Retry("clock", _hides_clock, _with_another_clock, lambda m, n: 200 * m * n, is_estimate=True),
+    *COMBINERS,
+)
+
+
+class Retrier:
+    """Args:
+        is_linear: whether the combiners may be used, or only the paper's weights.
+
+    Attributes:
+        rescues: by row, the frames that it has saved.
+    """
+
+    def __init__(self, is_linear: bool, budget: Budget) -> None:
+        self._rows = [row for row in RETRIES if is_linear or not row.is_combiner]
+        self._budget, self.rescues = budget, dict.fromkeys((row.name for row in RETRIES), 0)
+        # An interferer or an echo is likely still there, so what gained clearly last time is first.
+        self._likely: Retry | None = None
+        self._last_gainer: Retry | None = None
+        self._streak = 0
+        self._resting_until: dict[str, float] = {}
+        # The equaliser's first attempts, by their frames' ends; and the end of the last frame.
+        self._prepared: dict[int, Attempt] = {}
+        self._latest = 0
+
+    def prepare(self, window: Window, jobs: Sequence[Job], firsts: Sequence[Decoded]) -> None:
+        """Make the next attempts at a batch of failed frames together, if it is clear which.
+
+        This only saves time: `recover` gives the same without it.
+        """
+        self._prepared = {key: each for key, each in self._prepared.items() if key > self._latest}
+        known = jobs[0].sync.interference
+        is_batched = len(window.samples) <= FEW_BEAMS and not known.has_tones
+        if self._likely is not EQUALISER or not (is_batched and self._budget.has(_LATER_RESERVE)):
             return
-        yield (attempt := Attempt(observation, name, combined, decide(spec, combined)))
-        if last and np.array_equal(last.decisions.labels, attempt.decisions.labels):
+        observations = [
+            Observation(
+                window.between(job.sync.arrival - LEAD_SYMBOLS * job.sync.sps, job.end),
+                *(first.sync, job.spec, first.weights),
+            )
+            for job, first in zip(jobs, firsts, strict=True)
+            if job.spec and not (first.decisions.is_intact or first.overlap.is_overloaded)
+        ]
+        combined = [each for each in trained(window, observations) if each] if observations else []
+        for attempt in decide(combined) if combined else []:
+            self._prepared[attempt.combined.observation.window.end] = attempt
+
+    def recover(self, window: Window, spec: FrameSpec, first: Decoded) -> Decoded:
+        """The first attempt whose CRC holds, or else the one at the highest SNR."""
+        best: tuple[Retry, int, Attempt] | None = None
+        snr, self._latest = first.weights.snr, window.end
+        for row, round_, attempt in self._attempts(window, spec, first):
+            if attempt.decisions.is_intact or attempt.combined.snr >= snr:
+                best, snr = (row, round_, attempt), attempt.combined.snr
+            if attempt.decisions.is_intact:
+                self.rescues[row.name] += 1
+                self._resting_until.pop(row.name, None)
+                break
+        has_gained = best and best[0].is_combiner and snr > _CLEAR_GAIN * first.weights.snr
+        self._remember(best[0] if best and has_gained else None)
+        return _decoded(first, *best) if best else first
+
+    def _remember(self, row: Retry | None) -> None:
+        """The table's own order gets another say after 8, 16, 32 and so on frames in a row."""
+        self._streak = self._streak + 1 if row is self._last_gainer else 1
+        is_review = self._streak >= 8 and self._streak.bit_count() == 1
+        self._likely, self._last_gainer = None if is_review else row, row
+
+    def _attempts(
+        self, window: Window, spec: FrameSpec, first: Decoded
+    ) -> Iterator[tuple[Retry, int, Attempt]]:
+        observation, tried = Observation(window, first.sync, spec, first.weights), set()
+        if likely := self._likely:
+            tried.add(likely.name)
+            yield from self._rounds(likely, observation, 0)
+        operations = 350e3 + 25 * len(window.samples) * spec.length
+        if not self._budget.spend(operations, _FIRST_RESERVE):
             return
-        last = attempt
+        evidence = evidence_in(Attempt(weighted(observation), first.decisions))
+        for row in self._rows:
+            is_resting = window.end < self._resting_until.get(row.name, 0)
+            if row.name in tried or is_resting or not row.is_called_for(evidence):
+                continue
+            tried.add(row.name)
+            if row.pause:
+                self._resting_until[row.name] = window.end + min(
+                    row.pause * first.sync.sps, window.end
+                )
+            for _, round_, attempt in self._rounds(row, observation, _FIRST_RESERVE):
+                yield row, round_, attempt
+                if row.is_estimate:
+                    observation, evidence = attempt.combined.observation, evidence_in(attempt)
+                    tried.clear()
+
+    def _rounds(
+        self, row: Retry, observation: Observation, reserve: float
+    ) -> Iterator[tuple[Retry, int, Attempt]]:
+        """Each is trained on the decisions of the one before."""
+        spec, last = observation.spec, None
+        operations = row.operations(len(observation.window.samples), spec.length) + spec.operations
+        for round_ in range(row.rounds):
+            if not self._budget.spend(operations * (row.later_factor if round_ else 1), reserve):
+                return
+            if row is EQUALISER and not last:
+                self._budget.charge(
+                    250e3 * needs_new_sync(observation) + 150e3 * (self._likely is not row)
+                )
+            attempt = None if last or row is not EQUALISER else self._ready(observation)
+            combined = attempt.combined if attempt else row.combine(observation, last)
+            if combined is None:
+                return
+            reach = row.decision_gain
+            if reach < np.inf and expected_errors(spec, combined.snr * reach) > HOPELESS:
+                return
+            attempt = attempt or decide([combined])[0]
+            yield row, round_, attempt
+            if last and np.array_equal(last.decisions.labels, attempt.decisions.labels):
+                return
+            last, reserve = attempt, _LATER_RESERVE
+
+    def _ready(self, observation: Observation) -> Attempt | None:
+        attempt = self._prepared.pop(observation.window.end, None)
+        if not (attempt and attempt.combined.observation.weights is observation.weights):
+            return None
+        # The window that it was made from may since have moved in memory.
+        attempt.combined.observation.window = observation.window
+        return attempt
 
 
-def _tracked(first: Attempt, evidence: Evidence) -> Iterator[Attempt]:
-    _, sync, spec, _, weights = first.observation
-    snr = first.combined.snr * max(1.0, evidence.gain_ratio)
-    if expected_errors(spec, snr) > _NEAR_MISS:
-        # A clock offset or a fade passes for noise, so the floor says what the SNR may really be.
-        excess = float(np.mean(weights.antenna_noise / sync.interference.floors))
-        may_move = evidence.changes or spec.length > clock_offset.LONG_FRAME_SYMBOLS
-        if not may_move or expected_errors(spec, snr * max(1.0, excess)) > _HOPELESS:
-            return
-    yield from tracking.tracked_attempts(first.observation)
+def _decoded(first: Decoded, row: Retry, round_: int, attempt: Attempt) -> Decoded:
+    observation, seen = attempt.combined.observation, first.overlap
+    # Whitening and selection adapt to the payload at once, and other combiners from round two.
+    has_learnt = row.name in ("whitening", "selection") or (row.is_combiner and round_)
+    if attempt.decisions.is_intact and seen.is_seen and not has_learnt:
+        is_overlaid = attempt.combined.is_overlaid
+        seen = Overlap(seen.in_training if is_overlaid is None else is_overlaid, *attempt.rises)
+    name, symbols = row.name if row.is_combiner else "noncoherent", attempt.combined.symbols
+    return Decoded(
+        observation.sync,
+        observation.weights,
+        attempt.decisions,
+        seen,
+        first.least_snr,
+        name,
+        symbols,
+    )

@@ -1,50 +1,76 @@
 """Attempts that track what changes within a frame: the sample clock, the gain and the noise."""
 
-from collections.abc import Iterator
+import dataclasses
 
 import numpy as np
 
 from ...constellation import geometry
 from ...kernels.arguments import AntennaWeights
 from .. import payload, pulse
-from ..decoding import Attempt, Observation, decide, gram_terms, observe, weighted
+from ..conditioning.window import Window
+from ..decoding import Attempt, Combined, Observation, gram_terms, observe, weighted
 from ..header import TRAINING_SYMBOLS
 from ..synchronisation import clock_offset
-from ..synchronisation.sync import matched, refined
+from ..synchronisation.sync import Sync, matched, refined
 from . import gains
+from .evidence import Evidence
+from .prediction import HOPELESS, NEAR_MISS, expected_errors
 
 # Each round of deciding and estimating leaves about a third of the last one's error.
 _ROUNDS = 3
 
 
-def tracked_attempts(first: Observation) -> Iterator[Attempt]:
-    """With a smoothed gain; then, where that moves, with a loop that follows it."""
-    window, spec = first.window, first.spec
-    # A second step takes out what the first left of a large timing offset.
-    start = first = observe(window, refined(window, first.sync, first.symbols, spec.training), spec)
-    weights = first.weights
-    block_len = spec.search.constellation.block_len
-    thirds = matched(first.window, first.sync, 3 * spec.length, 1 / 3).view(np.float32)
-    thirds *= weights.scales
-    powers = np.einsum("mn,mn->n", thirds, thirds)
-    error = clock_offset.from_power(powers[::2] + powers[1::2])
-    if spec.length > clock_offset.SHORT_FRAME_SYMBOLS or abs(error) > clock_offset.USUAL:
-        start = _resampled(first, first.sync.clock_offset + error)
-    if abs(error) > clock_offset.USUAL:
-        # The training's own timing was smeared, which passed for noise.
-        start = observe(first.window, start.sync, spec)
-        weights = start.weights
-    terms = gram_terms(spec, weighted(start).symbols)
-    blind = _blind_gains(start, terms)
-    yield (smoothed := _converged(start, blind, gains.SLOW_SPAN))
+def may_help(evidence: Evidence) -> bool:
+    observation = evidence.attempt.combined.observation
+    spec, weights = observation.spec, observation.weights
+    snr = weights.snr * max(1.0, evidence.gain_ratio)
+    if expected_errors(spec, snr) <= NEAR_MISS:
+        return True
+    # A clock offset or a fade passes for noise, so the floor says what the SNR may really be.
+    excess = float(np.mean(weights.antenna_noise / observation.sync.interference.floors))
+    may_move = evidence.changes or spec.length > clock_offset.LONG_FRAME_SYMBOLS
+    return may_move and expected_errors(spec, snr * max(1.0, excess)) <= HOPELESS
 
-    # Smoothing can settle on the wrong level, and following cannot.
-    moves = np.ptp(smoothed.decisions.channel.gain)
-    if moves and not spec.header.code and np.ptp(spec.search.label_energies) > 1e-3:
-        trained = geometry.energies((start.symbols[:, :TRAINING_SYMBOLS] * weights.scales).T)
-        trained = (trained / weights.antennas - weights.noise_var) * block_len
-        followed = gains.followed(spec.search, terms, weights, trained)
-        yield _converged(start, followed, gains.FAST_SPAN)
+
+def tracked(observation: Observation, previous: Attempt | None) -> Combined | None:
+    """With a smoothed gain; then, where that moves, with a loop that follows it.
+
+    Smoothing can settle on the wrong level, and following cannot.
+    """
+    spec = observation.spec
+    if previous is None:
+        start = _with_blind_clock(observation)
+        return _converged(start, _blind_gains(start, gram_terms(weighted(start))), gains.SLOW_SPAN)
+    has_levels = np.ptp(spec.search.label_energies) > 1e-3
+    if spec.header.code or not (has_levels and np.ptp(previous.decisions.channel.gain)):
+        return None
+    start = _with_blind_clock(observation)
+    combined, weights = weighted(start), start.weights
+    trained = geometry.energies(combined.symbols[:, :TRAINING_SYMBOLS].T)
+    trained = (trained / weights.antennas - weights.noise_var) * spec.search.constellation.block_len
+    followed = gains.followed(spec.search, gram_terms(combined), weights, trained)
+    return _converged(start, followed, gains.FAST_SPAN)
+
+
+def _with_blind_clock(rough: Observation) -> Observation:
+    window, spec = rough.window, rough.spec
+    # A second step takes out what the first left of a large timing offset.
+    start = observe(window, refined(window, rough.sync, rough.symbols, spec.training), spec)
+    error = clock_offset.from_power(power_at_thirds(window, start.sync, spec.length, start.weights))
+    if spec.length > clock_offset.SHORT_FRAME_SYMBOLS or abs(error) > clock_offset.USUAL:
+        start = _resampled(start, start.sync.clock_offset + error)
+    # The training's own timing was smeared by a large one, which passed for noise.
+    return observe(window, start.sync, spec) if abs(error) > clock_offset.USUAL else start
+
+
+def power_at_thirds(window: Window, sync: Sync, length: int, weights: AntennaWeights) -> np.ndarray:
+    """The weighted antennas' power (3·length,), at three instants per symbol."""
+    powers = np.empty((length, 3), np.float32)
+    for third in range(3):
+        parts = matched(window, sync, length, 1, third / 3).view(np.float32)
+        parts *= weights.scales
+        powers[:, third] = np.einsum("mn,mn->n", parts, parts).reshape(-1, 2).sum(axis=1)
+    return powers.ravel()
 
 
 def _blind_gains(observation: Observation, terms: np.ndarray) -> np.ndarray:
@@ -58,19 +84,17 @@ def _blind_gains(observation: Observation, terms: np.ndarray) -> np.ndarray:
 def _resampled(observation: Observation, offset: float) -> Observation:
     """At another clock offset, with the same weights."""
     offset = min(max(offset, -clock_offset.WIDEST), clock_offset.WIDEST)
-    sync = observation.sync._replace(clock_offset=offset)
-    symbols = matched(observation.window, sync, observation.spec.length)
-    return observation._replace(sync=sync, symbols=symbols)
+    return observation.at(observation.sync._replace(clock_offset=offset))
 
 
-def _converged(observation: Observation, block_gains: np.ndarray, span: int) -> Attempt:
+def _converged(observation: Observation, block_gains: np.ndarray, span: int) -> Combined:
     """Decision-directed estimates of the gains (blocks,) and of the clock offset, in turns."""
     spec, weights = observation.spec, observation.weights
     search, antennas, noise_var = spec.search, weights.antennas, weights.noise_var
     block_len = search.constellation.block_len
     expected = observation.sync.clock_offset
     for _ in range(_ROUNDS):
-        terms = gram_terms(spec, weighted(observation).symbols)
+        terms = gram_terms(weighted(observation))
         labels, projections = search.decide(terms, search.state(antennas, noise_var, block_gains))
         block_gains = gains.decision_directed(
             projections / antennas - noise_var,
@@ -96,9 +120,9 @@ def _converged(observation: Observation, block_gains: np.ndarray, span: int) -> 
             break
     if block_len > 1:
         weights, gain_change = _reweighted(observation, blocks)
-        observation, block_gains = observation._replace(weights=weights), block_gains * gain_change
-    combined = weighted(observation)
-    return Attempt(observation, "noncoherent", combined, decide(spec, combined, block_gains))
+        observation = dataclasses.replace(observation, weights=weights)
+        block_gains = block_gains * gain_change
+    return weighted(observation, block_gains)
 
 
 def _reweighted(observation: Observation, blocks: np.ndarray) -> tuple[AntennaWeights, float]:

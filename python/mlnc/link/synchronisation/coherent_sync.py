@@ -1,13 +1,12 @@
 """Timing and carrier from the best beam, where each antenna alone would mislead."""
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .. import pulse
 from ..conditioning.window import Window
 from ..header import TRAINING_SYMBOLS
 from . import carrier, clock_offset
-from .least_squares import MOST_BEAMS, cholesky_factor, space_time_taps
+from .least_squares import FEW_BEAMS, space_time_taps, whitener_of
 from .sync import Sync, matched
 
 
@@ -18,7 +17,8 @@ def coherently_refined(window: Window, sync: Sync, training: np.ndarray) -> Sync
     interferer can outweigh the signal in the search for the carrier.
     """
     sync = sync.at(sync.arrival)
-    white = _whitened(space_time_taps(window, sync, TRAINING_SYMBOLS, 1))
+    beams = space_time_taps(window, sync, TRAINING_SYMBOLS, 1)[0]
+    white = whitener_of(beams, window.kernels) @ beams
     increment = carrier.coarse_increment(white, training)
     white = carrier.derotated(white, increment)
     beam = (white @ training.conj()).conj() @ white
@@ -28,10 +28,11 @@ def coherently_refined(window: Window, sync: Sync, training: np.ndarray) -> Sync
 
 def with_clock_offset(window: Window, sync: Sync, length: int) -> Sync:
     """With the sample clock offset that a frame of `length` symbols shows, whatever its channel."""
-    thirds = matched(window, sync, 3 * length, 1 / 3)[:MOST_BEAMS].astype(complex)
-    offset = sync.clock_offset + clock_offset.from_cyclic_covariance(_whitened(thirds))
+    few = window._replace(samples=window.samples[:FEW_BEAMS])
+    known = sync.interference.of_first(FEW_BEAMS)
+    thirds = matched(
+        few, sync._replace(timing=sync.timing[:FEW_BEAMS], interference=known), 3 * length, 1 / 3
+    )
+    white = whitener_of(thirds, window.kernels) @ thirds
+    offset = sync.clock_offset + clock_offset.from_cyclic_covariance(white)
     return sync._replace(clock_offset=min(max(offset, -clock_offset.WIDEST), clock_offset.WIDEST))
-
-
-def _whitened(rows: np.ndarray) -> np.ndarray:
-    return lapack.ztrtri(cholesky_factor(rows), lower=True)[0] @ rows

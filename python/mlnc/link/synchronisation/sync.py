@@ -1,9 +1,12 @@
 """Synchronisation as a frozen value, and the symbols that it picks out of samples."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...kernels.arguments import FrameBatch
 from .. import pulse
 from ..conditioning.interference import Interference
 from ..conditioning.window import Window
@@ -61,6 +64,35 @@ def matched(
     step = spacing * sps * (1 + clock_offset)
     symbols = window.filtered(pulse.matched_filter(sps), timing, step, count, cfo, interference)
     return symbols.conj() if inverted else symbols
+
+
+def frame_batch(
+    window: Window, syncs: Sequence[Sync], ends: Sequence[int], spacing: float = 1, start: float = 0
+) -> FrameBatch:
+    """As `matched`, for the kernels that take frames of one interference and clock offset."""
+    _, timings, _, cfos, inverted, _, _ = zip(*syncs, strict=True)
+    return batch_like(window, syncs[0], timings, cfos, inverted, ends, spacing, start)
+
+
+def batch_like(
+    window: Window,
+    sync: Sync,
+    timings: ArrayLike,
+    cfos: ArrayLike,
+    inverted: ArrayLike,
+    ends: ArrayLike,
+    spacing: float = 1,
+    start: float = 0,
+) -> FrameBatch:
+    """`sync` gives what the frames share."""
+    sps, known, offset = sync.sps, sync.interference, sync.clock_offset
+    bank = pulse.matched_filter(sps)
+    shift = bank.centre - (start + offset * (start - TIMING_ANCHOR)) * sps
+    lead, step = bank.length + int((2 - start) * sps), spacing * sps * (1 + offset)
+    tones = known.frequencies, known.amplitudes, known.origin
+    return FrameBatch(
+        window.first, timings, shift, lead, ends, cfos, inverted, bank.taps, step, *tones
+    )
 
 
 def refined(window: Window, sync: Sync, symbols: np.ndarray, known: np.ndarray) -> Sync:

@@ -1,0 +1,67 @@
+"""Rationing optional work by counted operations, so that the output never depends on a clock."""
+
+import math
+
+EFFORTS = ("full", "live")
+
+# An operation is about a nanosecond on one core of a recent desktop. Where the sample rate is
+# known, optional work may take this many each second.
+_OPERATIONS_A_SECOND = 600e6
+# Where it is not, this many for each sample of each antenna, with four antennas at the least. The
+# worst air then costs about ten times what clean frames do.
+_OPERATIONS_A_SAMPLE = 40
+# The most that can be saved up, and so the longest stall.
+_DEPTH = 32e6
+
+
+class Budget:
+    """A token bucket that the stream's samples fill.
+
+    Each piece of work names a reserve: the share of the bucket that it must leave for more
+    promising work. So as the bucket drains, the least promising is shed first.
+
+    Args:
+        share: this bucket's part of the whole budget.
+
+    Attributes:
+        shed: pieces of work refused so far.
+    """
+
+    def __init__(self, effort: str, antennas: int, share: float) -> None:
+        self._antennas, self._share = antennas, share
+        self._depth = self._balance = _DEPTH * share if effort == "live" else math.inf
+        self._now, self.shed = 0.0, 0
+        self.follow(None)
+
+    def follow(self, sample_rate: float | None) -> None:
+        """Fill at the rate that suits this many samples a second."""
+        usual = _OPERATIONS_A_SAMPLE * max(self._antennas, 4)
+        self._rate = self._share * (_OPERATIONS_A_SECOND / sample_rate if sample_rate else usual)
+
+    def advance(self, now: float) -> None:
+        """Fill up to this sample."""
+        if now > self._now:
+            self._balance = min(self._balance + (now - self._now) * self._rate, self._depth)
+            self._now = now
+
+    def has(self, share: float) -> bool:
+        """Whether the bucket is this full."""
+        return self._balance >= share * self._depth
+
+    def charge(self, operations: float) -> None:
+        """For work that has been done, even if that leaves a debt."""
+        self._balance -= operations
+
+    def spend(self, operations: float, reserve: float = 0, may_borrow: bool = False) -> bool:
+        """Take the operations if they are there, and say whether they were.
+
+        Args:
+            may_borrow: take them whenever the bucket is not in debt, however many they are.
+        """
+        if self._depth == math.inf:
+            return True
+        if self._balance - operations * (not may_borrow) < reserve * self._depth:
+            self.shed += 1
+            return False
+        self._balance -= operations
+        return True

@@ -1,0 +1,1 @@
+"""Frames that overlap: successive interference cancellation, and their release in order."""

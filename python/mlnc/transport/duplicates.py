@@ -1,0 +1,67 @@
+"""The one rule against repeats.
+
+A frame that is sent again comes after the first has ended, and reaches the same antennas. A late
+channel's copy overlaps the first; or shares no antenna with it; or, soon after it, differs from it
+in half of the antennas, where fading cannot be the cause.
+"""
+
+import collections
+from typing import NamedTuple
+
+import numpy as np
+
+from ..link.alignment.lags import MAX_LAG
+from ..link.frames import Frame, antenna_set
+
+# The shortest frames take 1.7 million samples for this many, at two samples per symbol.
+_REMEMBERED_FRAMES = 8192
+# Rayleigh fading takes an antenna from this Es/N0 to unheard once in 70 frames at the most.
+_STRONG = 8
+
+
+class Sighting(NamedTuple):
+    """As the fields of `Frame`."""
+
+    arrival_sample: float
+    missed_by: int
+    antenna_snr: np.ndarray
+    is_overlaid: bool
+
+
+class Duplicates:
+    def __init__(self) -> None:
+        # By a good frame's CRC, which covers its header too, and its sequence number.
+        self._recent: collections.OrderedDict[object, Sighting] = collections.OrderedDict()
+
+    def earlier(self, frame: Frame) -> tuple[Sighting | None, bool]:
+        """When this good frame was last heard, and whether this is a copy."""
+        assert frame.decisions
+        recent, key = self._recent, (frame.decisions.data[-4:], frame.header.sequence)
+        earlier = recent.pop(key, None)
+        if earlier and _is_copy(earlier, frame):
+            recent[key] = earlier._replace(missed_by=earlier.missed_by & frame.missed_by)
+            return earlier, True
+        recent[key] = Sighting(
+            frame.arrival_sample, frame.missed_by, frame.antenna_snr, frame.is_overlaid
+        )
+        if len(recent) > _REMEMBERED_FRAMES:
+            recent.popitem(last=False)
+        return earlier, False
+
+
+def _is_copy(earlier: Sighting, frame: Frame) -> bool:
+    apart = abs(frame.arrival_sample - earlier.arrival_sample)
+    if apart < frame.duration or earlier.missed_by == frame.missed_by:
+        return apart < frame.duration
+    if not frame.heard_by & ~earlier.missed_by:
+        return True
+    # The rest is a channel that has a stretch of the signal twice, which is never long.
+    either = len(frame.antenna_snr) - (earlier.missed_by & frame.missed_by).bit_count()
+    differing = _unfaded(earlier, frame) | _unfaded(frame, earlier)
+    return apart < 2 * MAX_LAG and 2 * differing.bit_count() >= either
+
+
+def _unfaded(one: Sighting | Frame, other: Sighting | Frame) -> int:
+    """The antennas that miss one and hear the other, and were strong or have another frame."""
+    missed = one.missed_by & ~other.missed_by
+    return missed if one.is_overlaid else missed & antenna_set(other.antenna_snr > _STRONG)

@@ -1,0 +1,105 @@
+"""Copies, repeats, slips and several senders, as users of `Receiver` meet them."""
+
+import numpy as np
+import pytest
+from air import bursts, delivered, over_the_air, payloads, receive
+from gnuradio import mlnc
+from support import gaussian
+
+BENCH = mlnc.Constellation.load("bench-6")
+
+
+def by_turns(rng, names, firsts, gains, count=30, lost=()):
+    """Two senders' frames in turn, each with its gains at two antennas."""
+    sent, rows = [], []
+    ends = [mlnc.Transmitter(BENCH, sender=name) for name in names]
+    ends[0].sequence, ends[1].sequence = firsts
+    for number in range(2 * count):
+        burst = ends[number % 2].burst(data := rng.bytes(20))
+        rows.append(np.outer(gains[number % 2], np.pad(burst, (0, 300))) * (number not in lost))
+        sent += [data] * (number not in lost)
+    return sent, over_the_air(rng, np.hstack(rows), 2, 25)
+
+
+@pytest.mark.parametrize("firsts", [(0, 0), (0, 3), (0, 300), (300, 0), (5, 40_000)])
+@pytest.mark.parametrize("gains", [([1, 1], [1, -1]), ([1, 0.056], [0.056, 1]), ([1, 0], [0, 1])])
+def test_two_unnamed_senders_lose_nothing_and_their_loss_is_unknown(firsts, gains, rng):
+    sent, heard = by_turns(rng, (None, None), firsts, gains)
+    receiver = mlnc.Receiver(BENCH, 2)
+    assert sorted(delivered(receiver.process(heard) + receiver.finish())) == sorted(sent)
+    assert (receiver.channel_lags, receiver.counters["duplicates"]) == ([0, 0], 0)
+    assert (receiver.counters["packets_missing"], receiver.senders[None]["packets_missing"]) == (
+        0,
+        None,
+    )
+
+
+def test_named_senders_are_counted_apart(rng):
+    sent, heard = by_turns(rng, (7, 255), (65_520, 65_520), ([1, 1], [1, -1]), lost=(4, 6, 41))
+    receiver = mlnc.Receiver(BENCH, 2)
+    frames = receiver.process(heard)
+    assert delivered(frames) == sent
+    assert [(f.sender, f.sequence) for f in frames[-2:]] == [(7, 13), (255, 13)]
+    counts = {name: (c["packets_ok"], c["packets_missing"]) for name, c in receiver.senders.items()}
+    assert counts == {7: (28, 2), 255: (29, 1)}
+    assert (receiver.counters["packets_missing"], receiver.counters["interleaved_senders"]) == (
+        3,
+        0,
+    )
+
+
+def test_a_failed_frame_has_its_senders_whole_sequence_number(rng):
+    transmitter = mlnc.Transmitter(BENCH, sender=1)
+    transmitter.sequence = 1022
+    parts = [transmitter.burst(bytes(40)) for _ in range(4)]
+    parts[2][500:600] = 0
+    frames, _ = receive(over_the_air(rng, np.concatenate(parts), 2, 25), BENCH)
+    assert [(f.sequence, f.outcome) for f in frames[1:]] == [
+        (1023, "ok"),
+        (1024, "bad"),
+        (1025, "ok"),
+    ]
+
+
+@pytest.mark.parametrize("echo", [0, 0.6])
+def test_frames_that_are_sent_again_come_again(echo, rng):
+    sent = payloads(rng, 30)
+    parts, order = bursts(sent, BENCH), [*range(20), *range(5, 15), *range(20, 30), 27]
+    samples = np.concatenate([parts[number] for number in order])
+    rows = samples + echo * gaussian(rng, 3, 1) * np.roll(samples, 5)
+    frames, counters = receive(over_the_air(rng, rows, 3, 28), BENCH)
+    assert delivered(frames) == [sent[number] for number in order]
+    assert [
+        counters[name] for name in ("duplicates", "packets_missing", "interleaved_senders")
+    ] == [0] * 3
+
+
+@pytest.mark.parametrize(("slip", "pause"), [(131_072, 3000), (65_536, 0), (20_000, 500)])
+@pytest.mark.parametrize("combining", ["auto", "noncoherent"])
+def test_a_long_slip_costs_nothing_and_is_named(slip, pause, combining, rng, caplog):
+    sent = payloads(rng, 100 if pause else 200)
+    samples = np.concatenate(
+        [*(np.pad(b, (0, pause)) for b in bursts(sent, BENCH)), np.zeros(slip)]
+    )
+    slipped = np.concatenate([samples[:50_000], samples[50_000 + slip :], np.zeros(slip)])
+    receiver = mlnc.Receiver(BENCH, 2, combining=combining)
+    got = delivered(
+        receiver.process(over_the_air(rng, [samples, slipped], 2, 25)) + receiver.finish()
+    )
+    assert len(set(got)) == len(got)
+    if combining == "auto":
+        assert (got, receiver.counters["packets_missing"]) == (sent, 0)
+        assert receiver.counters["duplicates"] > 0
+        assert receiver.channel_lags == [slip, 0]
+        assert f"channel 1 by {slip:,} samples" in caplog.text
+
+
+def test_a_packet_waits_for_a_late_channel_only_so_long(rng):
+    sent = payloads(rng, 14)
+    parts = bursts(sent, BENCH)
+    rows = np.hstack(
+        [np.outer([n < 10, n != 10 and n != 11], part) for n, part in enumerate(parts)]
+    )
+    receiver = mlnc.Receiver(BENCH, 2)
+    assert delivered(receiver.process(over_the_air(rng, rows, 2, 25))) == sent[:10]
+    assert delivered(receiver.process(over_the_air(rng, np.zeros(1_100_000), 2, 25))) == sent[12:]
