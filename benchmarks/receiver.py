@@ -1,41 +1,48 @@
-"""The speed of `Receiver` on good air and bad, beside an earlier release's.
+"""The speed and memory of the receiver, on good air and bad.
 
-MLNC_BASELINE names that release's `gnuradio/mlnc` folder, as `pip install --target` leaves it.
+MLNC_BASELINE may name an earlier release's `gnuradio/mlnc` folder, as `pip install --target` leaves
+it. Each figure is then measured in turns with that release's.
 """
 
 import importlib.util
+import logging
 import os
-import statistics
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-from gnuradio import mlnc
+from gnuradio import blocks, gr, mlnc
+from hostile import BENCH, INPUTS
 from tables import Rows, main
+from timing import running_rate, seconds
 from troubles import heard_through
 
 ROUNDS = 15
-LONG, SHORT = {"size": 256, "packets": 100}, {"size": 48, "packets": 200}
+LONG, SHORT = {"size": 256, "packets": 300}, {"size": 48, "packets": 300}
 CASES: dict[str, dict[str, Any]] = {
     "Clean": LONG,
-    "Clean, 32 bytes": {"size": 32, "packets": 400},
+    "Clean, 32 bytes": {"size": 32, "packets": 1000},
+    "Clean, 64 antennas": LONG | {"antennas": 64, "packets": 100},
     "Clean, with a DC offset": LONG | {"dc_db": -10},
+    "`conv`": LONG | {"fec": "conv", "packets": 150},
     "`bench-10`, 33 dB": LONG | {"preset": "bench-10", "snr_db": 33},
     "`bench-k4-8`, `polar-1/2`, 3 dB": LONG
-    | {"preset": "bench-k4-8", "fec": "polar-1/2", "snr_db": 3, "packets": 40},
+    | {"preset": "bench-k4-8", "fec": "polar-1/2", "snr_db": 3, "packets": 60},
     "No signal": LONG | {"snr_db": -100},
-    "A tone 10 dB below the signal": LONG | {"tone_db": -10},
-    "A fade to 11 dB: every payload fails": LONG | {"snr_db": 11},
-    "A fade to 13 dB: two in three fail": LONG | {"snr_db": 13, "packets": 50},
+    "A tone 10 dB below the signal": LONG | {"tone_db": -10, "packets": 100},
+    "A fade to 11 dB: every payload fails": LONG | {"snr_db": 11, "packets": 100},
     "An interferer 10 dB up, 48 bytes": SHORT | {"interferer_db": 10},
     "TDL-C with a spread of 1 symbol, 48 bytes": SHORT | {"tdl": "C", "delay_spread": 1},
     "The same at 14 dB, where most fail": SHORT
     | {"tdl": "C", "delay_spread": 1, "snr_db": 14, "packets": 60},
 }
+# A radio's transfer, and the samples that its driver holds.
+PIECE, BUFFER = 2000, 1 << 16
 
 
 def baseline() -> ModuleType | None:
@@ -48,44 +55,129 @@ def baseline() -> ModuleType | None:
     return module
 
 
-def measure(release: ModuleType, case: dict[str, Any]) -> Callable[[], float]:
-    """MS/s on each antenna by processor time, for a receiver that has been running."""
-    samples = np.ascontiguousarray(heard_through(4, **case)[2])
-    receiver = release.Receiver(release.Constellation.load(case.get("preset", "bench-6")), 4)
+def _row(name: str, measures: list[Callable[[], float]], rounds: int = ROUNDS) -> list[str]:
+    speeds = np.array([[measure() for measure in measures] for _ in range(rounds + 1)][1:])
+    ratios = [f"{np.median(speeds[:, 0] / speeds[:, 1]):.2f}×"] if len(measures) > 1 else []
+    return [name, *(f"{each:.1f}" for each in np.median(speeds, axis=0)), *ratios]
 
-    def speed() -> float:
-        started = time.thread_time()
-        receiver.process(samples)
-        return samples.shape[1] / (time.thread_time() - started) / 1e6
 
-    speed()
-    return speed
+def _speed(release: ModuleType, preset: str, samples: np.ndarray) -> Callable[[], float]:
+    receiver = release.Receiver(release.Constellation.load(preset), len(samples))
+    return lambda: samples.shape[1] / seconds(lambda: receiver.process(samples)) / 1e6
+
+
+def _samples(case: dict[str, Any]) -> np.ndarray:
+    return np.ascontiguousarray(heard_through(**{"antennas": 4} | case)[2])
 
 
 def cases() -> Rows:
-    """Four antennas; `bench-6` at 25 dB and 256-byte packets back to back, unless a row says."""
-    earlier = baseline()
-    yield "case", "MS/s", *["baseline's MS/s", "over the baseline's clean speed"] * bool(earlier)
-    clean = earlier and measure(earlier, LONG)
+    """MS/s on each antenna by the wall clock. M=4, `bench-6`, 25 dB and 256 bytes, unless said."""
+    releases = list(filter(None, [mlnc, baseline()]))
+    yield "case", "MS/s", *["baseline", "ratio"] * (len(releases) - 1)
     for name, case in CASES.items():
-        ours = measure(mlnc, case)
-        if not (earlier and clean):
-            yield name, f"{statistics.median(ours() for _ in range(ROUNDS)):.1f}"
-            continue
-        rounds = np.array([(ours(), clean()) for _ in range(ROUNDS)])
-        is_known = case.get("fec") is None
-        theirs = (
-            f"{statistics.median([(each := measure(earlier, case))(), each(), each()]):.1f}"
-            if is_known
-            else "–"
+        samples, preset = _samples(case), case.get("preset", "bench-6")
+        yield _row(name, [_speed(release, preset, samples) for release in releases])
+
+
+def block() -> Rows:
+    """MS/s on each of 64 antennas through `packet_rx`, with clean packets of 256 bytes."""
+    releases = list(filter(None, [mlnc, baseline()]))
+    samples = _samples(LONG | {"antennas": 64, "packets": 20})
+    yield "input", "MS/s", *["baseline", "ratio"] * (len(releases) - 1)
+
+    def speed(release: ModuleType, is_vector: bool) -> float:
+        top, c = gr.top_block(), release.Constellation.load("bench-6")
+        receiver = release.packet_rx(c, 64, vector_input=is_vector)
+        for port, row in enumerate([samples.T.ravel()] if is_vector else samples):
+            top.connect(blocks.vector_source_c(row, True, 64**is_vector), (receiver, port))
+        return running_rate(top, lambda: receiver.nitems_read(0), 1 << 22)
+
+    for name, is_vector in (("64 streams", False), ("vectors", True)):
+        yield _row(name, [lambda r=r, v=is_vector: speed(r, v) for r in releases], 5)
+
+
+def worst() -> Rows:
+    """MS/s with `effort="live"` and no sample rate given; the longest call of 2,000 samples."""
+    logging.disable(logging.WARNING)
+    yield "input", "live", "share of the clean speed", "longest stall, ms", "full"
+    clean = _speed(mlnc, "bench-6", _samples(LONG))
+    for name, make in INPUTS.items():
+        samples = np.ascontiguousarray(make(1 << 20), np.complex64)
+        receiver, full = (mlnc.Receiver(BENCH, 4, effort=each) for each in ("live", "full"))
+        speeds = np.array(
+            [
+                (
+                    samples.shape[1] / seconds(lambda r=receiver, y=samples: r.process(y)) / 1e6,
+                    clean(),
+                )
+                for _ in range(6)
+            ][1:]
         )
+        # The least of three runs, for each call, leaves out what the host does meanwhile.
+        runs = [mlnc.Receiver(BENCH, 4, effort="live") for _ in range(3)]
+        pieces = np.array_split(samples, samples.shape[1] // PIECE, axis=1)
+        times = [[seconds(lambda r=r, y=y: r.process(y)) for y in pieces] for r in runs]
+        part = samples[:, : 1 << 18]
         yield (
             name,
-            f"{np.median(rounds[:, 0]):.1f}",
-            theirs,
-            f"{np.median(rounds[:, 0] / rounds[:, 1]):.2f}",
+            f"{np.median(speeds[:, 0]):.1f}",
+            f"{np.median(speeds[:, 0] / speeds[:, 1]):.2f}",
+            f"{1e3 * np.min(times, axis=0).max():.0f}",
+            f"{part.shape[1] / seconds(lambda r=full, y=part: r.process(y)) / 1e6:.2f}",
         )
+
+
+def _paced(samples: np.ndarray, rate: float, **options: Any) -> set[bytes]:
+    """What is delivered when samples come by the clock, and are lost once the buffer is full."""
+    receiver, frames, done = mlnc.Receiver(BENCH, 4, sample_rate=rate, **options), [], 0
+    started = time.perf_counter()
+    while done < samples.shape[1]:
+        time.sleep(max(0, started + (done + PIECE) / rate - time.perf_counter()))
+        come = int((time.perf_counter() - started) * rate)
+        if come - done > BUFFER:
+            frames += receiver.overflow(come - PIECE - done)
+            done = come - PIECE
+        frames += receiver.process(samples[:, done:come])
+        done = max(done, come)
+    return {frame.payload for frame in frames + receiver.finish() if frame.payload}
+
+
+def paced() -> Rows:
+    """Of 1,000 clean packets at 1 MS/s, between spells of hostile input: how many are delivered."""
+    logging.disable(logging.WARNING)
+    columns = {"noncoherent": ("noncoherent", "live"), "auto": ("auto", "live")}
+    columns["auto, full"] = "auto", "full"
+    yield "input", *columns
+    _, sent, clean = heard_through(4, 1000, size=44, seed=1)
+    length = len(mlnc.Transmitter(BENCH).burst(bytes(44))) * 100
+    for name, make in INPUTS.items():
+        bad = make(1 << 16)
+        parts = (each for n in range(10) for each in (bad, clean[:, n * length : (n + 1) * length]))
+        samples = np.ascontiguousarray(np.hstack(list(parts)), np.complex64)
+        got = (_paced(samples, 1e6, combining=c, effort=e) for c, e in columns.values())
+        yield name, *(len(each.intersection(sent)) for each in got)
+
+
+def memory() -> Rows:
+    """The most that `Receiver` allocates for one frame of 4,096 bytes, in MB."""
+    yield "M", "frame", "its samples", "peak", "ratio"
+    for antennas in (4, 64, 256):
+        gain_db = 10 * np.log10(antennas)
+        for name, faults in {
+            "good": {"snr_db": 31 - gain_db},
+            "just failing": {"snr_db": 19.5 - gain_db},
+            "failing under an interferer": {"snr_db": 19.5 - gain_db, "interferer_db": 0},
+        }.items():
+            samples = _samples({"antennas": antennas, "packets": 1, "size": 4096} | faults)
+            receiver = mlnc.Receiver(BENCH, antennas)
+            tracemalloc.start()
+            receiver.process(samples)
+            receiver.finish()
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            sizes = samples.nbytes / 1e6, peak / 1e6
+            yield antennas, name, *(f"{each:.0f}" for each in sizes), f"{peak / samples.nbytes:.1f}"
 
 
 if __name__ == "__main__":
-    main(__doc__, cases)
+    main(__doc__, cases, block, worst, paced, memory)
