@@ -197,7 +197,9 @@ def test_what_is_not_thermal_noise_is_named(cause, rng):
     assert cause.strip() in rows[0]["warnings"].split(", ")
 
 
-def test_memory_does_not_grow_with_the_plan(rng):
+def test_memory_does_not_grow_with_the_plan(rng, monkeypatch):
+    # So that the table of recent frames fills early.
+    monkeypatch.setattr("gnuradio.mlnc.transport.duplicates._REMEMBERED_FRAMES", 100)
     plan = MeasurementPlan({"levels": LEVELS}, (20,), 8, 16)
     measurement, used = Measurement(plan, 1, 2), []
     received = noisy(rng, sent(plan, passes=48), 40)

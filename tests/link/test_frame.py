@@ -27,7 +27,7 @@ def c(n):
 
 
 def bits_of(value, count):
-    return [value >> place & 1 for place in reversed(range(count))]
+    return [int(value) >> place & 1 for place in reversed(range(count))]
 
 
 def number(bits):
@@ -48,7 +48,7 @@ def specified_symbols(
     data, constellation, sequence, code, version=1, length=None, kind=0, sender=256, reserved=0
 ):
     digits = 3 if version > 1 else 4
-    fields = bits_of(version, 2) + bits_of(kind, 3) * (version > 1)
+    fields = bits_of(version, 2) + bits_of(kind, 3) * int(version > 1)
     fields += bits_of(code, max(version, 1) + 1) + bits_of((length or len(data)) - 1, 12)
     if version == 3:
         fields += bits_of(sender, 9) + bits_of(sequence % 64, 6)

@@ -94,12 +94,17 @@ def test_a_long_slip_costs_nothing_and_is_named(slip, pause, combining, rng, cap
         assert f"channel 1 by {slip:,} samples" in caplog.text
 
 
-def test_a_packet_waits_for_a_late_channel_only_so_long(rng):
+@pytest.mark.parametrize("is_slip", [True, False])
+def test_a_packet_waits_after_a_slip_only_so_long_and_after_a_loss_not_at_all(is_slip, rng):
     sent = payloads(rng, 14)
-    parts = bursts(sent, BENCH)
     rows = np.hstack(
-        [np.outer([n < 10, n != 10 and n != 11], part) for n, part in enumerate(parts)]
+        [
+            np.outer([n < 10, n not in (10, 11)], part)
+            for n, part in enumerate(bursts(sent, BENCH))
+            if not (is_slip and n in (10, 11))
+        ]
     )
     receiver = mlnc.Receiver(BENCH, 2)
-    assert delivered(receiver.process(over_the_air(rng, rows, 2, 25))) == sent[:10]
-    assert delivered(receiver.process(over_the_air(rng, np.zeros(1_100_000), 2, 25))) == sent[12:]
+    first = delivered(receiver.process(over_the_air(rng, rows, 2, 25)))
+    later = delivered(receiver.process(over_the_air(rng, np.zeros(1_100_000), 2, 25)))
+    assert (first, later) == ((sent[:10], sent[12:]) if is_slip else (sent[:10] + sent[12:], []))

@@ -11,6 +11,7 @@ from ..link.alignment.aligner import MAX_SLIP
 from ..link.alignment.lags import MAX_LAG
 from ..link.formats import SEQUENCE_NUMBERS
 from ..link.frames import Frame
+from ..link.transmitter import SYMBOLS_BETWEEN_FRAMES
 from .sequences import SMALL_GAP
 
 # The antennas that hear a sender are those that heard any of its last few frames.
@@ -27,10 +28,20 @@ class Packet(NamedTuple):
     is_repeat: bool
 
 
+def _follows_a_loss(frame: Frame, previous: Frame | None, skipped: int) -> bool:
+    """Whether the antennas were in step for the previous frame, and have had time for the rest."""
+    if not previous or not all(previous.heard_by & a for a in (frame.heard_by, frame.missed_by)):
+        return False
+    airtime = min(previous.duration, frame.duration) + SYMBOLS_BETWEEN_FRAMES * frame.sps
+    return frame.arrival_sample - previous.arrival_sample > previous.duration + skipped * airtime
+
+
 class Resequencer:
-    """A packet that skips ahead waits, if the antennas that missed it may yet bring those between.
+    """A packet that skips ahead waits, if there has been no time to send those between, and the
+    antennas that missed it may yet bring them.
 
     It waits until they have, or until they have passed it too, and for `MAX_SLIP` samples at most.
+    A packet that follows an ordinary loss never waits.
 
     Attributes:
         deadline: the sample at which those that wait are given up on.
@@ -42,6 +53,7 @@ class Resequencer:
         # The antennas that heard each, as in `Frame.heard_by`; −1 is all.
         self._recent: collections.deque[int] = collections.deque(maxlen=_RECENT_FRAMES)
         self._held: list[Packet] = []
+        self._previous: Frame | None = None
         self.deadline, self.overtaken, self._since = math.inf, 0, 0.0
 
     def add_copy(self, copy: Frame) -> list[Packet]:
@@ -53,6 +65,7 @@ class Resequencer:
     def add(self, packet: Packet, is_aligned: bool) -> list[Packet]:
         """Returns the packets that are now in order."""
         frame, held, patience = packet.frame, self._held, MAX_SLIP
+        previous, self._previous = self._previous, frame
         if is_aligned and not (frame.missed_by or held):
             self._recent.append(-1)
             self._expected = frame.header.sequence + 1
@@ -61,7 +74,8 @@ class Resequencer:
             # Antennas that have another frame as the first one comes may be late from the start.
             self._expected = frame.sequence - SMALL_GAP
         ahead, must_wait = self._ahead(packet), False
-        if 0 < ahead < SEQUENCE_NUMBERS // 2:
+        is_loss = not held and _follows_a_loss(frame, previous, ahead)
+        if 0 < ahead < SEQUENCE_NUMBERS // 2 and not is_loss:
             must_wait = self._is_missed_by_many(
                 frame, functools.reduce(operator.or_, self._recent, 0)
             )
