@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from air import LEVELS, bursts, over_the_air, payloads
 from gnuradio import blocks, gr, mlnc
+from messages import data_of, listen, wait_for
 from support import run
-from test_packet_blocks import data_of, listen, wait_for
 from test_recordings import read
 
 

@@ -109,6 +109,13 @@ def test_the_packet_loopback_climbs_and_falls(name, compiled):
     assert int(drive(name, compiled, done, "top.receiver.counters()['packets_ok']")) > 9
 
 
+def test_the_crowd_is_shown_sender_by_sender(compiled):
+    senders = "top.receiver.senders().values()"
+    done = f"len({senders}) == 3 and min(each['packets_ok'] for each in {senders}) > 20"
+    report = f"sum(each['packets_missing'] for each in {senders})"
+    assert int(drive("crowd", compiled, done, report)) < 8
+
+
 def test_replay_names_a_missing_file_and_plays_one_that_is_there(compiled):
     command = [sys.executable, "replay.py"]
     missing = subprocess.run(command, cwd=compiled, capture_output=True, text=True, timeout=60)

@@ -58,7 +58,7 @@ def test_a_plain_ladder_may_be_wrapped_in_a_list_and_keeps_the_code():
 
 def test_rate_control_sets_the_constellation_and_the_code_of_a_running_link(native):
     gr = pytest.importorskip("gnuradio.gr")
-    from test_packet_blocks import as_pdu, listen, post, wait_for
+    from messages import as_pdu, listen, post, wait_for
 
     ladder, top = mlnc.preset_ladder("bench-coded"), gr.top_block()
     transmitter, receiver = mlnc.packet_tx(ladder), mlnc.packet_rx(ladder, 4, vector_input=True)

@@ -100,11 +100,13 @@ class PacketJob:
             return "None was a test packet; give --test at both ends, or at neither."
         if not (stats["packets_ok"] or stats["transfer"]):
             return self._why_none(stats)
+        senders = {each["sender"]: each for each in stats["senders"]}
         if fault := self._delivery.fault():
+            if len(senders) > 1 and self._sender is None:
+                return f"The packets of {len(senders)} senders are mixed; pick one with --sender."
             return f"{fault} {self._source.stacking()}".strip()
         if stats["transfer"]:
             return ""
-        senders = {each["sender"]: each for each in stats["senders"]}
         if self._sender is not None:
             return self._senders_fault(senders.get(self._sender))
         is_written = has_output and not self._settings.test
