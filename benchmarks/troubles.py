@@ -63,6 +63,9 @@ def interferers() -> Rows:
             yield _row(f"Noise, {level:+} dB", antennas, interferer_db=level)
     for antennas in (3, 4, 8):
         yield _row("Two of them, +10 dB each", antennas, interferer_db=10, interferers=2)
+    for count, antennas in ((8, 16), (12, 16), (15, 16), (16, 32), (20, 64), (30, 64)):
+        many = {"interferer_db": 10, "interferers": count, "packets": 300}
+        yield _row(f"{count} of them, +10 dB each; 300 packets", antennas, **many)
     for level in (10, 20):
         bursts = {"interferer_duty": 0.5, "interferer_period": 617}
         yield _row(
@@ -101,6 +104,13 @@ def front_ends() -> Rows:
     for antennas in (1, 4):
         leaky = {"preset": "bench-8", "snr_db": 36, "size": 200, "leakage_db": -14}
         yield _row("Leakage at −14 dB; `bench-8`, 36 dB, 200 bytes", antennas, **leaky)
+    for step_db in (3, 6, -6):
+        c, sent, heard = heard_through(4, size=256)
+        length = len(mlnc.Transmitter(c).burst(sent[0]))
+        places = np.random.default_rng(0).integers(length, size=(PACKETS, 1))
+        gains = np.where(np.arange(length) > places, 10 ** (step_db / 20), 1).ravel()
+        name = f"A gain step of {step_db:+} dB in each frame; 256 bytes".replace("-", "−")
+        yield name, 4, *shares(c, sent, heard * np.resize(gains, heard.shape[1]))
     yield _row("A carrier offset of 65%", 4, carrier_offset=0.65)
     yield _row("Sample clocks 2,000 ppm apart", 4, clock_ppm=2000)
     yield _row("`bench-4`, `conv`, −7.5 dB", 64, preset="bench-4", fec="conv", snr_db=-7.5)

@@ -27,7 +27,9 @@ def test_one_of_two_files_on_the_air_is_received(tmp_path, rng):
     stats = json.loads((tmp_path / "s").read_text())
     assert [each["sender"] for each in stats["senders"]] == [4, 9]
     assert "--sender" in command("rx --constellation bench-4 a.cf32 b.cf32 --output out", 1)
-    assert "--sender" in command("rx --constellation bench-4 a.cf32 --output x --sender 5", 1)
+    assert "sender 5" in command(
+        "rx --constellation bench-4 a.cf32 b.cf32 --output x --sender 5", 1
+    )
 
 
 def test_a_crowded_loopback_and_its_recording(tmp_path):
