@@ -6,12 +6,12 @@ EFFORTS = ("full", "live")
 
 # An operation is about a nanosecond on one core of a recent desktop. Where the sample rate is
 # known, optional work may take this many each second.
-_OPERATIONS_A_SECOND = 600e6
+_OPERATIONS_A_SECOND = 480e6
 # Where it is not, this many for each sample of each antenna, with four antennas at the least. The
 # worst air then costs about ten times what clean frames do.
 _OPERATIONS_A_SAMPLE = 40
 # The most that can be saved up, and so the longest stall.
-_DEPTH = 32e6
+_DEPTH = 24e6
 
 
 class Budget:

@@ -36,7 +36,7 @@ MAX_ANTENNAS = 256
 COUNTERS = ("overflows", "bad_samples", "gain_steps", "work_shed", "frames_shed")
 
 # The budget's share for acquisition, which decoding can then never starve.
-_SEARCH_SHARE = 0.35
+_SEARCH_SHARE = 0.5
 # Frames have been decoding "up to now" if the last was on the air this many symbols ago.
 _SETTLED_SYMBOLS = 256
 # A fade passes for a step now and then, so the cause is named after this many frames, and only if
@@ -244,8 +244,9 @@ class PhysicalReceiver:
         decoded, spec = entry.decoded, entry.job.spec
         assert decoded and spec
         snrs, floors = decoded.weights.antenna_snr, decoded.sync.interference.floors
-        if entry.is_good and entry.is_overlaid:
+        if entry.is_good and entry.is_overlaid and snrs.max() > _HEARD_SNR:
             # Another frame's training can be much like this one's, so the payload must tell.
+            self.budgets[1].charge(150e3)
             window = self.history.window(entry.first - LEAD_SYMBOLS * self._sps, entry.job.end)
             if not (is_missed := replica.antennas_without(window, spec, decoded)).all():
                 return antenna_set(is_missed)

@@ -86,6 +86,7 @@ class Hops:
             self._filtered, known.floors, PREAMBLE_STEPS, LIMITING, _FAINT_THRESHOLD
         )
         self.clear: dict[int, list[Candidate]] = {}
+        self._surveys: dict[int, tuple[bool, int]] = {}
         self._faint: dict[int, list[Peak]] = {}
         for peak in sorted(peaks, key=lambda peak: -peak[3]):
             hop = int(peak[0] - 0.5) // _HOP
@@ -98,7 +99,7 @@ class Hops:
         """Whether neither look has anything to go on."""
         if hop in self.clear or not is_thorough:
             return hop not in self.clear
-        return self._surveys[hop] == (False, 0) and hop not in self._faint
+        return self._survey(hop) == (False, 0) and hop not in self._faint
 
     def hidden(self, hop: int, after: float, side: int, budget: Budget) -> list[Candidate]:
         """The thorough look at a hop, from the sample `after` on.
@@ -108,7 +109,7 @@ class Hops:
         """
         first, end = hop * _HOP, (hop + 1) * _HOP + _PREAMBLE
         if after <= self._start + first * self._sps / 2:
-            is_busy, own_side = self._surveys[hop]
+            is_busy, own_side = self._survey(hop)
         else:
             first = math.ceil((after - self._start) * 2 / self._sps)
             ((is_busy, own_side),) = self._surveyed(first, 1, end - first - 1)
@@ -129,9 +130,13 @@ class Hops:
         beside = Hops(self._window, self._known, self._sps, start, 1, cfo)
         return found[:2] + (beside.clear.get(0) or beside._tested(0, 0))[:1]
 
-    @functools.cached_property
-    def _surveys(self) -> list[tuple[bool, int]]:
-        return self._surveyed(0, self._count, _HOP + _PREAMBLE - 1)
+    def _survey(self, hop: int) -> tuple[bool, int]:
+        """One call covers the hops up to the next clear one, as those are asked for next."""
+        if hop not in self._surveys:
+            end = next((k for k in range(hop + 1, self._count) if k in self.clear), self._count)
+            found = self._surveyed(hop * _HOP, end - hop, _HOP + _PREAMBLE - 1)
+            self._surveys |= enumerate(found, hop)
+        return self._surveys[hop]
 
     def _surveyed(self, first: int, hops: int, span: int) -> list[tuple[bool, int]]:
         """For each hop: whether it holds more than white noise, and on which side, if any."""

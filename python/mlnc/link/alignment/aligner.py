@@ -39,7 +39,7 @@ class Aligner:
         self._wanted: tuple[list[int], list[bool]] = [], []
         self._looks, self._was_missed, self._probe_is_split = 0, False, False
         self._probe: tuple[Job, int] | None = None
-        self._pause, self._probe_after = _FIRST_PAUSE, -math.inf
+        self._pause, self._wariness, self._probe_after = _FIRST_PAUSE, 0, -math.inf
         # From where frames have the present alignment: in the array's time, and in the input's.
         self._aligned_from = self._settled_at = -math.inf
         self._apart, self._slip = 0.0, [0] * history.antennas
@@ -51,9 +51,14 @@ class Aligner:
         if not (was_missed and is_missed):
             return
         snrs = frame.antenna_snr * self._members(frame.heard_by)
-        if not self._probe and job.sync.arrival > self._probe_after and snrs.max() > _LEAST_SNR:
-            self._probe, self._probe_is_split = (job, int(snrs.argmax())), frame.is_split()
+        if self._probe or job.sync.arrival <= self._probe_after or snrs.max() <= _LEAST_SNR:
+            return
+        # Echoes and fades hide an antenna now and then, and each search that they cause is dear.
+        if (is_split := frame.is_split()) or job.sync.arrival > self._probe_after + self._wariness:
+            self._probe, self._probe_is_split = (job, int(snrs.argmax())), is_split
             self.needed_from = job.sync.arrival - lags.MAX_LAG - 8 * job.sync.sps
+            if not is_split:
+                self._wariness = min(4 * self._wariness + _FIRST_PAUSE, MAX_SLIP)
 
     def is_pending(self, place: float) -> bool:
         """Whether the channels seem to be out of step at this sample."""
@@ -118,7 +123,8 @@ class Aligner:
         history, old = self._history, self._history.lags
         mirrored = [a != b for a, b in zip(history.conjugated, flips, strict=True)]
         history.realign(late, mirrored)
-        self._pause, self._apart, self._slip = _FIRST_PAUSE, 0.0, [0] * history.antennas
+        self._pause, self._wariness = _FIRST_PAUSE, 0
+        self._apart, self._slip = 0.0, [0] * history.antennas
         self._probe, self.needed_from, self.due = None, math.inf, math.inf
         self._probe_after = self._aligned_from = history.end + max(*late, *old)
         self._settled_at = history.input_place(self._probe_after)

@@ -40,6 +40,8 @@ from .overlap import DISTORTION, Background, is_more_than_echoes
 _LOOKBACK_SYMBOLS = TRAINING_SYMBOLS + TAIL_SYMBOLS
 # How long a failed frame waits for those that overlap it, and how often it is tried.
 _PATIENCE_SYMBOLS, _MOST_TRIES = 4096, 6
+# How long after a frame its strong echoes come.
+_TRACE_SYMBOLS = 4
 # A replica is fitted over this many symbols on either side of what is wanted.
 _FIT_SYMBOLS = 256
 # The budget's share that is kept from a search beneath a failed frame, and beneath a good one.
@@ -219,7 +221,11 @@ class Canceller:
                 (first,) = first_attempts(window, [sync], [spec], [end])
         if not (window and first):
             return
-        if not (first.decisions.is_intact or first.overlap.is_overloaded or entry.is_buried):
+        # Subtraction leaves a trace of a frame, which retries would only find again.
+        is_trace = len(others) == 1 and entry.is_echo()
+        is_trace = is_trace and -2 < (entry.first - others[0].first) / self._sps < _TRACE_SYMBOLS
+        is_hopeless = first.overlap.is_overloaded or entry.is_buried or is_trace
+        if not (first.decisions.is_intact or is_hopeless):
             first = self.retrier.recover(window, spec, first)
         entry.decoded = first
         # The frame may be longer than it seemed, by its clock.
@@ -262,7 +268,7 @@ class Canceller:
         finder = Finder(start, sps, self._catalogue, self._is_linear, self._budget, is_new)
         jobs = finder.scan(window, available, sync.interference, sync.clock_offset, stop)
         is_plain = entry.is_good and entry.decoded and entry.decoded.combiner != "equaliser"
-        if jobs or entry.has_overlap:
+        if entry.has_overlap or any(job.header != entry.job.header for job in jobs):
             self._background.forget()
         elif is_plain and start < entry.first + sps:
             self._background.learn(*self._heard(entry))

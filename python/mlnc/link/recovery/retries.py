@@ -36,6 +36,8 @@ _FEW_ERRORS = 4
 _MOST_FITTED = 1 << 20
 # The budget's share that is kept from a row's first round, and from its later ones.
 _FIRST_RESERVE, _LATER_RESERVE = 0.1, 0.3
+# Below this share of the budget, the cheaper of two rows that would both do is tried first.
+_THRIFTY = 0.6
 
 
 class Retry(NamedTuple):
@@ -208,11 +210,14 @@ class Retrier:
                 self._resting_until.pop(row.name, None)
                 break
         has_gained = best and best[0].is_combiner and snr > _CLEAR_GAIN * first.weights.snr
-        self._remember(best[0] if best and has_gained else None)
+        self._remember(best[0] if best and has_gained else None, len(window.samples) <= FEW_BEAMS)
         return _decoded(first, *best) if best else first
 
-    def _remember(self, row: Retry | None) -> None:
+    def _remember(self, row: Retry | None, is_few: bool) -> None:
         """The table's own order gets another say after 8, 16, 32 and so on frames in a row."""
+        if row is COMBINERS[0] and is_few and not self._budget.has(_THRIFTY):
+            # The equaliser nulls an interferer too, in batches, for a quarter of the cost.
+            row = EQUALISER
         self._streak = self._streak + 1 if row is self._last_gainer else 1
         is_review = self._streak >= 8 and self._streak.bit_count() == 1
         self._likely, self._last_gainer = None if is_review else row, row
