@@ -18,12 +18,12 @@ TOY = mlnc.Constellation.from_points(
 )
 BLOCKS = 1200
 STAGES = {
-    "Condition": "channel filter,\nDC and tones,\nchannel alignment",
-    "Acquire": "preamble search:\nplace and\ncarrier offset",
-    "Synchronise": "timing, carrier,\nsample clock;\nthe header",
-    "Combine": "antenna weights;\nwhitening, equaliser\nor subspace",
-    "Demap": "Gram terms to\nlabels or LLRs",
-    "Decode": "uncoded, Viterbi\nor polar; the CRC",
+    "Align": "a delay line\nfor each channel",
+    "Condition": "channel filter,\nDC and tones",
+    "Acquire": "preamble, timing\nand header: a job\nfor each frame",
+    "Decode": "estimate, combine,\ndemap, decode,\nand retry",
+    "Release": "every frame,\nin order of arrival",
+    "Transport": "senders, copies\nand loss counts",
 }
 
 plt.rcParams |= {"font.size": 11, "axes.spines.top": False, "axes.spines.right": False}
@@ -85,18 +85,12 @@ def draw_stages() -> None:
         arrow((place - 0.58 - 0.25 * (place == 0), 0), (place - 0.42, 0))
     arrow((5.42, 0), (5.93, 0))
     axes.text(-0.66, 0.08, "samples", ha="center", size=9)
-    axes.text(5.68, 0.08, "frames", ha="center", size=9)
-    box(
-        4,
-        -1.08,
-        "Retry",
-        "where the SNR and\nthe residuals say\nit can succeed",
-        COLOURS[1],
-    )
-    arrow((5, -0.42), (4.42, -1.08), "angle,angleA=90,angleB=0")
-    arrow((3.58, -1.08), (3, -0.42), "angle,angleA=0,angleB=90")
-    axes.text(5.05, -0.8, "CRC fails", size=9)
-    axes.text(2.95, -0.9, "another combiner,\nnew tones, or tracking", ha="right", size=9)
+    axes.text(5.68, 0.08, "packets", ha="center", size=9)
+    box(2.5, -1.08, "Cancel", "subtract it, and\nsearch beneath it", COLOURS[1])
+    arrow((3.2, -0.42), (2.92, -1.08), "angle,angleA=90,angleB=0")
+    arrow((2.08, -1.08), (1.8, -0.42), "angle,angleA=0,angleB=90")
+    axes.text(3.25, -0.9, "a good frame that\nleaves energy unexplained", size=9)
+    axes.text(1.75, -0.85, "the residual samples", ha="right", size=9)
     figure.savefig(IMAGES / "stages.png", dpi=100)
 
 
