@@ -10,7 +10,7 @@ from gnuradio.mlnc.constellation import presets
 from gnuradio.mlnc.constellation.geometry import outer_terms
 from gnuradio.mlnc.design.levels import noise_var_at
 from gnuradio.mlnc.detection.search import Search
-from gnuradio.mlnc.simulation.channel import Channel
+from gnuradio.mlnc.simulation.channel import ArrayChannel
 from tables import Rows, main
 
 PAPER = mlnc.design_constellation(2, 6, 20)
@@ -37,7 +37,7 @@ def received(
     """(antennas, blocks·K), at the design SNR unless told, and the noise variance."""
     snr_db = c.design["snr_db"] if snr_db is None else snr_db
     labels = np.random.default_rng(0).integers(2**c.bits, size=blocks)
-    y = Channel(antennas, snr_db, c.block_len, c.fading).process(c.points[labels].ravel())
+    y = ArrayChannel(antennas, snr_db, c.block_len, c.fading).process(c.points[labels].ravel())
     return np.ascontiguousarray(y), noise_var_at(snr_db, c.block_len)
 
 
@@ -127,7 +127,7 @@ def through_link() -> Rows:
         for fec in codes:
             transmitter, receiver = mlnc.Transmitter(c, 4, fec), mlnc.Receiver(c, 4, 4)
             sent = np.concatenate([transmitter.burst(rng.bytes(256)) for _ in range(6)])
-            air = Channel(4, 32, fading="steady", sps=4, signal_power=transmitter.power)
+            air = ArrayChannel(4, 32, fading="steady", sps=4, signal_power=transmitter.power)
             calls.append(
                 functools.partial(receiver.process, np.ascontiguousarray(air.process(sent)))
             )

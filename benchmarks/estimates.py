@@ -5,7 +5,7 @@ from gnuradio import mlnc
 from gnuradio.mlnc.design.levels import noise_var_at
 from gnuradio.mlnc.detection.search import Search
 from gnuradio.mlnc.detection.tracker import Tracker
-from gnuradio.mlnc.simulation.channel import Channel
+from gnuradio.mlnc.simulation.channel import ArrayChannel
 from gnuradio.mlnc.simulation.channel_files import measured_vectors
 from tables import Rows, main, measured, rate
 
@@ -28,7 +28,7 @@ def blind() -> Rows:
     for fading, path, antennas, block_len, bits, level_bits, snr_db in cases:
         c = mlnc.design_constellation(block_len, bits, snr_db, level_bits=level_bits, fading=fading)
         sent = np.random.default_rng(0).integers(2**bits, size=BLOCKS)
-        air = Channel(antennas, snr_db, block_len, fading, channels=path)
+        air = ArrayChannel(antennas, snr_db, block_len, fading, channels=path)
         y, search = air.process(c.points[sent].ravel()), Search(c)
         decided = [mlnc.Detector(c, noise_var_at(snr_db, block_len)).detect(y)]
         decided += [Tracker(search, antennas).process(search.gram(y * s)) for s in (1e-5, 1, 1e4)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import mlnc
-from gnuradio.mlnc.simulation.channel import Channel
+from gnuradio.mlnc.simulation.channel import ArrayChannel
 from gnuradio.mlnc.simulation.crowd import Crowd
 from gnuradio.mlnc.simulation.fading import complex_normal
 
@@ -25,7 +25,7 @@ def _bursts(size: int | None, fec: str = "none", c: Any = BENCH) -> Iterator[np.
 def _heard(
     bursts: Iterator[np.ndarray], count: int, snr_db: float = 25, **faults: Any
 ) -> np.ndarray:
-    air, parts = Channel(4, snr_db, 1, "steady", sps=4, **faults), []
+    air, parts = ArrayChannel(4, snr_db, 1, "steady", sps=4, **faults), []
     while count > 0:
         air.next_fade()
         parts.append(air.process(next(bursts)))

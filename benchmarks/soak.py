@@ -13,10 +13,10 @@ import numpy as np
 import pmt
 from feeding import Feeder
 from gnuradio import gr, mlnc
-from gnuradio.mlnc.blocks import radio_tags
 from gnuradio.mlnc.blocks.base import Block
-from gnuradio.mlnc.cli.running import run
 from gnuradio.mlnc.link.frames import Frame
+from gnuradio.mlnc.radio import tags as radio_tags
+from gnuradio.mlnc.radio.running import run
 from gnuradio.mlnc.simulation.fading import complex_normal
 from gnuradio.mlnc.transport.known_packets import known_payload
 from gnuradio.mlnc.transport.sequences import SMALL_GAP

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr, mlnc
 from gnuradio.mlnc.blocks.base import Block
-from gnuradio.mlnc.simulation.channel import Channel
+from gnuradio.mlnc.simulation.channel import ArrayChannel
 
 ROUNDS = 5
 
@@ -85,7 +85,7 @@ def running_rate(top: gr.top_block, done: Callable[[], int], count: int) -> floa
 def received_blocks(c: mlnc.Constellation, antennas: int, count: int) -> np.ndarray:
     """(antennas, count·K) at the design SNR."""
     labels = np.random.default_rng(0).integers(2**c.bits, size=count)
-    air = Channel(antennas, c.design["snr_db"], c.block_len, c.fading)
+    air = ArrayChannel(antennas, c.design["snr_db"], c.block_len, c.fading)
     return np.ascontiguousarray(air.process(c.points[labels].ravel()))
 
 
@@ -95,5 +95,5 @@ def received_packets(
     """Back-to-back frames at 4 samples a symbol, 25 dB and a carrier offset of 3%."""
     transmitter, rng = mlnc.Transmitter(c, 4, fec), np.random.default_rng(0)
     sent = np.concatenate([transmitter.burst(rng.bytes(size)) for _ in range(count)])
-    air = Channel(antennas, 25, fading="steady", sps=4, carrier_offset=0.03, delay=0.4)
+    air = ArrayChannel(antennas, 25, fading="steady", sps=4, carrier_offset=0.03, delay=0.4)
     return np.ascontiguousarray(air.process(sent))

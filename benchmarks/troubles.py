@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blocks, channels, gr, mlnc
-from gnuradio.mlnc.simulation.channel import Channel
+from gnuradio.mlnc.simulation.channel import ArrayChannel
 from gnuradio.mlnc.simulation.fading import complex_normal
 from gnuradio.mlnc.simulation.multipath import tdl_profile
 from packets import TIMING, first_guess, through_link
@@ -29,7 +29,7 @@ def heard_through(
     c, rng = mlnc.Constellation.load(preset), np.random.default_rng(seed)
     transmitter, sent = mlnc.Transmitter(c, 4, fec), [rng.bytes(size) for _ in range(packets)]
     faults = {"carrier_offset": 0.03, "delay": 0.37, "signal_power": transmitter.power} | faults
-    air, parts = Channel(antennas, snr_db, 1, "steady", seed, sps=4, **faults), []
+    air, parts = ArrayChannel(antennas, snr_db, 1, "steady", seed, sps=4, **faults), []
     for payload in sent:
         air.next_fade()
         parts.append(air.process(transmitter.burst(payload)))

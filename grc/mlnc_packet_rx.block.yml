@@ -84,7 +84,6 @@ asserts:
 - ${ 1.6 <= sps <= 256 }
 - ${ abs(offset) <= sps / 2 }
 - ${ sample_rate >= 0 }
-- ${ sample_rate > 0 or not radio }
 
 templates:
   imports: from gnuradio import mlnc
@@ -108,7 +107,7 @@ documentation: |-
 
   Effort: "Keep up with the radio" rations the retries by the Sample Rate, and counts those that it sheds. In a simulation of bad air, choose "Try everything".
 
-  Radio Block ID: the ID of the USRP or Soapy Source. With the Sample Rate that it was asked for, the receiver then follows the rate that it really took.
+  Radio Block ID: the ID of the USRP or Soapy Source. With the Sample Rate that it was asked for, the receiver then follows the rate that it really took. With a Sample Rate of 0, the radio gets a rate that suits it, and the symbol rate is 1e6 over Samples per Symbol.
 
   pdus: each payload, with its sender, sequence number, SNR, carrier offset, arrival time and combiner. A PDU that the transmitter split comes out whole.
 

@@ -109,7 +109,7 @@ asserts:
 - ${ hasattr(constellation, 'block_len') or hasattr(constellation[0], 'block_len') }
 - ${ 1.6 <= sps <= 256 }
 - ${ 1 <= packet_size <= 4096 }
-- ${ sample_rate > 0 }
+- ${ sample_rate > 0 or (radio and sample_rate == 0) }
 - ${ 0.005 <= latency <= 10 }
 - ${ not radio or radio.isidentifier() }
 - ${ sender is None or sender in range(256) }
@@ -135,7 +135,7 @@ documentation: |-
 
   Output: Continuous fills the pauses with zeros at Sample Rate, and suits every sink and channel model; a frame waits for Latency at most. Tagged bursts are for a USRP Sink whose TSB tag name is the Length Tag. They have tx_sob and tx_eob too, and the tx_time of their PDU. Give bursts a Padding of 250 microseconds, as a transmitter takes time to come up.
 
-  Radio Block ID: the ID of the USRP or Soapy Sink. The symbol rate is then Sample Rate over Samples per Symbol, whatever rate the radio really takes, and tx_time is refused where the sink would ignore it.
+  Radio Block ID: the ID of the USRP or Soapy Sink. The symbol rate is then Sample Rate over Samples per Symbol, whatever rate the radio really takes, and tx_time is refused where the sink would ignore it. With a Sample Rate of 0, the radio gets a rate that suits it, and the symbol rate is 1e6 over Samples per Symbol.
 
   Constellation: one, or a list. A place in the list, or a fingerprint, on the select port switches between frames. MLNC Rate Control sends those.
 

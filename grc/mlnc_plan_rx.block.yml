@@ -48,7 +48,7 @@ inputs:
 asserts:
 - ${ 1 <= antennas <= 256 }
 - ${ 1.6 <= sps <= 256 }
-- ${ sample_rate > 0 }
+- ${ sample_rate > 0 or (radio and sample_rate == 0) }
 - ${ not radio or radio.isidentifier() }
 
 templates:
@@ -71,6 +71,6 @@ documentation: |-
 
   When Done: once every step has its blocks, or the transmitter has finished.
 
-  Radio Block ID: the ID of the USRP or Soapy Source. The symbol rate is then Sample Rate over Samples per Symbol, whatever rate the radio really takes.
+  Radio Block ID: the ID of the USRP or Soapy Source. The symbol rate is then Sample Rate over Samples per Symbol, whatever rate the radio really takes. With a Sample Rate of 0, the radio gets a rate that suits it, and the symbol rate is 1e6 over Samples per Symbol.
 
 file_format: 1

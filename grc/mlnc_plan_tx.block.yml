@@ -38,7 +38,7 @@ outputs:
 asserts:
 - ${ 1.6 <= sps <= 256 }
 - ${ repeat >= 0 }
-- ${ sample_rate > 0 }
+- ${ sample_rate > 0 or (radio and sample_rate == 0) }
 - ${ not radio or radio.isidentifier() }
 - ${ peak > 0 }
 
@@ -56,7 +56,7 @@ documentation: |-
 
   Passes: how often to send it; 0 for no end, so that a receiver can start at any time. Each pass has new data.
 
-  Radio Block ID: the ID of the USRP or Soapy Sink. The symbol rate is then Sample Rate over Samples per Symbol, whatever rate the radio really takes, and the stream ends only once its airtime has passed. Leave the USRP Sink's TSB tag name empty.
+  Radio Block ID: the ID of the USRP or Soapy Sink. The symbol rate is then Sample Rate over Samples per Symbol, whatever rate the radio really takes, and the stream ends only once its airtime has passed. Leave the USRP Sink's TSB tag name empty. With a Sample Rate of 0, the radio gets a rate that suits it, and the symbol rate is 1e6 over Samples per Symbol.
 
   Peak Amplitude: no sample is larger.
 

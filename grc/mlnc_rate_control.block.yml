@@ -8,6 +8,7 @@ parameters:
   label: Constellations (fixed)
   dtype: raw
   default: mlnc_constellation_0
+  hide: part
 - id: antennas
   label: Antennas (fixed)
   dtype: int

@@ -84,7 +84,6 @@ asserts:
 - ${ 1.6 <= sps <= 256 }
 - ${ abs(offset) <= sps / 2 }
 - ${ sample_rate >= 0 }
-- ${ sample_rate > 0 or not radio }
 - ${ len(path) > 0 }
 
 templates:

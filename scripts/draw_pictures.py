@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 from gnuradio import mlnc
-from gnuradio.mlnc.simulation.channel import Channel
+from gnuradio.mlnc.simulation.channel import ArrayChannel
 
 IMAGES = Path(__file__).parents[1] / "docs/images"
 COLOURS = np.array(
@@ -32,7 +32,7 @@ plt.rcParams |= {"font.size": 11, "axes.spines.top": False, "axes.spines.right":
 def received(antennas: int, snr_db: float, fading: str) -> tuple[np.ndarray, np.ndarray]:
     """Random labels of the toy constellation, and their blocks (antennas, blocks, 2)."""
     labels = np.random.default_rng(0).integers(8, size=BLOCKS)
-    samples = Channel(antennas, snr_db, 2, fading).process(TOY.points[labels].ravel())
+    samples = ArrayChannel(antennas, snr_db, 2, fading).process(TOY.points[labels].ravel())
     return labels, samples.reshape(antennas, BLOCKS, 2)
 
 

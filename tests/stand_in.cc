@@ -10,15 +10,18 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <chrono>
 #include <cmath>
 #include <complex>
 #include <deque>
 #include <fstream>
+#include <map>
 #include <mutex>
 #include <random>
 #include <thread>
+#include <utility>
 
 namespace {
 
@@ -90,30 +93,51 @@ public:
     bool getFullDuplex(int, size_t) const override { return true; }
 
     Names listAntennas(int direction, size_t) const override {
+        if (is("TwinRX")) return {"RX1", "RX2"};
         return direction == RX ? Names{"TX/RX", "RX2"} : Names{"TX/RX"};
     }
     void setAntenna(int direction, size_t channel, const string& name) override {
         const Names known = listAntennas(direction, channel);
         if (std::find(known.begin(), known.end(), name) == known.end())
             throw std::runtime_error("no antenna " + name);
-        d_side[direction].port = name;
+        d_side[direction].port[channel] = name;
     }
     string getAntenna(int direction, size_t channel) const override {
-        const string& port = d_side[direction].port;
-        return port.empty() ? listAntennas(direction, channel).back() : port;
+        const string& port = d_side[direction].port[channel];
+        const Names known = listAntennas(direction, channel);
+        return !port.empty() ? port : is("TwinRX") ? known[channel % 2] : known.back();
     }
 
-    // The ranges are a B210's.
-    Names listGains(int, size_t) const override { return {"PGA"}; }
-    SoapySDR::Range getGainRange(int direction, size_t, const string&) const override {
-        return {0, direction == TX ? 89.75 : 76, 0.25};
+    // The ranges are a B210's, or a HackRF's.
+    Names listGains(int direction, size_t) const override {
+        if (!is("HackRF")) return {"PGA"};
+        return direction == RX ? Names{"LNA", "AMP", "VGA"} : Names{"VGA", "AMP"};
+    }
+    SoapySDR::Range getGainRange(int direction, size_t, const string& name) const override {
+        if (name == "PGA") return {0, direction == TX ? 89.75 : 76, 0.25};
+        if (name == "VGA") return {0, direction == TX ? 47.0 : 62.0, direction == TX ? 1.0 : 2.0};
+        return name == "AMP" ? SoapySDR::Range(0, 14, 14) : SoapySDR::Range(0, 40, 8);
+    }
+    using SoapySDR::Device::getGainRange;
+    // A HackRF's driver turns the amplifier on from the middle of the other stages' range.
+    void setGain(int direction, size_t channel, double gain) override {
+        if (!is("HackRF")) return setGain(direction, channel, "PGA", gain);
+        const double boost = gain > (direction == RX ? 51 : 23) ? 14 : 0;
+        setGain(direction, channel, "AMP", boost);
+        if (direction == RX) setGain(RX, channel, "LNA", (gain - boost) / 3);
+        setGain(direction, channel, "VGA", gain - boost - getGain(direction, channel, "LNA"));
     }
     void setGain(int direction, size_t channel, const string& name, double gain) override {
-        const double most = getGainRange(direction, channel, name).maximum();
-        d_side[direction].gain[channel] = std::round(4 * std::clamp(gain, 0.0, most)) / 4;
+        const SoapySDR::Range range = getGainRange(direction, channel, name);
+        const double steps = std::round(std::clamp(gain, 0.0, range.maximum()) / range.step());
+        Side& side = d_side[direction];
+        side.gain[channel] += steps * range.step() - getGain(direction, channel, name);
+        side.stages[{channel, name}] = steps * range.step();
+        if (name == "AMP" && steps) note("amplifier", 1);
     }
-    double getGain(int direction, size_t channel, const string&) const override {
-        return d_side[direction].gain[channel];
+    double getGain(int direction, size_t channel, const string& name) const override {
+        const auto stage = d_side[direction].stages.find({channel, name});
+        return stage == d_side[direction].stages.end() ? 0 : stage->second;
     }
     bool hasGainMode(int direction, size_t) const override { return direction == RX; }
     void setGainMode(int direction, size_t channel, bool automatic) override {
@@ -145,7 +169,12 @@ public:
     }
 
     double getMasterClockRate() const override { return number("clock", 200e6); }
-    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e5, 61e6}}; }
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
+        if (!is("HackRF")) return {{1e5, 61e6}};
+        SoapySDR::RangeList rates;
+        for (int million = 1; million <= 20; million++) rates.push_back({million * 1e6, million * 1e6});
+        return rates;
+    }
     void setSampleRate(int direction, size_t, double rate) override {
         d_side[direction].rate = getMasterClockRate() / std::round(getMasterClockRate() / rate);
     }
@@ -153,11 +182,21 @@ public:
     SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{2e5, 56e6}}; }
 
     Names listClockSources() const override { return {"internal", "external"}; }
-    Names listTimeSources() const override { return listClockSources(); }
+    // An N210 has no PPS of its own.
+    Names listTimeSources() const override {
+        return is("N210") ? Names{"none", "external", "mimo"} : listClockSources();
+    }
+    void setTimeSource(const string& name) override {
+        const Names known = listTimeSources();
+        if (std::find(known.begin(), known.end(), name) == known.end())
+            throw std::runtime_error("unknown time source " + name);
+        note("time_source_" + name, 1);
+        d_has_pps = name != "none";
+    }
     bool hasHardwareTime(const string&) const override { return number("stamps", 1); }
     long long getHardwareTime(const string& what) const override {
         const double seconds = now() - d_made;
-        return 1e9 * (what == "PPS" ? std::floor(10 * seconds) / 10 : seconds);
+        return 1e9 * (what == "PPS" ? d_has_pps * std::floor(10 * seconds) / 10 : seconds);
     }
 
     Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
@@ -173,11 +212,13 @@ public:
         if (getHardwareKey() == "B210" && others && others != channels.size())
             throw std::runtime_error("a B2xx cannot run 2 RX with 1 TX, or 1 RX with 2 TX");
         side.channels = channels.size();
+        side.droops = number("cic", 0) && std::lround(getMasterClockRate() / side.rate) % 2;
         const string name = direction == RX ? "rx_" : "tx_";
         note(name + "channels", side.channels);
         note(name + "rate", side.rate);
         note(name + "lo", side.lo);
         note(name + "gain", side.gain[0]);
+        note(name + "ports", getAntenna(direction, 0) == getAntenna(direction, 1) ? 1 : 2);
         if (direction == TX) start_draining();
         return reinterpret_cast<SoapySDR::Stream*>(&side);
     }
@@ -200,8 +241,10 @@ public:
     }
 
     int writeStream(SoapySDR::Stream*, const void* const* buffers, size_t count, int& flags,
-                    long long, long timeout_us) override {
+                    long long time_ns, long timeout_us) override {
         const Side& side = d_side[TX];
+        if (d_written >= number("stall", 1e9) * side.rate && !std::exchange(d_has_stalled, true))
+            pause_for(0.5);
         if (const int fault = fault_after(d_written / side.rate, side, timeout_us)) return fault;
         const size_t depth = std::max(number("queue", 0.05) * side.rate, 2 * number("buffer", 1));
         std::unique_lock lock(d_mutex);
@@ -212,14 +255,16 @@ public:
             lock.lock();
         }
         drain();
+        if (const size_t late = late_samples(count, flags, time_ns)) return late;
         const size_t taken = std::min(count, depth - d_queue.size());
         const Sample* samples = static_cast<const Sample*>(buffers[0]);
-        const float gain = amplitude(side.gain[0] - 89.75);
+        const float gain = amplitude(side.gain[0] - getGainRange(TX, 0).maximum());
         const float leak = amplitude(number("leak_db", -200));
         const double rising = number("rise", 0) * side.rate;
         for (size_t i = 0; i < taken; i++, d_written++) {
+            const Sample sample = drooped(clipped(samples[i]), d_side[TX]);
             const Sample leaked = leak * phasor(-side.dsp / side.rate * d_written);
-            d_queue.push_back(d_on_for++ < rising ? 0 : gain * (clipped(samples[i]) + leaked));
+            d_queue.push_back(d_on_for++ < rising ? 0 : gain * (sample + leaked));
         }
         if (taken == count && (flags & SOAPY_SDR_END_BURST)) {
             d_on_for = 0;
@@ -238,7 +283,8 @@ public:
         if (const int fault = fault_after(d_received / side.rate, side, timeout_us)) return fault;
         count = std::min<size_t>(count, 8192);
         pause_for(d_rx_started + (d_received + count) / side.rate - now());
-        const std::vector<Sample> heard = listen(count);
+        std::vector<Sample> heard = listen(count);
+        for (Sample& sample : heard) sample = drooped(sample, d_side[RX]);
         time_ns = std::llround(1e9 * (1 + d_received / side.rate));
         d_received += heard.size();
         if (!d_has_overflowed && d_air_place > number("overflow", 1e9) * side.rate) {
@@ -256,10 +302,33 @@ private:
         double rate = 1e6, lo = 1e9, dsp = 0;
         std::vector<double> gain = std::vector<double>(8);
         std::vector<bool> automatic = std::vector<bool>(8);
-        string port;
+        std::map<std::pair<size_t, string>, double> stages;
+        Names port = Names(8);
         size_t channels = 0;
+        bool droops = false;
+        std::array<Sample, 2> past{};
         std::atomic<bool> is_active = false;
     };
+
+    bool is(const string& model) const { return getHardwareKey() == model; }
+
+    // A USRP's FPGA waits for a stamped sample's time, and drops it if that has passed.
+    size_t late_samples(size_t count, int flags, long long time_ns) {
+        if (!(flags & SOAPY_SDR_HAS_TIME) || !d_queue.empty()) return 0;
+        const double early = 1e-9 * (time_ns - getHardwareTime(""));
+        if (early > 0) d_drained_to = now() + early;
+        const size_t late = std::clamp<double>(std::ceil(-early * d_side[TX].rate), 0, count);
+        if (late) note("late", d_late += late);
+        return late;
+    }
+
+    // With an odd factor of the clock only a CIC filter of four stages is left, and it droops.
+    Sample drooped(Sample next, Side& side) const {
+        if (!side.droops) return next;
+        const Sample sum = (side.past[0] + 4.0f * side.past[1] + next) / 6.0f;
+        side.past = {side.past[1], next};
+        return sum;
+    }
 
     static Side& side_of(SoapySDR::Stream* stream) { return *reinterpret_cast<Side*>(stream); }
 
@@ -299,6 +368,7 @@ private:
         d_air_out = open(text("air", "air").c_str(), O_WRONLY | O_CREAT | O_TRUNC, 0644);
         write_header(true);
         lseek(d_air_out, 0, SEEK_END);
+        d_in_flight.assign(is("HackRF") * 4 * 131072, 0);
         d_is_draining = true;
         d_drainer = std::thread([this] {
             for (; d_is_draining; pause_for(5e-3)) {
@@ -312,17 +382,20 @@ private:
     void drain() {
         const size_t ready = d_queue.size() - std::min(d_queue.size(), partial_buffer());
         const double time = now(), allowed = (time - d_drained_to) * d_side[TX].rate;
+        if (allowed < 0) return;
         const size_t count = std::min<double>(ready, allowed);
         d_drained_to = count < ready ? d_drained_to + count / d_side[TX].rate : time;
-        const std::vector<Sample> sent(d_queue.begin(), d_queue.begin() + count);
+        d_in_flight.insert(d_in_flight.end(), d_queue.begin(), d_queue.begin() + count);
         d_queue.erase(d_queue.begin(), d_queue.begin() + count);
+        const std::vector<Sample> sent(d_in_flight.begin(), d_in_flight.begin() + count);
+        d_in_flight.erase(d_in_flight.begin(), d_in_flight.begin() + count);
         if (count && write(d_air_out, sent.data(), count * sizeof(Sample)) < 0)
             note("failed", errno);
     }
 
     size_t partial_buffer() const { return d_written % size_t(number("buffer", 1)); }
 
-    // What is still queued is dropped.
+    // What is still queued, or in flight, is dropped.
     void stop_draining() {
         if (!d_is_draining.exchange(false)) return;
         d_drainer.join();
@@ -381,11 +454,12 @@ private:
     Side d_side[2];
     std::mutex d_mutex;
 
-    std::deque<Sample> d_queue;
+    std::deque<Sample> d_queue, d_in_flight;
     std::thread d_drainer;
     std::atomic<bool> d_is_draining = false;
     double d_drained_to = 0;
-    size_t d_written = 0, d_on_for = 0, d_bursts = 0;
+    size_t d_written = 0, d_on_for = 0, d_bursts = 0, d_late = 0;
+    bool d_has_stalled = false, d_has_pps = !is("N210");
     int d_air_out = -1;
 
     const Interpolator d_interpolator;

@@ -3,7 +3,10 @@
 Device discovery broadcasts, so nothing here opens a device outside one. The device's arguments:
 
     air, log            the file that is the air, and one for the settings that streams began with
-    model               B210 refuses unequal numbers of transmit and receive channels
+    model               B210 refuses unequal numbers of transmit and receive channels. HackRF has an
+                        amplifier, and four transfers in flight; N210 no PPS; TwinRX two ports.
+    cic                 1 droops the passband where the rate is an odd factor of the clock
+    stall               the second of the transmitted stream at which the host pauses for 0.5 s
     channels, tx_channels
     clock, ppm          the master clock that rates divide, and the receiver's oscillator error
     dsp                 1 gives a digital tuning stage, as a USRP has

@@ -131,6 +131,6 @@ def mlnc_command(*arguments, status=0, **options):
     command = [sys.executable, "-m", "gnuradio.mlnc.cli", *map(str, arguments)]
     options = {"text": True, "timeout": 150} | options
     result = subprocess.run(command, capture_output=True, **options)
-    assert result.returncode == status, result.stderr
+    assert result.returncode in np.atleast_1d(status), result.stderr
     assert "Traceback" not in str(result.stderr)
     return result

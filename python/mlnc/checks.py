@@ -12,6 +12,8 @@ MAX_BLOCK_LEN = 8
 MAX_BITS = 18
 MAX_ANTENNAS = 4096
 MIN_SNR_DB, MAX_SNR_DB = -30.0, 60.0
+COMBININGS = ("auto", "noncoherent")
+EFFORTS = ("full", "live")
 FADINGS = ("rayleigh", "steady")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, mlnc
-from gnuradio.mlnc.simulation.channel import Channel
+from gnuradio.mlnc.simulation.channel import ArrayChannel
 from support import gaussian, pieces, run, tag, through_channel
 
 C6 = mlnc.design_constellation(2, 6, 4, level_bits=1)
@@ -152,29 +152,29 @@ def test_the_monitor_reports_the_snr(rng):
 
 @pytest.mark.parametrize("fading", ["rayleigh", "steady"])
 def test_the_channel_has_the_stated_statistics(fading):
-    h = Channel(4, 200, 2, fading, seed=1).process(np.ones(100_000))
+    h = ArrayChannel(4, 200, 2, fading, seed=1).process(np.ones(100_000))
     np.testing.assert_allclose(h[:, ::2], h[:, 1::2], atol=1e-6)
     power = np.mean(np.abs(h[:, ::2]) ** 2, axis=0)
     assert power.mean() == pytest.approx(1, rel=0.01)
     assert power.var() == pytest.approx(0.25 if fading == "rayleigh" else 0, abs=0.01)
     assert abs(np.mean(h[:, 2:] * h[:, :-2].conj())) < 0.01
-    noise = Channel(4, 10, 2, fading, gain=9).process(np.zeros(50_000))
+    noise = ArrayChannel(4, 10, 2, fading, gain=9).process(np.zeros(50_000))
     assert noise.var() == pytest.approx(9 * 0.05, rel=0.01)
 
 
 def test_the_channel_depends_on_its_seed_and_not_on_cuts(rng):
-    x, channel = gaussian(rng, 1000), Channel(3, 5, 3, seed=7, coherence_blocks=2)
+    x, channel = gaussian(rng, 1000), ArrayChannel(3, 5, 3, seed=7, coherence_blocks=2)
     cut = np.hstack([channel.process(x[piece]) for piece in pieces(rng, 1000)])
     np.testing.assert_allclose(
-        cut, Channel(3, 5, 3, seed=7, coherence_blocks=2).process(x), atol=1e-6
+        cut, ArrayChannel(3, 5, 3, seed=7, coherence_blocks=2).process(x), atol=1e-6
     )
-    assert not np.allclose(cut, Channel(3, 5, 3, seed=8, coherence_blocks=2).process(x))
+    assert not np.allclose(cut, ArrayChannel(3, 5, 3, seed=8, coherence_blocks=2).process(x))
 
 
 def test_the_channel_replays_a_file(tmp_path, rng):
     vectors = 1e-4 * gaussian(rng, 5, 3)
     np.save(tmp_path / "h.npy", vectors)
-    h = Channel(3, 200, 2, channels=tmp_path / "h.npy").process(np.ones(20))
+    h = ArrayChannel(3, 200, 2, channels=tmp_path / "h.npy").process(np.ones(20))
     expected = np.tile(vectors, (2, 1)).repeat(2, axis=0).T / np.mean(np.abs(vectors) ** 2) ** 0.5
     np.testing.assert_allclose(h, expected, atol=1e-5)
 
@@ -201,7 +201,7 @@ def test_bad_parameters_fail_when_the_block_is_made(make, cause):
 
 
 def test_a_fault_in_work_ends_the_flowgraph(monkeypatch, caplog):
-    monkeypatch.setattr(Channel, "process", None)
+    monkeypatch.setattr(ArrayChannel, "process", None)
     top = gr.top_block()
     top.connect(blocks.null_source(8), mlnc.channel(1, 0), blocks.null_sink(8))
     run(top, 10)
@@ -225,7 +225,7 @@ def test_the_channel_follows_the_modulator_or_says_where_it_does_not(settings, s
     run(top)
     assert (len(caplog.records), said in caplog.text) == (bool(said), True)
     if not said:
-        expected = Channel(4, 20, 3, "steady").process(modulate(c, range(200)).data())
+        expected = ArrayChannel(4, 20, 3, "steady").process(modulate(c, range(200)).data())
         np.testing.assert_allclose(sink.data(), expected.T.ravel(), atol=1e-6)
 
 

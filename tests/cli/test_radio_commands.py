@@ -3,13 +3,11 @@
 import json
 import signal
 import time
-import types
 
 import numpy as np
 import pytest
 import stand_in
-from gnuradio import mlnc, uhd
-from gnuradio.mlnc.cli import drivers
+from gnuradio import mlnc
 from stand_in import DRIVERS, finish, logged, run, start
 from support import mlnc_command
 
@@ -218,26 +216,6 @@ def test_ctrl_c_works_while_a_device_opens(tmp_path):
         time.sleep(0.05)
     process.send_signal(signal.SIGINT)
     finish(process, -signal.SIGINT, 20)
-
-
-def test_several_usrps_must_share_their_clocks(monkeypatch):
-    """The stand-in is always one board, so a double takes the place of the block."""
-    calls = []
-
-    class TwoBoards:
-        def __getattr__(self, name, real=uhd.usrp_source):
-            assert hasattr(real, name)
-            answer = {"get_num_mboards": 2, "get_mboard_sensor_names": []}.get(name)
-            return lambda *arguments: calls.append((name, *arguments)) or answer
-
-    monkeypatch.setattr(uhd, "usrp_source", lambda *_: TwoBoards())
-    radio = types.SimpleNamespace(usrp="", clock_source=None, time_source=None, subdev="", rate=1e6)
-    with pytest.raises(ValueError, match="share 10 MHz"):
-        drivers.Usrp(radio, False, [0, 1, 2, 3], False)
-    radio.clock_source = radio.time_source = "external"
-    drivers.Usrp(radio, False, [0, 1, 2, 3], False)
-    assert ("set_time_source", "external", 1) in calls
-    assert calls[-1][0] == "set_time_unknown_pps"
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 from commands import command
 from gnuradio import mlnc
-from gnuradio.mlnc.cli.delivery import Delivery
 from gnuradio.mlnc.transport import transfer
+from gnuradio.mlnc.transport.delivery import Delivery
 from hypothesis import given
 from hypothesis import strategies as st
 from support import DATA, gaussian, mlnc_command

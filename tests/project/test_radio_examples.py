@@ -19,6 +19,7 @@ from PyQt5 import Qt
 app = Qt.QApplication([])
 import {name}
 top = {name}.{name}(device={device!r}, freq=915e6)
+{name}.snippets_main_after_init(top)
 top.start()
 deadline = time.monotonic() + 40
 while not ({done}) and time.monotonic() < deadline:
@@ -40,14 +41,14 @@ def drive(name, folder, block, done, **habits):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """The programs, and what usrp_tx sent at 2,400 ppm under the rate that it asked for."""
+    """The programs, and what usrp_tx sent at the even factor of its clock next to 1 MS/s."""
     folder = tmp_path_factory.mktemp("examples")
     plan = "--constellation array-4 --backoff-db 20,24 --virtual-antennas 64 --blocks 200"
     mlnc_command("plan", *plan.split(), "--output", "plan.json", cwd=folder)
     compile_grc(map(example, NAMES), folder)
     done = "top.transmitter.counters()['packets_sent'] >= 60"
     drive("usrp_tx", folder, "transmitter", done, clock=40.9e6, rise=200e-6)
-    assert logged(folder)["tx_rate"] == pytest.approx(997_561, abs=1)
+    assert logged(folder)["tx_rate"] == pytest.approx(40.9e6 / 40, abs=1)
     return folder
 
 
@@ -58,14 +59,26 @@ def test_the_receivers_hear_the_transmitter(name, folder):
     assert counters["packets_ok"] >= 30
     assert (counters["packets_bad"], counters["packets_missing"]) == (0, 0)
     if name == "usrp_record":
-        said = mlnc_command("rx", "capture", cwd=folder).stderr
-        assert f"{counters['packets_ok']} packets good" in said
+        # Stopping may cut a frame short, which is then lost, or is whole but for its last pulses.
+        mlnc_command("rx", "capture", "--stats", "stats", cwd=folder, status=(0, 1))
+        stats = json.loads((folder / "stats").read_text())
+        assert stats["packets_ok"] - counters["packets_ok"] in (0, 1)
+        assert stats["packets_lost"] == stats["frames_cut"] <= 1
 
 
-def test_one_b210(folder):
-    done = "top.receiver.counters()['packets_ok'] >= 30"
-    counters = drive("usrp_b210", folder, "receiver", done, model="B210", air="own")
-    assert (counters["packets_ok"] >= 30, counters["packets_bad"]) == (True, 0)
+def test_one_b210_outlasts_a_stall_of_the_host(folder):
+    done = "top.receiver.counters()['packets_ok'] >= 60"
+    counters = drive("usrp_b210", folder, "receiver", done, model="B210", air="own", stall=0.1)
+    assert counters["packets_ok"] >= 60
+    assert (counters["packets_bad"], counters["packets_missing"]) == (0, 0)
+
+
+@pytest.mark.parametrize("model", ["N210", "TwinRX"])
+def test_the_receiver_leaves_a_device_its_own_references_and_ports(model, folder):
+    done = "top.receiver.counters()['packets_ok'] >= 1"
+    assert drive("usrp_rx_2", folder, "receiver", done, model=model, clock=125e6)["packets_ok"]
+    assert logged(folder)["rx_rate"] == pytest.approx(125e6 / 124)
+    assert logged(folder)["rx_ports"] == (2 if model == "TwinRX" else 1)
 
 
 def test_the_two_ends_of_a_measurement(folder):

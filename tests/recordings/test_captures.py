@@ -168,7 +168,7 @@ def test_a_copy_keeps_loose_annotations_and_takes_the_given_frequency(tmp_path):
     theirs = sigmf.fromfile(f"{copy}.sigmf-meta")
     theirs.validate()
     assert [list(each.values()) for each in theirs.get_annotations()] == [[7, 4], [9], [11]]
-    assert [each["core:frequency"] for each in theirs.get_captures()] == [2.4e9, 9e8 + 50]
+    assert [each["core:frequency"] for each in theirs.get_captures()] == [2.4e9, 2.4e9 + 50]
 
 
 @pytest.mark.parametrize(

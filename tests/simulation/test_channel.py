@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from air import POWER, bursts, resampled
-from gnuradio.mlnc.simulation.channel import Channel
+from gnuradio.mlnc.simulation.channel import ArrayChannel
 from gnuradio.mlnc.simulation.impairments import LIVE
 from gnuradio.mlnc.simulation.multipath import tdl_profile
 from scipy import signal
@@ -14,7 +14,7 @@ SAMPLES = np.concatenate(bursts([bytes(400)] * 3))
 
 
 def clean(antennas=1, samples=SAMPLES, **faults):
-    return Channel(
+    return ArrayChannel(
         antennas, 200, channels=np.ones((1, antennas), complex), sps=4, **faults
     ).process(samples)
 
@@ -34,7 +34,7 @@ def test_delay_skew_clock_and_carrier():
 
 def test_levels():
     silent = np.zeros(100_000)
-    heard = Channel(3, 10, sps=4, noise_spread_db=20, gain_spread_db=6).process(silent)
+    heard = ArrayChannel(3, 10, sps=4, noise_spread_db=20, gain_spread_db=6).process(silent)
     assert power_db(heard) == pytest.approx(6.02 - 10 + np.array([0, 7, 14]), abs=0.1)
     assert power_db(clean(1, silent, dc_db=-7)) == pytest.approx(-7, abs=0.01)
     tone = clean(1, silent, tone_db=3, tone_frequency=-0.4)[0]
@@ -58,7 +58,7 @@ def test_phase_noise_and_doppler_have_their_correlations():
     phases = np.unwrap(np.angle(clean(2, np.ones(80_000), phase_noise=0.01)))
     steps = np.diff(phases[:, ::4])
     assert np.cov(steps) == pytest.approx(1e-4 * np.eye(2), abs=4e-6)
-    h = Channel(64, 200, sps=4, doppler=0.01).process(np.ones(20_000))
+    h = ArrayChannel(64, 200, sps=4, doppler=0.01).process(np.ones(20_000))
     for lag in (0, 100, 153, 250):
         correlation = np.mean(h[:, lag:] * h[:, : h.shape[1] - lag].conj())
         assert correlation == pytest.approx(j0(2 * np.pi * 0.01 * lag / 4), abs=0.03)
@@ -68,8 +68,8 @@ def test_the_output_does_not_depend_on_the_cuts(rng):
     faults = {"delay": 30.3, "clock_ppm": -90, "skew": 0.2, "echo_db": -3, "doppler": 1e-3}
     faults |= {"phase_noise": 0.01, "tone_db": 0, "carrier_offset": 0.07, "saturated": 1}
     whole, channel = (
-        Channel(3, 20, sps=4, **faults).process(SAMPLES),
-        Channel(3, 20, sps=4, **faults),
+        ArrayChannel(3, 20, sps=4, **faults).process(SAMPLES),
+        ArrayChannel(3, 20, sps=4, **faults),
     )
     cut = np.hstack([channel.process(SAMPLES[piece]) for piece in pieces(rng, len(SAMPLES))])
     np.testing.assert_allclose(cut, whole, atol=3e-4)
@@ -78,7 +78,7 @@ def test_the_output_does_not_depend_on_the_cuts(rng):
 @pytest.mark.parametrize("fault", [{"delay": 1}, {"dead": 3}, {"doppler": -1}, {"dc_db": "x"}])
 def test_bad_faults(fault):
     with pytest.raises(ValueError, match=next(iter(fault))):
-        Channel(2, 10, **fault)
+        ArrayChannel(2, 10, **fault)
 
 
 @pytest.mark.parametrize("model", "ABCD")
@@ -97,7 +97,9 @@ def test_the_delay_lines_are_3gpps(model):
 def test_a_delay_line_has_its_power_and_its_spread(doppler):
     """From the frequency correlation, which falls as 1 − (2π·Δf·spread)²/2."""
     impulse = np.eye(1, 256, 20)[0]
-    heard = Channel(3000, 200, sps=4, tdl="C", delay_spread=1, doppler=doppler).process(impulse)
+    heard = ArrayChannel(3000, 200, sps=4, tdl="C", delay_spread=1, doppler=doppler).process(
+        impulse
+    )
     spectra = np.fft.fft(heard, 512)
     assert np.mean(np.abs(spectra[:, :40]) ** 2) == pytest.approx(1, abs=0.05)
     correlation = abs(np.vdot(spectra[:, :40], spectra[:, 2:42])) / np.sum(
@@ -110,7 +112,7 @@ def test_a_delay_line_has_its_power_and_its_spread(doppler):
 
 
 def test_steady_paths_keep_the_total_power():
-    channel = Channel(2, 200, fading="steady", sps=4, tdl="A", delay_spread=1)
+    channel = ArrayChannel(2, 200, fading="steady", sps=4, tdl="A", delay_spread=1)
     for _ in range(5):
         channel.next_fade()
         total = np.sum(np.abs(channel.process(SAMPLES)) ** 2) / np.sum(np.abs(SAMPLES) ** 2)
@@ -119,7 +121,7 @@ def test_steady_paths_keep_the_total_power():
 
 def test_a_users_impulse_responses_take_turns(rng, tmp_path):
     np.save(tmp_path / "h.npy", responses := gaussian(rng, 2, 3, 6))
-    channel, ratios = Channel(2, 200, sps=4, impulse_responses=tmp_path / "h.npy"), []
+    channel, ratios = ArrayChannel(2, 200, sps=4, impulse_responses=tmp_path / "h.npy"), []
     for snapshot in responses:
         heard = channel.process(np.pad(SAMPLES, 40))[:, 30:-30]
         channel.next_fade()
@@ -175,7 +177,7 @@ def test_each_live_impairment_takes_effect(name):
     }
     value = {"doppler": 0.01, "interferer_duty": 0.9, "adc_bits": 4, "tone_db": -3}.get(name, 1)
     value = -3 if name in ("iq_image_db", "backoff_db") else value
-    changed, kept = (Channel(2, 30, sps=4, **started) for _ in range(2))
+    changed, kept = (ArrayChannel(2, 30, sps=4, **started) for _ in range(2))
     np.testing.assert_array_equal(changed.process(SAMPLES), kept.process(SAMPLES))
     changed.set_impairment(name, value)
     assert np.abs(changed.process(SAMPLES) - kept.process(SAMPLES)).max() > 1e-3
@@ -192,8 +194,8 @@ def test_echoes_and_interferers_do_not_depend_on_the_cuts(rng):
         "clock_ppm": 9,
     }
     whole, channel = (
-        Channel(3, 20, sps=4, **faults).process(SAMPLES),
-        Channel(3, 20, sps=4, **faults),
+        ArrayChannel(3, 20, sps=4, **faults).process(SAMPLES),
+        ArrayChannel(3, 20, sps=4, **faults),
     )
     cut = np.hstack([channel.process(SAMPLES[piece]) for piece in pieces(rng, len(SAMPLES))])
     np.testing.assert_allclose(cut, whole, atol=1e-3)
@@ -213,4 +215,4 @@ def test_echoes_and_interferers_do_not_depend_on_the_cuts(rng):
 )
 def test_bad_troubles(faults, cause):
     with pytest.raises(ValueError, match=cause):
-        Channel(2, 10, sps=4, **faults)
+        ArrayChannel(2, 10, sps=4, **faults)

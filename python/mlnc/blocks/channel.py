@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation.channel import Channel
+from ..radio import tags as radio_tags
+from ..simulation.channel import ArrayChannel
 from ..simulation.crowd import Crowd
-from . import radio_tags, signal_tag
+from . import signal_tag
 from .base import Block, antenna_ports, buffer_items, log, tag_key
 
 _SAMPLES_AT_ONCE = 1 << 20
@@ -136,7 +137,7 @@ class channel(Block):
         return count
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
-        assert isinstance(self._model, Channel)
+        assert isinstance(self._model, ArrayChannel)
         samples = inputs[0][: _SAMPLES_AT_ONCE // self._model.antennas]
         done = 0
         for place, tag in self.input_tags(len(samples)):
@@ -164,13 +165,13 @@ class channel(Block):
             getattr(self._model, f"set_{name}")(value)
             self._options[name] = value
 
-    def _model_for(self, **source: Any) -> Channel | Crowd:
+    def _model_for(self, **source: Any) -> ArrayChannel | Crowd:
         source = {"block_len": 2, "fading": "rayleigh", **source}
         options = dict(self._options)
         options |= {name: source[name] for name in self._automatic()}
         if "sps" in self._automatic() and options.get("signal_power") is None:
             options["signal_power"] = source.get("power")
-        return Crowd(**self._crowd, **options) if self._crowd else Channel(**options)
+        return Crowd(**self._crowd, **options) if self._crowd else ArrayChannel(**options)
 
     def _automatic(self) -> list[str]:
         return [name for name in ("block_len", "fading", "sps") if self._options[name] == _AUTO]
@@ -189,7 +190,7 @@ class channel(Block):
             log.warning("gr-mlnc: channel has sps=1, but gets bursts; give it packet_tx's sps")
 
     def _pass_on(self, samples: np.ndarray) -> None:
-        assert isinstance(self._model, Channel)
+        assert isinstance(self._model, ArrayChannel)
         self._give_out(self._model.process(samples))
         self._taken += len(samples)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from . import radio_tags
+from ..radio import tags as radio_tags
 
 TX_TIME = pmt.intern("tx_time")
 

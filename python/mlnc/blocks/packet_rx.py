@@ -13,9 +13,11 @@ from ..kernels.arguments import Streams, between
 from ..link.clock import Clock
 from ..link.frames import Frame
 from ..link.gaps import heard_at
+from ..radio import rates
+from ..radio import tags as radio_tags
 from ..transport.fragments import Joiner
 from ..transport.receiver import Receiver
-from . import monitor, radio_tags, radios
+from . import monitor
 from .base import Block, antenna_ports, antenna_streams, buffer_items, log
 from .link_report import LinkReport
 from .outlets import Outlets
@@ -59,6 +61,8 @@ class packet_rx(Block):
         radio: the USRP or Soapy source. `sps` and `sample_rate` then follow the rate that it took.
     """
 
+    _takes_control_frames = False
+
     def __init__(
         self,
         constellation: Constellation | Sequence[Constellation],
@@ -75,10 +79,11 @@ class packet_rx(Block):
         on_frame: Callable[[Frame], None] | None = None,
         radio: Any = None,
     ) -> None:
-        sps, sample_rate = radios.coerced(radio, sps, sample_rate)
+        sps, sample_rate = rates.coerced(radio, sps, sample_rate)
         # gr-fec's decoder is faster than the NumPy kernel, and slower than the native one.
         decoder = viterbi if kernels.name_of(kernels.select(backend)) == "numpy" else None
         options: dict[str, Any] = {"offset": offset, "fading": fading, "backend": backend}
+        options["control_frames"] = self._takes_control_frames
         options["effort"] = ("full" if radio is None else "live") if effort is None else effort
         self._receiver = Receiver(
             constellation, antennas, sps, combining, viterbi=decoder, **options
@@ -106,8 +111,8 @@ class packet_rx(Block):
 
     def set_sample_rate(self, sample_rate: float | None) -> None:
         """None or 0 goes back to the rate of the `rx_rate` tags."""
-        if sample_rate and self._radio:
-            sample_rate = radios.rate_of(self._radio)
+        if self._radio:
+            sample_rate = rates.rate_of(self._radio)
         with self.lock:
             self._settle_rate(
                 checks.sample_rate(sample_rate) if sample_rate else None, self._tagged_rate

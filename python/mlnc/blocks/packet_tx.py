@@ -14,16 +14,18 @@ from ..constellation.value import Constellation
 from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
 from ..link.transmitter import MIN_PADDING, PEAK, Transmitter
+from ..radio import rates
+from ..radio import tags as radio_tags
+from ..radio.pacing import BUFFER_SAMPLES, LEAD_IN_SECONDS, Pacer, flush_samples
 from ..transport import fragments
-from . import radio_tags, radios, signal_tag
+from . import signal_tag
 from .base import Block, Refusals, log, report_of, tag_key
-from .pacing import FLUSH_SAMPLES, LEAD_IN_SECONDS, Pacer
 from .packet_inputs import TX_TIME, ByteCutter, TagCutter, unpacked
 
 PDUS, SELECT = pmt.intern("pdus"), pmt.intern("select")
 STREAM_INPUTS = ("none", "bytes", "tagged")
 
-_START, _END = pmt.intern("tx_sob"), pmt.intern("tx_eob")
+_START, _END = radio_tags.START_OF_BURST, pmt.intern("tx_eob")
 _SAMPLES_AT_ONCE = 1 << 16
 _BYTES_AT_ONCE = 1 << 13
 _MOST_WAITING_BYTES = 1 << 28
@@ -55,9 +57,11 @@ class packet_tx(Block):
         queue_length: PDUs that may wait, up to 256 MiB in all. Further ones are dropped, and
             counted.
         continuous: fill the pauses with zeros at `sample_rate`, for sinks that know no tags and
-            for channel models. Frames then have only the length tag. When the input ends, the
-            block sends zeros until the last frame has left any radio's buffers.
-        sample_rate: samples per second, which `continuous` and `radio` need.
+            for channel models. Frames then have only the length tag, and `tx_sob` marks both ends
+            of the zeros that open the stream. When the input ends, the block sends zeros until
+            the last frame has left any radio's buffers.
+        sample_rate: samples per second, which `continuous` needs. With a `radio`, None sets a
+            rate that suits it, and the symbol rate is 1e6/sps.
         latency: seconds by which the zeros run ahead of the clock. A frame waits that long.
         radio: the gr-uhd or gr-soapy sink. The symbol rate is then `sample_rate/sps`, whatever
             sample rate the device took, and `tx_time` is refused if the sink would ignore it.
@@ -88,7 +92,7 @@ class packet_tx(Block):
         input_tag: str = "packet_len",
         sender: int | None = None,
     ) -> None:
-        sps, sample_rate = radios.coerced(radio, sps, sample_rate)
+        sps, sample_rate = rates.coerced(radio, sps, sample_rate)
         self._transmitter = Transmitter(
             constellation, sps, fec, peak=peak, padding=padding, sender=sender
         )
@@ -100,8 +104,8 @@ class packet_tx(Block):
         self._bytes = ByteCutter(checks.integer("packet_size", packet_size, 1, MAX_PAYLOAD_BYTES))
         self._tagged, self._input_tag = TagCutter(self._longest), tag_key("input_tag", input_tag)
         self._pacer: Pacer | None = None
-        self._why_untimed = ""
-        if radio is not None and not radios.is_usrp(radio):
+        self._why_untimed, self._flush, self._is_led_in = "", flush_samples(radio), False
+        if radio is not None and not rates.is_usrp(radio):
             self._why_untimed = "gr-soapy's sink ignores tx_time"
         if continuous:
             if not sample_rate:
@@ -147,6 +151,7 @@ class packet_tx(Block):
         unfinished = [frame[1:] for frame in self._queued if frame[0] > self._given_items]
         self.discard_queue()
         self._queued.clear()
+        self._lead_in()
         for frame in unfinished:
             self._queue_burst(*frame)
 
@@ -167,15 +172,23 @@ class packet_tx(Block):
         taken = self._read(inputs[0]) if inputs and not self._waiting else 0
         before = self.queued_items
         self._queued.clear()
-        if self._pacer and not before:
-            self._queue_zeros(round(LEAD_IN_SECONDS * self._rate))
+        if not self._is_led_in:
+            self._lead_in()
         self._is_starved = not (self._waiting or taken) and bool(inputs or self._pacer)
         while self._waiting and self.queued_items < before + _SAMPLES_AT_ONCE:
             self._send(*self._waiting.popleft())
         if self._pacer and self._is_starved and not self._rests():
             # One sample at least, as the scheduler may end a source that gives none.
-            self._queue_zeros(min(max(1, self._pacer.zeros_due()), FLUSH_SAMPLES * 8))
+            self._queue_zeros(min(max(1, self._pacer.zeros_due()), BUFFER_SAMPLES * 8))
         return taken
+
+    def _lead_in(self) -> None:
+        self._is_led_in, made = True, self._transmitter
+        if self._pacer:
+            signal = _described(made.constellation, made.sps, made.power)
+            self.queue_tag(self.queued_items, _START, pmt.PMT_T, signal)
+            self._queue_zeros(round(LEAD_IN_SECONDS * self._rate))
+            self.queue_tag(self.queued_items, _START, pmt.PMT_T, signal)
 
     def _rests(self) -> bool:
         """Whether to give nothing for now, so that the scheduler may end a finished stream."""
@@ -218,7 +231,7 @@ class packet_tx(Block):
             self.queue_tag(first, self._length_key, pmt.from_long(len(burst)), source)
         if self._pacer:
             self._pacer.count(len(burst))
-            flushed = self._pacer.due + FLUSH_SAMPLES / self._rate
+            flushed = self._pacer.due + self._flush / self._rate
             self._rest_ends, self._next_rest = 0.0, flushed + _SECONDS_BETWEEN_RESTS
         else:
             self._stamp(first, stamp)

@@ -13,7 +13,8 @@ from ..experiment.plan import MeasurementPlan
 from ..experiment.report import Report
 from ..files import AnyPath, check_outputs
 from ..link.clock import Clock
-from . import radio_tags, radios
+from ..radio import rates
+from ..radio import tags as radio_tags
 from .base import Block, antenna_ports, antenna_streams, buffer_items, log
 
 _SECONDS_BETWEEN_LINES = 5.0
@@ -50,7 +51,7 @@ class plan_rx(Block):
         radio: Any = None,
         vector_input: bool = False,
     ) -> None:
-        sps, rate = radios.coerced(radio, sps, sample_rate)
+        sps, rate = rates.coerced(radio, sps, sample_rate)
         self._measurement = Measurement(MeasurementPlan.load(plan), antennas, sps)
         saved, drawn = (Path(each).expanduser() if each else None for each in (results, plot))
         check_outputs([saved, drawn], [Path(plan).expanduser()])

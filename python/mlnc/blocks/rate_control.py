@@ -9,12 +9,12 @@ from gnuradio import gr
 
 from ..constellation.value import Constellation
 from ..link.formats import UNNAMED
+from ..radio.tags import as_number
 from ..transport.adaptation import Ladder
 from .base import Refusals, report_of
 from .gateway import KeptAlive
 from .packet_rx import REPORTS
 from .packet_tx import SELECT
-from .radio_tags import as_number
 
 
 class rate_control(KeptAlive, gr.basic_block):

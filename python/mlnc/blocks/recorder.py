@@ -12,9 +12,9 @@ from ..constellation.value import Constellation, as_list
 from ..files import AnyPath, check_outputs
 from ..kernels.arguments import Streams
 from ..link.frames import Frame
+from ..radio import tags as radio_tags
 from ..recordings.settings import Settings
 from ..recordings.writer import Plan, Writer
-from . import radio_tags
 from .base import log
 from .packet_rx import packet_rx
 

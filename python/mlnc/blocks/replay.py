@@ -7,8 +7,8 @@ import pmt
 
 from ..files import AnyPath
 from ..link.clock import Clock
+from ..radio import tags as radio_tags
 from ..recordings.reader import Recording
-from . import radio_tags
 from .base import Block, antenna_ports, buffer_items
 
 

@@ -2,10 +2,10 @@
 
 import contextlib
 import functools
-import signal
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 from click.core import ParameterSource
@@ -18,8 +18,6 @@ from .. import checks
 FILE = click.Path(dir_okay=False, path_type=Path)
 FADING = click.Choice(checks.FADINGS)
 CONSTELLATION_HELP = "A constellation file, or a preset such as bench-6."
-
-Item = TypeVar("Item")
 
 
 def with_options(*options: Callable[..., Any]) -> Callable[..., Any]:
@@ -35,15 +33,32 @@ worker_options = with_options(
     ),
 )
 
+combining_option = click.option(
+    "--combining",
+    type=click.Choice(checks.COMBININGS),
+    default="auto",
+    help="noncoherent is the paper's receiver; auto adds a linear step where a frame needs one.",
+)
+effort_option = click.option(
+    "--effort",
+    type=click.Choice(checks.EFFORTS),
+    help="live sheds retries so as to keep up.  [default: live on a radio, and otherwise full]",
+)
+
+
+def with_flags(message: str) -> str:
+    """The library names an argument as `lo_offset`, and a command as --lo-offset."""
+
+    def flag(match: re.Match[str]) -> str:
+        return "--format" if match[1] == "sample_format" else "--" + match[1].replace("_", "-")
+
+    return re.sub(r"`([a-z_]+)`", flag, message)
+
 
 def say(message: str) -> None:
     # A terminal that has hung up must not keep the files from being completed.
     with contextlib.suppress(OSError):
-        click.echo(message, err=True)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+        click.echo(with_flags(message), err=True)
 
 
 def given(*flags: str) -> list[str]:
@@ -75,45 +90,4 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
 
 
 def aligned(lines: dict[str, str]) -> str:
-    return "\n".join(f"{name + ':':15} {value}" for name, value in lines.items())
-
-
-class Guard:
-    """Turns Ctrl-C, SIGTERM and SIGHUP into a flag, so that no file is left half written."""
-
-    def __init__(self) -> None:
-        self.interrupted = self._waiting = False
-
-    def until_interrupted(self, items: Iterable[Item]) -> Generator[Item, None, None]:
-        """The items, until a signal. One may cut into the wait for an item, as on a silent pipe."""
-        source = iter(items)
-        try:
-            while not self.interrupted:
-                self._waiting = True
-                item = next(source)
-                self._waiting = False
-                yield item
-        except (StopIteration, KeyboardInterrupt):
-            pass
-        finally:
-            self._waiting = False
-
-    def on_signal(self, *_: object) -> None:
-        self.interrupted = True
-        if self._waiting:
-            self._waiting = False
-            raise KeyboardInterrupt
-
-
-@contextlib.contextmanager
-def interruption() -> Iterator[Guard]:
-    guard = Guard()
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    # Under nohup, a hang-up is meant to change nothing.
-    numbers += [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)
-    previous = [signal.signal(number, guard.on_signal) for number in numbers]
-    try:
-        yield guard
-    finally:
-        for number, handler in zip(numbers, previous, strict=True):
-            signal.signal(number, handler)
+    return with_flags("\n".join(f"{name + ':':15} {value}" for name, value in lines.items()))

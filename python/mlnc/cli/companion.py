@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -27,7 +28,8 @@ def command(flowgraph: str) -> None:
     examples = {file.stem: file for file in (share_folder() / "examples/mlnc").glob("*.grc")}
     if not path.is_file() and flowgraph.removesuffix(".grc") not in examples:
         raise ValueError(f"{flowgraph} is no file, and no example: {', '.join(sorted(examples))}")
-    if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+    has_screen = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if sys.platform == "linux" and not has_screen:
         raise ValueError("Companion needs a screen, and DISPLAY is not set; over ssh, use ssh -X")
     if not path.is_file() and not (path := path.with_suffix(".grc")).exists():
         with atomic_writer(path) as stream:
@@ -35,4 +37,7 @@ def command(flowgraph: str) -> None:
         say(f"Copied the example to {path}")
     # Companion runs flowgraphs with the interpreter that runs it, so that must be ours.
     arguments = [sys.executable, program, str(path.absolute())]
+    if os.name == "nt":
+        # There it is a program, and no script; and exec would not wait for it.
+        sys.exit(subprocess.call(arguments[1:], env=companion_environment()))
     os.execve(sys.executable, arguments, companion_environment())

@@ -3,11 +3,9 @@
 import contextlib
 import os
 import sys
-import threading
 from collections.abc import Iterator
 
-# Set once a flowgraph has been given up. Its destructor would wait for its threads for ever.
-stuck = threading.Event()
+from ..interruption import stuck
 
 
 @contextlib.contextmanager

@@ -11,8 +11,10 @@ _PACKAGE = Path(__file__).absolute().parents[1]
 def share_folder() -> Path:
     """The share/gnuradio that was installed with this package."""
     for prefix in _PACKAGE.parents:
-        if (prefix / "share/gnuradio/grc/blocks" / BLOCK_FILE).is_file():
-            return prefix / "share/gnuradio"
+        # The second is conda's on Windows.
+        for share in (prefix / "share/gnuradio", prefix / "Library/share/gnuradio"):
+            if (share / "grc/blocks" / BLOCK_FILE).is_file():
+                return share
     raise ValueError(f"no Companion files are installed near {_PACKAGE}; install gr-mlnc again")
 
 

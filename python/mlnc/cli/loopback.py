@@ -14,22 +14,31 @@ import numpy as np
 from .. import checks, kernels
 from ..constellation.value import Constellation
 from ..design.methods import design_constellation
+from ..experiment.plan import MeasurementPlan
 from ..files import check_outputs, data_input, data_output
 from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
+from ..radio.loopback import loopback
+from ..radio.measuring import Measuring, measure
+from ..radio.settings import DEFAULT_SPS, Radio
+from ..recordings.writer import files_of
 from ..simulation.channel_files import measured_vectors
 from ..simulation.crowd import MAX_SENDERS
-from . import impairing, plan_job, radios, rx_files
+from ..wording import counted
+from . import impairing, loopback_plan, plan_report, radios
 from .common import (
     CONSTELLATION_HELP,
     FADING,
     FILE,
     aligned,
+    combining_option,
+    effort_option,
     given,
     say,
     warn_unused,
 )
-from .packet_job import combining_option, effort_option
+from .status import showing
+from .summary import level_lines, summary
 
 _RANDOM_BYTES = 30_000
 _RADIO_PRESET = "bench-4"
@@ -83,7 +92,7 @@ Try next:
 @click.option("--near-far-db", default=0.0, help="The nearest sender's power over the farthest's.")
 @combining_option
 @effort_option
-@plan_job.options
+@plan_report.options
 @radios.options
 @click.option("--tx-gain", type=radios.GAIN, help="--gain is the receiver's.  [default: 70%]")
 @click.option("--tx-port", help="The transmitter's connector; --port is the receiver's.")
@@ -93,9 +102,9 @@ def command(source: Path | None, **options: Any) -> None:
     With no option that sets the channel or the constellation, it shows the paper's case: 256
     antennas at 3 dB, and a constellation with levels.
     """
-    radio = radios.Radio.take_from(options)
-    options["sps"] = radio.sps(options["sps"]) if radio.is_named else options["sps"]
-    sps = radios.DEFAULT_SPS if options["sps"] is None else options["sps"]
+    radio = radios.radio_of(options)
+    sps = radios.given_sps(options, radio.nominal_rate) if radio else options["sps"]
+    sps = DEFAULT_SPS if sps is None else sps
     options["sps"] = checks.number("--sps", sps, 1.6, 256)
     options["receiver"] = {"combining": options["combining"]}
     options["receiver"] |= {"effort": options["effort"]} if options["effort"] else {}
@@ -107,38 +116,34 @@ def command(source: Path | None, **options: Any) -> None:
             options["output"],
             options["plot"],
             *options["results"],
-            *rx_files.record_files(options["record"], None),
+            *files_of(options["record"]),
         ],
         [source, options["channels"], options["plan"], stored],
     )
-    if not radio.is_named:
+    if not radio:
         warn_unused("without a radio", "--freq", "--rate", "--symbol-rate")
     else:
         warn_unused("with a radio", *_SIMULATION_FLAGS, "--block-len", "--bits", "--fading")
     if not options["senders"]:
         warn_unused("without --senders", "--load", "--near-far-db")
-        if not radio.is_named:
+        if not radio:
             warn_unused("without a radio or --senders", "--packets")
-    elif radio.is_named or given("--plan", "--symbols", "--input", "--output"):
+    elif radio or given("--plan", "--symbols", "--input", "--output"):
         raise ValueError(
             "--senders simulates test packets; leave out the radio, --plan, --symbols, --input and "
             "--output"
         )
     if options["plan"]:
-        from . import loopback_plan
-
         warn_unused("with a plan", *_PACKET_FLAGS)
-        sys.exit(loopback_plan.run(radio, options))
+        sys.exit(plan_report.report(_measure(radio, options), options))
     if options["results"] or options["plot"]:
         raise ValueError("--results and --plot need a --plan")
-    is_demo = not (radio.is_named or given(*_DEMO_FLAGS, "--fading", "--input", "--symbols"))
+    is_demo = not (radio or given(*_DEMO_FLAGS, "--fading", "--input", "--symbols"))
     is_demo &= not options["senders"]
     options |= _DEMO if is_demo else {"random_bytes": _RANDOM_BYTES}
-    if radio.is_named:
-        from . import loopback_radio
-
+    if radio:
         constellation = Constellation.load(options["stored"] or _RADIO_PRESET)
-        lines, is_right = loopback_radio.carry(constellation, radio, source, options)
+        lines, is_right = _through(radio, constellation, source, options)
     else:
         constellation = _constellation(options)
         lines, is_right = _simulate(constellation, source, options)
@@ -146,6 +151,37 @@ def command(source: Path | None, **options: Any) -> None:
     if is_demo:
         say(_NEXT)
     sys.exit(0 if is_right else 1)
+
+
+def _on_radio(radio: Radio, options: dict[str, Any], **arguments: Any) -> Any:
+    arguments |= {n: options[n] for n in ("sps", "antennas", "tx_gain", "tx_port", "record")}
+    with showing() as show:
+        return loopback(radio, on_status=show, **arguments)
+
+
+def _measure(radio: Radio | None, options: dict[str, Any]) -> Measuring:
+    plan = MeasurementPlan.load(options["plan"])
+    files = {name: options[name] for name in ("results", "plot")}
+    if radio:
+        job: Measuring = _on_radio(radio, options, plan=plan, **files)
+        return job
+    with showing() as show:
+        source = loopback_plan.simulated(plan, options)
+        return measure(source, plan, record=options["record"], on_status=show, **files)
+
+
+def _through(
+    radio: Radio, constellation: Constellation, source: Path | None, options: dict[str, Any]
+) -> tuple[dict[str, str], bool]:
+    arguments = {n: options[n] for n in ("output", "packet_size", "fec", "packets") if options[n]}
+    arguments |= {"constellation": constellation, "file": source, **options["receiver"]}
+    job = _on_radio(radio, options, **arguments)
+    for message in [*["Interrupted."] * job.interrupted, *job.notes()]:
+        say(message)
+    stats, link = job.stats(), f"of {options['packet_size']} bytes, code {options['fec']}"
+    packets = "packets" if job.packets_sent is None else counted(job.packets_sent, "packet")
+    is_right = job.is_right and job.packets_sent is not None
+    return {"Link": f"{packets} {link}"} | summary(stats) | level_lines(stats), is_right
 
 
 def _constellation(options: dict[str, Any]) -> Constellation:

@@ -11,7 +11,8 @@ from ..recordings.settings import Settings
 from ..simulation.crowd import Crowd
 from ..transport.known_packets import known_payload
 from ..transport.receiver import Receiver
-from .tally import Tally, summary
+from ..transport.statistics import Tally
+from .summary import summary
 
 _PACKETS = 100
 _LOAD = 0.5

@@ -12,8 +12,9 @@ from ..blocks.packet_tx import packet_tx
 from ..blocks.recorder import recorder
 from ..constellation.value import Constellation
 from ..link.frames import Frame
-from .running import run_with_progress
-from .tally import Tally, summary
+from ..radio.running import run_with_progress
+from ..transport.statistics import Tally
+from .summary import summary
 
 
 def carry(

@@ -1,4 +1,4 @@
-"""`mlnc loopback --plan`: both ends of a measurement, on a simulated channel or on one radio."""
+"""`mlnc loopback --plan`: the simulated channel between the two ends of a measurement."""
 
 import statistics
 from typing import Any
@@ -8,11 +8,11 @@ import numpy as np
 from .. import checks
 from ..experiment.plan import MeasurementPlan
 from ..experiment.sender import Sender
-from ..simulation.channel import Channel
-from . import impairing, plan_job
-from .common import Guard, aligned, given, say
-from .radios import Radio
-from .sources import Pieces, RadioSource, Source
+from ..interruption import Guard
+from ..radio.sources import Pieces, Source
+from ..simulation.channel import ArrayChannel
+from . import impairing
+from .common import aligned, given, say
 
 # Where the middle step lies unless --snr-db says: the presets' curves fall there.
 _EMULATED_SNR_DB, _REAL_SNR_DB = 0, 10
@@ -20,7 +20,7 @@ _REAL_ANTENNAS = 4
 
 
 class _Simulated(Source):
-    def __init__(self, sender: Sender, channel: Channel) -> None:
+    def __init__(self, sender: Sender, channel: ArrayChannel) -> None:
         super().__init__(channel.antennas, sender.sps, None, None)
         self._sender, self._channel = sender, channel
 
@@ -34,20 +34,7 @@ class _Simulated(Source):
         return "No frame was found. --snr-db is the SNR at full power, and the markers need 6 dB."
 
 
-def run(radio: Radio, options: dict[str, Any]) -> int:
-    """Return the exit status."""
-    plan = MeasurementPlan.load(options["plan"])
-    plan_job.report_of(options)
-    if not radio.is_named:
-        return plan_job.measure(_simulated(plan, options), plan, options)
-    from .loopback_radio import open_both
-
-    device, sink = open_both(radio, options["sps"], options)
-    source = RadioSource(device, None, sink, Sender(plan, sink.sps).frames())
-    return plan_job.measure(source, plan, options)
-
-
-def _simulated(plan: MeasurementPlan, options: dict[str, Any]) -> Source:
+def simulated(plan: MeasurementPlan, options: dict[str, Any]) -> Source:
     antennas, middle = (
         (1, _EMULATED_SNR_DB) if plan.virtual_antennas else (_REAL_ANTENNAS, _REAL_SNR_DB)
     )
@@ -56,7 +43,7 @@ def _simulated(plan: MeasurementPlan, options: dict[str, Any]) -> Source:
     )
     snr_db = options["snr_db"] if given("--snr-db") else middle + statistics.mean(plan.backoff_db)
     sender, impairments = Sender(plan, options["sps"]), impairing.BENCH_FAULTS | options["impair"]
-    channel = Channel(
+    channel = ArrayChannel(
         antennas,
         snr_db,
         fading=options["fading"] or "steady",

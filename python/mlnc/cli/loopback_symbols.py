@@ -12,8 +12,8 @@ from ..blocks.demodulator import demodulator
 from ..blocks.error_rate import error_rate
 from ..blocks.modulator import modulator
 from ..constellation.value import Constellation
-from .running import run_with_progress
-from .tally import UNITS, share
+from ..radio.running import run_with_progress
+from .summary import UNITS, share
 
 
 def carry(

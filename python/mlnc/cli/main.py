@@ -11,6 +11,7 @@ import click
 
 from .. import __version__
 from . import exiting
+from .common import with_flags
 from .numbers import accept_engineering_notation
 
 COMMANDS = ("loopback", "design", "tx", "rx", "plan", "simulate", "paper", "companion", "doctor")
@@ -50,7 +51,9 @@ class _Commands(click.Group):
             message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         except ImportError as error:
             message = f"{error}; `mlnc doctor` gives the fix"
-        click.echo(f"Error: {message}", err=True)
+        except MemoryError:
+            message = "there is not enough memory; ask for fewer antennas, samples or points"
+        click.echo(f"Error: {with_flags(message)}", err=True)
         ctx.exit(UNUSABLE)
 
 
@@ -68,6 +71,11 @@ def _with_flags(message: str, command: click.Command | None) -> str:
     return message
 
 
+def _name_flags(record: logging.LogRecord) -> bool:
+    record.msg, record.args = with_flags(record.getMessage()), ()
+    return True
+
+
 @click.group(
     cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
 )
@@ -79,3 +87,6 @@ def main() -> None:
     130 where Ctrl-C left no result.
     """
     logging.basicConfig(format="%(message)s")
+    log = logging.getLogger("gnuradio.mlnc")
+    log.setLevel(logging.INFO)
+    log.addFilter(_name_flags)

@@ -27,21 +27,6 @@ def parse(text: str, units: tuple[str, ...] = ()) -> Decimal:
     raise ValueError(f"{text!r} is not a number such as 12.5, 1e3 or 250k{unit}")
 
 
-def shown(value: float, unit: str, digits: int = 7) -> str:
-    """Such as "2.45 GHz"."""
-    for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= scale:
-            return f"{value / scale:.{digits}g} {prefix}{unit}"
-    return f"{value:.{digits}g} {unit}"
-
-
-def duration(seconds: float) -> str:
-    if seconds < 59.5:
-        return f"{seconds:.2g} s"
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60:,} h {minutes % 60} min"
-
-
 class Quantity(click.ParamType):
     """A float, in one of `units` if it has any."""
 
@@ -113,14 +98,23 @@ def _expanded(text: str, flag: str) -> list[float]:
     first, last, step = [*parts, Decimal(1)][:3] if 2 <= len(parts) <= 3 else [Decimal(0)] * 3
     count, matlab_count = _count(first, last, step), _count(first, step, last) * (len(parts) == 3)
     reordered = f"{first:f}:{step:f}:{last:f}"
-    if not 1 <= count <= MOST_IN_RANGE or (count == 1 and first != last):
-        hint = f"; for MATLAB's {text}, write {reordered}" if matlab_count > 1 else ""
+    if count > MOST_IN_RANGE:
+        raise click.BadParameter(
+            f"{text!r} has over {MOST_IN_RANGE:,} values, the limit; take larger steps"
+        )
+    if not count or (count == 1 and first != last):
+        hint = (
+            f"; for MATLAB's {text}, write {reordered}" if 1 < matlab_count <= MOST_IN_RANGE else ""
+        )
         raise click.BadParameter(
             f"{text!r} is not a number, or a range FIRST:LAST:STEP such as -4:8:2{hint}"
         )
     # The likelier reading is the one that lands on its end, and then the one with more points.
     lands = (last - first) % step == 0
-    if matlab_count > 2 and ((step - first) % last == 0, matlab_count) > (lands, count):
+    if 2 < matlab_count <= MOST_IN_RANGE and ((step - first) % last == 0, matlab_count) > (
+        lands,
+        count,
+    ):
         click.echo(
             f"Warning: {flag} {text} is FIRST:LAST:STEP, which gives {count} "
             f"value{'s' * (count > 1)}. For {first:f} to {step:f} in steps of {last:f}, "
@@ -132,4 +126,4 @@ def _expanded(text: str, flag: str) -> list[float]:
 
 def _count(first: Decimal, last: Decimal, step: Decimal) -> int:
     steps = (last - first) / step if step else -1
-    return math.floor(steps) + 1 if 0 <= steps <= MOST_IN_RANGE else 0
+    return math.floor(min(steps, MOST_IN_RANGE)) + 1 if steps >= 0 else 0

@@ -12,8 +12,10 @@ from ..design.methods import design_constellation
 from ..experiment.plan import MeasurementPlan
 from ..experiment.sender import Sender
 from ..files import check_outputs, data_output
-from . import numbers, radios
-from .common import CONSTELLATION_HELP, FILE, aligned, counted, given, say, warn_unused
+from ..radio.settings import DEFAULT_RATE, DEFAULT_SPS
+from ..wording import counted, duration, shown
+from . import numbers
+from .common import CONSTELLATION_HELP, FILE, aligned, given, say, warn_unused
 
 # With 26 dB at full power, these steps run from 1 to −4 dB, where the rates can be counted.
 _PAPER = {"backoff_db": [25, 26, 27, 28, 29, 30], "virtual_antennas": 256}
@@ -55,8 +57,8 @@ _PLAN_FLAGS = (
 @click.option("--blocks", default=10_000, help="Blocks for each constellation and step.")
 @click.option("--seed", default=0)
 @click.option("--output", type=FILE, help="Save the plan, for both ends.")
-@click.option("--rate", type=numbers.RATE, default=radios.DEFAULT_RATE, help="For the airtime.")
-@click.option("--sps", default=float(radios.DEFAULT_SPS), help="For the airtime.")
+@click.option("--rate", type=numbers.RATE, default=DEFAULT_RATE, help="For the airtime.")
+@click.option("--sps", default=float(DEFAULT_SPS), help="For the airtime.")
 def command(
     path: Path | None, output: Path | None, rate: float, sps: float, **options: Any
 ) -> None:
@@ -106,7 +108,7 @@ def _paper_constellations() -> dict[str, Constellation]:
 
 def _described(plan: MeasurementPlan, sender: Sender, rate: float) -> dict[str, str]:
     samples, array = sender.samples_in_pass(), plan.virtual_antennas
-    sizes = (numbers.shown(samples * size, "B", 3) for size in (8, 4))
+    sizes = (shown(samples * size, "B", 3) for size in (8, 4))
     lines = {
         "Plan": plan.fingerprint,
         "Constellations": "; ".join(
@@ -116,7 +118,7 @@ def _described(plan: MeasurementPlan, sender: Sender, rate: float) -> dict[str, 
         "Antennas": f"{array} emulated, with Rayleigh fading" if array else "the receiver's own",
         "Blocks": f"{plan.blocks:,} in each of {counted(len(plan.steps), 'step')}, "
         f"in {counted(plan.frames, 'frame')}",
-        "Airtime": f"{numbers.duration(samples / rate)} at {numbers.shown(rate, 'S/s')} and "
+        "Airtime": f"{duration(samples / rate)} at {shown(rate, 'S/s')} and "
         f"{sender.sps:g} samples per symbol",
         "Recording": "{} for each channel as cf32, or {} as ci16".format(*sizes),
     }

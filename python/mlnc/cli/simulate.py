@@ -18,7 +18,6 @@ from ..simulation.channel_files import measured_vectors
 from ..simulation.differential import Dapsk, Dpsk
 from ..simulation.pilot_aided import PilotQam
 from ..simulation.trials import CoherentQam, Link
-from ..transport.receiver import MODES
 from . import impairing, numbers
 from .common import CONSTELLATION_HELP, FADING, FILE, print_table, say, warn_unused, worker_options
 
@@ -93,7 +92,7 @@ def _rivals(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[Rival]:
 @click.option("--fec", type=click.Choice(list(CODES)), default="none", help="The channel code.")
 @click.option(
     "--combining",
-    type=click.Choice(MODES),
+    type=click.Choice(checks.COMBININGS),
     default="auto",
     help="The link's antenna combining.",
 )

@@ -1,62 +1,44 @@
-"""The running status of `mlnc rx`: on the terminal, and as JSON lines."""
+"""The running status of `mlnc rx`."""
 
 import contextlib
-import json
 import sys
-import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any
 
 from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from ..radio.measuring import Measuring
+from ..radio.reception import Reception
 from .common import aligned, say
-
-_SECONDS_BETWEEN = 1.0
+from .plan_report import progress_lines
+from .summary import level_lines, summary
 
 
 @contextlib.contextmanager
-def reporting(
-    current: Callable[[], dict[str, Any]],
-    status: Callable[[dict[str, Any]], dict[str, str]],
-    log: Path | None,
-) -> Iterator[Callable[[], None]]:
-    """Yield a function to call often. It reports once a second, and the log gets a last line."""
-    started = last = time.monotonic()
-    with contextlib.ExitStack() as stack:
-        # Appended a line at a time, so that it can be followed, and outlives a crash.
-        lines = sys.stdout if log else None
-        if log and str(log) != "-":
-            lines = stack.enter_context(log.open("a"))
-        screen = None
-        if sys.stderr.isatty():
-            console = Console(stderr=True)
-            screen = stack.enter_context(
-                Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False)
-            )
+def showing() -> Iterator[Callable[[Reception | Measuring], None]]:
+    """Yield a function that shows a job's state: in place on a terminal, or else as a line."""
+    if not sys.stderr.isatty():
+        yield lambda job: say("; ".join(f"{name}: {text}" for name, text in _lines(job).items()))
+        return
+    console = Console(stderr=True)
+    screen = Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False)
 
-        def record() -> dict[str, Any]:
-            stats = current()
-            if lines:
-                times = {
-                    "time": round(time.time(), 3),
-                    "seconds": round(time.monotonic() - started, 3),
-                }
-                print(json.dumps(stats | times), file=lines, flush=True)
-            return stats
+    def show(job: Reception | Measuring) -> None:
+        screen.start()
+        screen.update(Text(aligned(_lines(job))), refresh=True)
 
-        def tick() -> None:
-            nonlocal last
-            if time.monotonic() - last < _SECONDS_BETWEEN:
-                return
-            last, stats = time.monotonic(), record()
-            shown = status(stats)
-            if screen:
-                screen.update(Text(aligned(shown)), refresh=True)
-            else:
-                say("; ".join(f"{name}: {value}" for name, value in shown.items()))
+    try:
+        yield show
+    finally:
+        screen.stop()
 
-        yield tick
-        record()
+
+def _lines(job: Reception | Measuring) -> dict[str, str]:
+    stats, recent = job.stats(), job.source.levels(recent=True)
+    if isinstance(job, Measuring):
+        lines = progress_lines(job)
+    else:
+        lines = summary(stats | (stats["latest"] or {}))
+    is_lost = recent and not (stats["headers_ok"] or stats["control_frames"])
+    return lines | level_lines(recent) | ({"Heard": job.source.heard()} if is_lost else {})

@@ -3,6 +3,7 @@
 import logging
 import re
 import unicodedata
+from pathlib import Path
 
 import numpy as np
 
@@ -40,6 +41,8 @@ def read(path: AnyPath) -> tuple[np.ndarray, str | None, bool]:
     if label is not None:
         table = table[_order(lines, label)]
     named = fading[1].lower() if fading else None
+    if not (parts or is_complex) and (packing := _packing(table, Path(path).name)) is not None:
+        return packing, named, False
     if not parts and (is_complex or table.shape[1] == 1):
         return table, named, True
     if table.shape[1] % 2:
@@ -54,6 +57,24 @@ def read(path: AnyPath) -> tuple[np.ndarray, str | None, bool]:
             path,
         )
     return table[:, ::2] + 1j * table[:, 1::2], named, False
+
+
+def _packing(table: np.ndarray, name: str) -> np.ndarray | None:
+    """The layout of the Game of Sloanes: one column, of all real parts and then all imaginary ones.
+
+    The name, such as 3x16_hlc.txt, gives K and the number of lines; else their unit norms do.
+    """
+    if table.shape[1] > 1 or len(table) % 2:
+        return None
+    real, imaginary = table.real.reshape(2, -1)
+    symbols, match = real + 1j * imaginary, re.match(r"(\d{1,3})x(\d{1,9})(?!\d)", name)
+    if match and int(match[1]) * int(match[2]) == len(symbols):
+        return symbols.reshape(-1, int(match[1]))
+    for block_len in range(2, min(checks.MAX_BLOCK_LEN, len(symbols) // 2) + 1):
+        rows = symbols[: len(symbols) // block_len * block_len].reshape(-1, block_len)
+        if rows.size == symbols.size and np.allclose(np.linalg.norm(rows, axis=1), 1, atol=1e-4):
+            return rows
+    return None
 
 
 def _cells(text: str) -> tuple[list[str], _Lines]:

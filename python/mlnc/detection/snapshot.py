@@ -9,6 +9,7 @@ from scipy.special import expit
 from ..constellation import geometry
 from ..constellation.value import Constellation
 from ..kernels.arguments import Codebook
+from ..spectra import periodograms
 from .search import Search
 
 _THRESHOLD_STEPS = 2000
@@ -67,11 +68,7 @@ def spectrum(streams: Sequence[np.ndarray]) -> np.ndarray | None:
     if not segments:
         return None
     latest = [stream[-segments * SPECTRUM_BINS :] for stream in streams[:_SPECTRUM_ANTENNAS]]
-    window = np.hanning(SPECTRUM_BINS + 1)[:-1]
-    with np.errstate(all="ignore"):
-        spectra = np.fft.fft(np.reshape(latest, (-1, SPECTRUM_BINS)) * window)
-        power = np.mean(np.abs(spectra) ** 2, axis=0) / np.sum(window**2)
-    return np.fft.fftshift(power) if np.isfinite(power).all() else None
+    return np.fft.fftshift(periodograms(np.array(latest), SPECTRUM_BINS).mean((0, 1), float))
 
 
 def codebook_bloch_vectors(constellation: Constellation) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..spectra import periodograms
 from .tally import SIGNIFICANT, StepTally, decibels
 
 CAUSES = {
@@ -40,7 +41,7 @@ class QuietWatch:
         self._symbols += quiet.shape[1]
         self._carrier_offset = carrier_offset
         wide = quiet.astype(complex)
-        self._spectrum += (np.abs(np.fft.fft(wide.reshape(-1, _BINS))) ** 2).sum(axis=0)
+        self._spectrum += periodograms(wide, _BINS).sum(axis=(0, 1))
         self._segments += wide.size // _BINS
         self._covariance += wide @ wide.conj().T
         self._fourth += float(np.sum(np.abs(wide) ** 4))

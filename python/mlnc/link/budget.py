@@ -2,8 +2,6 @@
 
 import math
 
-EFFORTS = ("full", "live")
-
 # An operation is about a nanosecond on one core of a recent desktop. Where the sample rate is
 # known, optional work may take this many each second.
 _OPERATIONS_A_SECOND = 480e6

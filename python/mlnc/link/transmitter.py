@@ -30,6 +30,8 @@ SYMBOLS_BETWEEN_FRAMES = 2 * (pulse.HALF_SPAN + MIN_PADDING)
 MIN_SPS, MAX_SPS = 1.6, 256.0
 # A receiver with a slow clock waits longer for a frame's end: one symbol in this many.
 _SYMBOLS_A_SPARE = 5000
+# At each end. A burst then takes 1 GiB.
+_MOST_PADDING_SAMPLES = 1 << 26
 _KINDS = FORMATS[max(FORMATS)].kinds
 
 
@@ -83,6 +85,9 @@ class Transmitter:
         self.sps: float = int(sps) if sps.is_integer() else sps
         self._peak = checks.number("peak", peak, 1e-6, 1e6)
         self._padding = checks.integer("padding", padding, MIN_PADDING, 1 << 20)
+        if self._padding * sps > _MOST_PADDING_SAMPLES:
+            most = int(_MOST_PADDING_SAMPLES / sps)
+            raise ValueError(f"padding must be {most:,} or less at {sps:g} samples per symbol")
         self._kernels, self._bank = kernels.select(), pulse.shaping_filter()
         self._start = np.array([-self._padding - pulse.HALF_SPAN - self._bank.centre], float)
         self.sequence = 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 
-_NAME = re.compile(r"([cr])(f32|f64|[iu]8|[iu]16|i24|[iu]32)(?:_([lb])e)?")
+_NAME = re.compile(r"([cr])(f32|f64|[iu]8|[iu]16|i12|i24|[iu]32)(?:_([lb])e)?")
 # What UHD, gr-osmosdr and others call the same formats.
 _ALIASES = {
     "fc32": "cf32",
@@ -16,13 +16,17 @@ _ALIASES = {
     "cs16": "ci16",
     "sc8": "ci8",
     "cs8": "ci8",
+    "cs12": "ci12",
     "complex64": "cf32",
     "complex128": "cf64",
 }
 
 
 class SampleFormat:
-    """Interleaved I and Q. Whole numbers are scaled to ±1."""
+    """Interleaved I and Q. Whole numbers are scaled to ±1.
+
+    "ci12" is SoapySDR's CS12: three bytes hold a little-endian number with I in its low 12 bits.
+    """
 
     def __init__(self, name: object) -> None:
         text = name.strip().lower() if isinstance(name, str) else ""
@@ -31,20 +35,20 @@ class SampleFormat:
         text = _ALIASES.get(stem, stem) + mark + ending
         if not (match := _NAME.fullmatch(text)):
             raise ValueError(
-                f"{checks.shown(name)} is no sample format; use cf32, cf64, ci32, ci16, ci8, cu32, "
-                "cu16 or cu8, with _be for big-endian"
+                f"{checks.shown(name)} is no sample format; use cf32, cf64, ci32, ci16, ci12, ci8, "
+                "cu32, cu16 or cu8, with _be for big-endian"
             )
         kind, part, order = match.groups()
         if kind == "r":
             raise ValueError(
                 f"its samples are real-valued ({name}), and the link needs complex IQ samples"
             )
-        self._width, self._is_big_endian = int(part[1:]) // 8, order == "b"
-        # 24 bits are handled as the top of 32.
-        size = 4 if self._width == 3 else self._width
+        self._bits, self._is_big_endian = int(part[1:]), order == "b"
+        # 12 and 24 bits are handled as the top of 32.
+        size = 4 if self._bits in (12, 24) else self._bits // 8
         self._part = np.dtype(f"{'>' if order == 'b' else '<'}{part[0]}{size}")
         self.name = f"c{part}" + (f"_{order or 'l'}e" if size > 1 else "")
-        self.size = 2 * self._width
+        self.size = self._bits // 4
         self.is_float = part[0] == "f"
         self._full_scale = 2.0 ** (8 * size - 1)
         self._zero = self._full_scale * (part[0] == "u")
@@ -57,9 +61,14 @@ class SampleFormat:
 
     def decode(self, raw: bytes) -> np.ndarray:
         count = len(raw) // self.size * 2
-        if self._width == 3:
-            triples = np.frombuffer(raw, np.uint8, 3 * count).reshape(-1, 3)
+        if self._bits in (12, 24):
+            triples = np.frombuffer(raw, np.uint8, count // 2 * self.size).reshape(-1, 3)
             raw = np.pad(triples, ((0, 0), (0, 1) if self._is_big_endian else (1, 0))).tobytes()
+        if self._bits == 12:
+            pairs = np.frombuffer(raw, self._part)
+            first, second = pairs >> 8 << 20, pairs >> 20 << 20
+            parts = np.stack([second, first] if self._is_big_endian else [first, second], axis=1)
+            raw = parts.astype(self._part).tobytes()
         parts = np.frombuffer(raw, self._part, count)
         with np.errstate(over="ignore", invalid="ignore"):
             parts = parts.astype(np.float32, copy=False)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .. import arrays
 from ..files import split_variable
-from . import array_files, meta_sink_files, wav_files
+from . import array_files, meta_sink_files, sdriq_files, wav_files
 from .formats import SampleFormat
 from .tracks import Run, Track, opener, warn
 
@@ -27,6 +27,10 @@ def described_tracks(source: Path, sample_format: SampleFormat | None) -> list[T
         return array_files.npy_tracks(path) if is_npy else [array_files.variable_track(source)]
     if wav_files.is_wav(start):
         return [_named(wav_files.track_of(path, sample_format), path)]
+    if sdriq_files.is_sdriq(start):
+        return [sdriq_files.track_of(path, start, sample_format)]
+    if suffix == ".sdriq" and not sample_format:
+        raise ValueError("its SDRangel header is old or damaged; give --format ci16 or ci32")
     if files := meta_sink_files.files_of(path, start):
         return [meta_sink_files.track_of(*files, sample_format)]
     if start.startswith(b"\x1f\x8b\x08") and not sample_format:

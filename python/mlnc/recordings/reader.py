@@ -55,6 +55,7 @@ class Recording:
         )
         self.raw_tracks: list[Track] = []
         tracks = self._tracks_of([Path(name).expanduser() for name in names])
+        self.tracks = tracks
         self.files = list(dict.fromkeys(file for track in tracks for file in track.files))
         self._lanes = lanes.arranged(tracks, antennas)
         self.antennas = sum(lane.channels for lane in self._lanes)
@@ -91,6 +92,18 @@ class Recording:
                 merged.annotations += [a | {START: a[START] + place} for a in each.annotations]
                 merged.has_more_annotations |= each.has_more_annotations
         return merged
+
+    @property
+    def retunings(self) -> list[tuple[int, float]]:
+        """Each sample at which the centre moves, and its hertz above the first from there on."""
+        steps, last = [], self.frequency
+        for place, track in self._lanes[0].parts:
+            captures = track.metadata.captures if track.metadata else []
+            tuned = [(each[START], each.get("core:frequency")) for each in captures]
+            for start, frequency in [(0, track.frequency), *tuned]:
+                if self.frequency and isinstance(frequency, int | float) and frequency != last:
+                    steps.append((place + start, (last := frequency) - self.frequency))
+        return steps
 
     @property
     def is_cut(self) -> bool:

@@ -21,6 +21,8 @@ class Settings:
     offset: float = 0.0
     # The measurement plan that was sent, as its file has it.
     plan: dict[str, Any] | None = None
+    # The signal stayed on its frequency when the radio was retuned, and not at its offset.
+    is_frequency_fixed: bool = False
 
     def as_fields(self, sample_rate: float | None) -> dict[str, Any]:
         fields = {
@@ -31,6 +33,7 @@ class Settings:
         }
         fields |= {"mlnc:offset": self.offset} if self.offset else {}
         fields |= {"mlnc:plan": self.plan} if self.plan else {}
+        fields |= {"mlnc:fixed_frequency": True} if self.is_frequency_fixed else {}
         return fields | ({"mlnc:symbol_rate": sample_rate / self.sps} if sample_rate else {})
 
     @classmethod
@@ -53,4 +56,8 @@ class Settings:
         offset = checks.number("mlnc:offset", fields.get("mlnc:offset", 0))
         if not isinstance(plan := fields.get("mlnc:plan"), dict | None):
             raise ValueError("mlnc:plan must be an object")
-        return cls(constellations, sps, fields.get("mlnc:test") is True, offset, plan)
+        test, is_fixed = (
+            str(fields.get(f"mlnc:{name}")).lower() in ("true", "1")
+            for name in ("test", "fixed_frequency")
+        )
+        return cls(constellations, sps, test, offset, plan, is_fixed)

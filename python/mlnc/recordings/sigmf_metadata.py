@@ -24,6 +24,7 @@ _NUMBERS = {
     *("core:offset", "core:header_bytes", "core:trailing_bytes"),
 }
 _CORE = _NUMBERS | {"core:datatype", "core:dataset", "core:sha512", "core:datetime"}
+_NUMBERS |= {"mlnc:version", "mlnc:sps", "mlnc:symbol_rate", "mlnc:offset"}
 
 
 @dataclass

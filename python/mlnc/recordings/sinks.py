@@ -69,9 +69,13 @@ class RawSink:
         self._note_size()
 
     def _write_at(self, place: int, raw: bytes) -> None:
-        while raw:
-            written = os.pwrite(self._file.fileno(), raw, place)
-            place, raw = place + written, raw[written:]
+        here = self._file.tell()
+        try:
+            self._file.seek(place)
+            while raw:
+                raw = raw[self._file.write(raw) :]
+        finally:
+            self._file.seek(here)
 
 
 class NpySink(RawSink):

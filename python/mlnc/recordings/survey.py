@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..spectra import periodograms
+from .formats import SampleFormat
 from .layout import coherence_of_parts
 from .reader import Recording
 
@@ -19,6 +21,11 @@ _SPECTRA_IN_MOMENT = 16
 # Frames of one length, back to back, share a preamble that is at most a fifth of their energy.
 _STACKED_COHERENCE = 0.25
 _MOST_STACKED = 16
+_FORMATS = "ci16", "ci16_be", "ci8", "cu8", "ci12", "ci12_be", "cu16", "ci32", "cf32", "cf32_be"
+# A multiple of every format's size.
+_PROBE_BYTES, _PROBES = 48 << 12, 8
+# 3 dB. Misread bytes add white noise about as strong as the signal, or stronger.
+_CLEARER = 2.0
 
 
 class Band(NamedTuple):
@@ -39,12 +46,8 @@ def signals(recording: Recording) -> list[Band]:
     and has none.
     """
     density, strongest = np.zeros(_BINS), np.zeros(_BINS)
-    window = np.hanning(_BINS).astype(np.float32)
     for piece, _ in itertools.islice(recording.pieces(), _MOST_PIECES * bool(recording.length)):
-        rows = piece[:, : piece.shape[1] // _BINS * _BINS].reshape(-1, _BINS)
-        with np.errstate(all="ignore"):
-            spectra = np.abs(np.fft.fft(rows * window)) ** 2
-        spectra = spectra[np.isfinite(spectra).all(axis=1)]
+        spectra = periodograms(piece, _BINS).reshape(-1, _BINS)
         density += spectra.sum(axis=0)
         whole = len(spectra) - len(spectra) % _SPECTRA_IN_MOMENT
         moments = spectra[:whole].reshape(-1, _SPECTRA_IN_MOMENT, _BINS).sum(axis=1)
@@ -68,6 +71,38 @@ def _bands(density: np.ndarray) -> list[Band]:
             )
             bands.append(band)
     return sorted(bands, key=lambda band: -band.width * 10 ** (band.snr_db / 10))
+
+
+def likely_format(recording: Recording) -> str | None:
+    """A sample format in which the first file's spectrum is far less flat than as it is read."""
+    track = recording.tracks[0]
+    if not track.length:
+        return None
+    with track.open() as stream:
+        pieces = []
+        for offset, size in track.runs[:: -(-len(track.runs) // _MOST_PIECES)]:
+            stride = max(1, (size or 0) // _PROBES // _PROBE_BYTES) * _PROBE_BYTES
+            for place in range(0, size or 0, stride):
+                stream.seek(offset + place)
+                pieces.append(stream.read(min(_PROBE_BYTES, (size or 0) - place)))
+
+    def contrast(sample_format: SampleFormat) -> float:
+        """The spectrum's arithmetic mean over its geometric mean, without its tones."""
+        first = [sample_format.decode(piece)[:: track.channels] for piece in pieces]
+        with np.errstate(all="ignore"):
+            parts = np.nan_to_num(np.concatenate(first).view(np.float32), posinf=0, neginf=0)
+            # Limiting keeps a few absurd values from making the spectrum.
+            limit = np.quantile(np.abs(parts), 0.99) if parts.size else 0
+            samples = (parts.clip(-limit, limit) / (limit or 1)).view(np.complex64)
+        samples -= samples.mean() if samples.size else 0
+        density = ndimage.median_filter(periodograms(samples, 128).sum(axis=0), 5, mode="wrap")
+        return (
+            float(density.mean() / np.exp(np.log(density + 1e-30).mean())) if density.any() else 1
+        )
+
+    contrasts = {name: contrast(SampleFormat(name)) for name in _FORMATS}
+    best = max(contrasts, key=contrasts.__getitem__)
+    return best if contrasts[best] > _CLEARER * contrast(track.sample_format) else None
 
 
 def stacked_antennas(recording: Recording) -> int | None:

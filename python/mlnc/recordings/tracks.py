@@ -4,7 +4,8 @@ import collections
 import hashlib
 import logging
 import os
-import select
+import queue
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
@@ -25,6 +26,7 @@ Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 _IMPLAUSIBLE_DECADES = 14
 # How long a pipe's samples wait for more. A signal or a kill loses those that are waiting.
 _PIPE_SECONDS = 0.05
+_CHUNK_BYTES, _CHUNKS_AHEAD = 1 << 16, 4
 
 
 def warn(message: str) -> None:
@@ -69,17 +71,58 @@ class Track:
     mismatch_is_cut: bool = True
 
     def __post_init__(self) -> None:
+        self._said: set[str] = set()
         self.item_size = self.channels * self.sample_format.size
         sizes = [run.size or 0 for run in self.runs]
         self.length = sum(size // self.item_size for size in sizes)
         if spare := sum(size % self.item_size for size in sizes):
             self.warn_of_spare(spare)
 
+    def warn(self, message: str) -> None:
+        """Once, though the samples may be read again."""
+        if message not in self._said:
+            self._said.add(message)
+            warn(message)
+
     def warn_of_spare(self, count: int) -> None:
-        warn(
+        self.warn(
             f"{self.name} ends {count} bytes into a sample, so it is cut off, or is not "
             f"{self.channels} × {self.sample_format.name}; those bytes are left out"
         )
+
+
+def _read_ahead(pipe: int) -> "queue.Queue[bytes | OSError]":
+    """A thread reads, as Windows cannot wait on a pipe with a time-out. The end is b""."""
+    chunks: queue.Queue[bytes | OSError] = queue.Queue(_CHUNKS_AHEAD)
+
+    def read(descriptor: int) -> None:
+        try:
+            while raw := os.read(descriptor, _CHUNK_BYTES):
+                chunks.put(raw)
+            chunks.put(b"")
+        except OSError as error:
+            chunks.put(error)
+        finally:
+            os.close(descriptor)
+
+    threading.Thread(target=read, args=[os.dup(pipe)], daemon=True).start()
+    return chunks
+
+
+def _next_chunk(chunks: "queue.Queue[bytes | OSError]", seconds: float | None) -> bytes:
+    """Nothing at the end, or after this long. Short waits let Ctrl-C through on any system."""
+    while True:
+        try:
+            chunk = chunks.get(timeout=seconds or _PIPE_SECONDS)
+        except queue.Empty:
+            if seconds is None:
+                continue
+            return b""
+        if isinstance(chunk, OSError):
+            raise chunk
+        if not chunk:
+            chunks.put(chunk)
+        return chunk
 
 
 class TrackReader:
@@ -108,15 +151,14 @@ class TrackReader:
         return self._decoded(b"".join(parts))
 
     def arrivals(self, most: int) -> Iterator[np.ndarray]:
-        """A pipe's samples as they come, in pieces (channels, up to `most`)."""
-        pipe, item_size = self._stream.fileno(), self._track.item_size
-        held, wanted = bytearray(), most * item_size
-        while raw := os.read(pipe, wanted - len(held)):
+        """A pipe's samples as they come, in pieces (channels, up to about `most`)."""
+        item_size, held = self._track.item_size, bytearray()
+        chunks, wanted = _read_ahead(self._stream.fileno()), most * item_size
+        while raw := _next_chunk(chunks, None):
             held += raw
             deadline = time.monotonic() + _PIPE_SECONDS
             while raw and len(held) < wanted and (left := deadline - time.monotonic()) > 0:
-                if select.select([pipe], [], [], left)[0]:
-                    held += (raw := os.read(pipe, wanted - len(held)))
+                held += (raw := _next_chunk(chunks, left))
             if whole := len(held) - len(held) % item_size:
                 yield self._decoded(bytes(held[:whole]))
                 del held[:whole]
@@ -138,7 +180,8 @@ class TrackReader:
             if self._left:
                 return True
         if self._digest and self._digest.hexdigest() != self._track.sha512:
-            warn(f"{self._track.name} does not match its checksum: it was cut off or changed")
+            cause = "it was cut off or changed"
+            self._track.warn(f"{self._track.name} does not match its checksum: {cause}")
             self._track.is_cut = self._track.mismatch_is_cut
         self._digest = None
         return False
@@ -151,7 +194,7 @@ class TrackReader:
         self._unchecked = False
         low, high = np.log10(np.quantile(values.astype(float), [0.2, 0.8]))
         if high - low > _IMPLAUSIBLE_DECADES or not -30 < high < 30:
-            warn(
+            self._track.warn(
                 f"{self._track.name} does not look like {self._track.sample_format.name}: its "
                 "values are absurd or NaN; check its sample format and byte order (--format)"
             )

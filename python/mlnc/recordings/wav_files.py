@@ -1,4 +1,4 @@
-"""WAV files with I and Q as left and right, as SDR#, SDR++, SDRuno and HDSDR write them.
+"""WAV files with I and Q as left and right, as SDR#, SDR++, SDRuno, HDSDR and KiwiSDR write them.
 
 Their chunks are read here because the standard library and SciPy cannot stream floats, 24-bit
 samples or RF64, and refuse the sizes that a killed recorder leaves.
@@ -15,7 +15,10 @@ from .tracks import Run, Track, opener, warn
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 # What killed recorders leave, and what those that write into a pipe put.
 _UNKNOWN_SIZES = (0, 0x7FFFF000, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF)
+# Other chunks in a row, after which the rest of the file is taken for no chunks at all.
 _MOST_CHUNKS = 256
+# A KiwiSDR writes 512 samples to a data chunk, so this is 4 days of it.
+_MOST_DATA_CHUNKS = 1 << 23
 # In the auxi chunk, two times of 16 bytes come before the centre frequency.
 _AUXI_FREQUENCY = struct.Struct("<32xI")
 _FREQUENCY_IN_NAME = re.compile(r"(\d+(?:\.\d+)?)([kMG]?)Hz")
@@ -29,7 +32,7 @@ def is_wav(start: bytes) -> bool:
 def track_of(path: Path, sample_format: SampleFormat | None) -> Track:
     chunks, samples = _chunks(path)
     layout = chunks.get(b"fmt ", b"")
-    if samples is None or len(layout) < 16:
+    if not samples or len(layout) < 16:
         raise ValueError("it is a WAV file with no samples or no format; copy it again")
     code, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
     code = int.from_bytes(layout[24:26], "little") if code == _EXTENSIBLE else code
@@ -40,44 +43,63 @@ def track_of(path: Path, sample_format: SampleFormat | None) -> Track:
             f"it is a WAV file with {channels} audio channel{'s' * (channels != 1)}, and the link "
             "needs I and Q; record the baseband, and not the demodulated audio"
         )
-    size, held = samples.size or 0, path.stat().st_size - samples.offset
-    if size > held:
-        warn(f"{path} is cut off: it holds {held:,} of its {size:,} bytes")
+    size = sum(run.size or 0 for run in samples)
+    lacking = max(0, samples[-1].offset + (samples[-1].size or 0) - path.stat().st_size)
+    if lacking:
+        warn(f"{path} is cut off: it holds {size - lacking:,} of its {size:,} bytes")
+        samples[-1] = Run(samples[-1].offset, (samples[-1].size or 0) - lacking)
+    # Between two data chunks, only the size of the whole file can show a cut.
+    elif len(samples) > 1 and (lacking := _bytes_lacking(path)):
+        warn(f"{path} is cut off: it lacks its last {lacking:,} bytes")
     kind = "f" if code == _FLOAT else "u" if bits == 8 else "i"
     return Track(
         str(path),
         opener(path),
         sample_format or SampleFormat(f"c{kind}{bits}"),
         channels // 2,
-        [Run(samples.offset, min(size, held))],
+        samples,
         rate or None,
         _frequency(chunks.get(b"auxi", b""), path.name),
         files=[path],
-        is_cut=size > held,
+        is_cut=bool(lacking),
     )
 
 
-def _chunks(path: Path) -> tuple[dict[bytes, bytes], Run | None]:
+def _bytes_lacking(path: Path) -> int:
+    with path.open("rb") as stream:
+        stated = int.from_bytes(stream.read(8)[4:], "little")
+    return 0 if stated in _UNKNOWN_SIZES else max(0, stated + 8 - path.stat().st_size)
+
+
+def _chunks(path: Path) -> tuple[dict[bytes, bytes], list[Run]]:
     """The start of each chunk but the samples', and where the header says that those lie."""
     chunks: dict[bytes, bytes] = {}
-    samples, place, end = None, 12, path.stat().st_size
+    samples: list[Run] = []
+    others, place, end = 0, 12, path.stat().st_size
     with path.open("rb") as stream:
-        while place + 8 <= end and len(chunks) < _MOST_CHUNKS:
+        while place + 8 <= end and others < _MOST_CHUNKS:
             stream.seek(place)
             name, size = struct.unpack("<4sI", stream.read(8))
             place += 8
-            if name == b"data" and samples is None:
+            if name == b"data":
+                if len(samples) == _MOST_DATA_CHUNKS:
+                    raise ValueError(
+                        f"it has over {len(samples):,} data chunks, the limit; split it"
+                    )
                 if size == 0xFFFFFFFF and b"ds64" in chunks:
                     size = int.from_bytes(chunks[b"ds64"][8:16], "little")
                 # A killed recorder leaves no size or an old one, and past 4 GiB some let it wrap.
                 is_unknown = size in _UNKNOWN_SIZES and not 0 < size <= end - place
-                if is_unknown or _samples_go_on(stream, place + size, end):
+                if not samples and (is_unknown or _samples_go_on(stream, place + size, end)):
                     size = end - place
-                samples = Run(place, size)
-            elif name in chunks or not name.isascii():
+                samples.append(Run(place, size))
+                others = 0
+            elif not name.isascii():
                 break
             else:
-                chunks[name] = stream.read(min(size, 4096))
+                others += 1
+                if name not in chunks and len(chunks) < _MOST_CHUNKS:
+                    chunks[name] = stream.read(min(size, 4096))
             place += size + size % 2
     return chunks, samples
 
@@ -89,7 +111,7 @@ def _samples_go_on(stream: IO[bytes], place: int, end: int) -> bool:
     stream.seek(place)
     name, size = struct.unpack("<4sI", stream.read(8))
     is_chunk = re.fullmatch(rb"[\w ]{4}", name) and size <= end - place
-    return not is_chunk or end - place >= 1 << 32
+    return not is_chunk or (end - place >= 1 << 32 and name not in (b"data", b"kiwi"))
 
 
 def _frequency(auxi: bytes, name: str) -> float | None:

@@ -67,8 +67,10 @@ class Plan:
             raise ValueError(f"cannot write {path}: write a .sigmf archive, then compress it")
         if path.suffix.lower() in _OTHER_FORMATS:
             raise ValueError(f"cannot write {path.suffix} files; use .sigmf-meta, .npy or .cf32")
-        if "i24" in chosen.name:
-            raise ValueError("24-bit samples can be read, and not written; use ci16 or ci32")
+        if chosen.name.startswith(("ci12", "ci24")):
+            raise ValueError(
+                "12- and 24-bit samples can be read, and not written; use ci16 or ci32"
+            )
         return cls(path, checks.antennas(antennas), chosen, **described)
 
     @property
@@ -77,6 +79,11 @@ class Plan:
             return [self.path]
         pair = [self.path.with_suffix(DATA), self.path.with_suffix(META)]
         return pair + [self.path] * (self.path.suffix == COLLECTION)
+
+
+def files_of(path: AnyPath | None, sample_format: str | None = None) -> list[Path]:
+    """What a recording of this name will write, to check before any long work."""
+    return Plan.checked(path, 1, sample_format).files if path else []
 
 
 class Writer:

@@ -18,7 +18,7 @@ from .interferers import Interferers
 from .propagation import Propagation
 
 
-class Channel:
+class ArrayChannel:
     """Y = √g·(h·sᵀ + N), seeded. The output does not depend on how the input is cut into calls.
 
     Args:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from .channel import Channel
+from .channel import ArrayChannel
 
 MAX_SENDERS = 64
 # The most samples of a pause that are made at once, on all antennas together.
@@ -14,13 +14,13 @@ _SAMPLES_AT_ONCE = 1 << 20
 
 
 class Crowd:
-    """The sum of one `Channel` for each sender, with one receiver's noise and faults.
+    """The sum of one `ArrayChannel` for each sender, with one receiver's noise and faults.
 
     Each sender's samples wait here until all have got that far, so feed `next_sender`.
 
     Args:
         senders: 1 to 64.
-        antennas, snr_db, seed, **options: as for `Channel`. The SNR is the farthest sender's.
+        antennas, snr_db, seed, **options: as for `ArrayChannel`. The SNR is the farthest sender's.
         load: the mean number of bursts on the air, as in pure ALOHA. Each burst then gets an
             exponential pause before it. None leaves the senders' timing as it is.
         near_far_db: by how much the last sender is stronger than the first; the rest lie between.
@@ -46,7 +46,7 @@ class Crowd:
         spread = checks.number("carrier_spread", carrier_spread, 0, 0.5)
         self._rngs = [np.random.default_rng([checks.seed(seed), 6, n]) for n in range(senders)]
         self._channels = [
-            Channel(antennas, snr_db, seed=int(rng.integers(1 << 62)), **options)
+            ArrayChannel(antennas, snr_db, seed=int(rng.integers(1 << 62)), **options)
             for rng in self._rngs
         ]
         self.antennas = self._channels[0].antennas
@@ -72,7 +72,7 @@ class Crowd:
         self.set_impairment("carrier_offset", carrier_offset)
 
     def set_impairment(self, name: str, value: float | None) -> None:
-        """As for `Channel`."""
+        """As for `ArrayChannel`."""
         for channel, offset in zip(self._channels, self._offsets, strict=True):
             channel.set_impairment(name, value)
             if name == "carrier_offset" and value is not None:

@@ -18,8 +18,8 @@ from ..link.codes import CODES
 from ..link.codes.convolutional import Viterbi
 from ..link.transmitter import Transmitter
 from ..transport.known_packets import ErrorCounts, known_payload
-from ..transport.receiver import MODES, Receiver
-from .channel import Channel
+from ..transport.receiver import Receiver
+from .channel import ArrayChannel
 from .counts import Counts
 from .fading import complex_normal
 from .setting import Setting, in_batches
@@ -188,7 +188,7 @@ class Link:
     def __post_init__(self) -> None:
         checks.integer("sps", self.sps, 2, 16)
         checks.choice("fec", self.fec, CODES)
-        checks.choice("combining", self.combining, MODES)
+        checks.choice("combining", self.combining, checks.COMBININGS)
 
 
 @dataclass(frozen=True)
@@ -231,7 +231,7 @@ class LinkTrial(GramTrial):
                 counts = counts.plus(Counts(0, 0, *found, wrong[0] ** 2, wrong[1] ** 2))
         return counts._replace(blocks=blocks, block_errors=blocks - receiver.counters["packets_ok"])
 
-    def channel(self, seed: int, power: float) -> Channel:
+    def channel(self, seed: int, power: float) -> ArrayChannel:
         setting, measured = self.setting, self.setting.channels
         if measured is not None:
             measured = np.random.default_rng(seed).permutation(measured)
@@ -240,7 +240,7 @@ class LinkTrial(GramTrial):
             "sps": self.link.sps,
             "signal_power": power,
         }
-        return Channel(
+        return ArrayChannel(
             setting.antennas,
             setting.snr_db,
             1,
@@ -255,7 +255,7 @@ class LinkTrial(GramTrial):
 class FadedLinkTrial(LinkTrial):
     """The real link on the very channel that the rivals meet: fading and phase noise alone.
 
-    Frames come after short, uneven gaps. Unlike `Channel`, it holds the total power of steady
+    Frames come after short, uneven gaps. Unlike `ArrayChannel`, it holds the total power of steady
     fading under Doppler too.
     """
 

@@ -6,8 +6,10 @@ import math
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
+import types
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -32,13 +34,15 @@ def pool(
     if count == 1:
         yield _Inline(), lambda: 1
         return
-    # Forked workers need no `if __name__` guard in the user's script.
-    executor = ProcessPoolExecutor(
-        count, multiprocessing.get_context("fork"), _serve, (os.getpid(),)
-    )
+    # Forked workers need no `if __name__` guard in the user's script. On macOS a fork is not safe.
+    forks = "fork" in multiprocessing.get_all_start_methods() and sys.platform != "darwin"
+    context = multiprocessing.get_context("fork" if forks else "spawn")
+    executor = ProcessPoolExecutor(count, context, _serve)
     try:
         # They fork at the first job, which must come before any progress bar's thread.
-        executor.submit(int).result()
+        with contextlib.nullcontext() if forks else _without_main():
+            for started in [executor.submit(int) for _ in range(1 if forks else count)]:
+                started.result()
         yield executor, lambda: count + 1
     except BrokenProcessPool:
         raise OSError(
@@ -55,11 +59,24 @@ class _Inline(Executor):
         return future
 
 
-def _serve(parent: int) -> None:
+@contextlib.contextmanager
+def _without_main() -> Iterator[None]:
+    """A spawned worker would run the user's script again, and it needs nothing from there."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+def _serve() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
     def follow() -> None:
-        while os.getppid() == parent:
+        parent = multiprocessing.parent_process()
+        assert parent
+        # Forked workers hold each other's ends of the pipe that tells of the parent's death.
+        while parent.is_alive() and (os.name == "nt" or os.getppid() == parent.pid):
             time.sleep(0.5)
         os._exit(1)
 

@@ -9,15 +9,12 @@ import numpy as np
 from .. import checks, kernels
 from ..constellation.value import Constellation
 from ..kernels.arguments import Streams
-from ..link.budget import EFFORTS
 from ..link.catalogue import Catalogue
 from ..link.codes.convolutional import Viterbi
 from ..link.frames import Frame
 from ..link.receiver import MAX_ANTENNAS, PhysicalReceiver
 from ..link.transmitter import MAX_SPS, MIN_SPS
 from .senders import Senders
-
-MODES = ("auto", "noncoherent")
 
 
 class Receiver:
@@ -61,8 +58,8 @@ class Receiver:
         catalogue = Catalogue(constellation, fading, backend, viterbi)
         self.antennas = checks.antennas(antennas, MAX_ANTENNAS)
         self.sps = checks.number("sps", sps, MIN_SPS, MAX_SPS)
-        self.combining = checks.choice("combining", combining, MODES)
-        self.effort = checks.choice("effort", effort, EFFORTS)
+        self.combining = checks.choice("combining", combining, checks.COMBININGS)
+        self.effort = checks.choice("effort", effort, checks.EFFORTS)
         centre = checks.number("offset", offset, -self.sps / 2, self.sps / 2) / self.sps
         self._senders = Senders(self.sps, control_frames, self._notice_copy)
         self.counters = self._senders.counters

@@ -6,11 +6,11 @@ from types import ModuleType
 import numpy as np
 
 from ...kernels.arguments import Streams
+from ...mixer import Mixer
 from ..conditioning.window import Window
 
 # Sums of squares of larger samples would overflow float32.
 _LARGEST_SAMPLE = 1e15
-_OSCILLATOR_SAMPLES = 4096
 # Past this many samples on all antennas, the store keeps less room to spare.
 _LARGE_STORE = 1 << 22
 
@@ -31,8 +31,7 @@ class History:
     """
 
     def __init__(self, antennas: int, kernels: ModuleType, centre: float = 0) -> None:
-        self.antennas, self.kernels, self._centre = antennas, kernels, centre
-        self._oscillator = np.exp(-2j * np.pi * centre * np.arange(_OSCILLATOR_SAMPLES))
+        self.antennas, self.kernels, self._mixer = antennas, kernels, Mixer(-centre)
         self._store = np.empty((antennas, 0), np.complex64)
         self._origin = self.first = self.end = self.received = 0
         self.lags, self.conjugated = [0] * antennas, [False] * antennas
@@ -48,8 +47,7 @@ class History:
         target = self._store[:, column : column + count]
         target = target if self._is_plain else np.empty_like(target)
         replaced = self.kernels.copy_bounded(streams, _LARGEST_SAMPLE, target)
-        if self._centre:
-            target *= self._carrier(count)
+        self._mixer.mix(target)
         if not self._is_plain:
             rows = zip(self._store, target, self.lags, self.conjugated, strict=True)
             for row, samples, lag, conjugated in rows:
@@ -118,11 +116,3 @@ class History:
             for row, samples in zip(target, held, strict=True):
                 row[:] = samples
         self._origin = self.first
-
-    def _carrier(self, count: int) -> np.ndarray:
-        """Each sample's phase comes from its index alone, so that no cut changes it."""
-        row, column = divmod(self.received, _OSCILLATOR_SAMPLES)
-        rows = row + np.arange((column + count) // _OSCILLATOR_SAMPLES + 1)
-        starts = np.exp(-2j * np.pi * (self._centre * _OSCILLATOR_SAMPLES * rows % 1))
-        wave = np.outer(starts, self._oscillator).ravel()
-        return wave[column : column + count].astype(np.complex64)

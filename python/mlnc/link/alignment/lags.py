@@ -3,12 +3,13 @@
 import math
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from .. import payload
 from ..conditioning.window import Window
 from ..header import TRAINING_SYMBOLS, read_header
 from ..jobs import Job
+from ..synchronisation.correlation import matches, vertex
 from ..synchronisation.sync import Sync, matched
 
 # In samples, either way.
@@ -54,7 +55,7 @@ def misalignments(window: Window, job: Job, reference: int) -> tuple[list[int], 
             for each in (sync, mirrored)
         ]
     )
-    scores = np.array([_matches(rows[:, : -2 * _PAYLOAD_SYMBOLS], training) for rows in filtered])
+    scores = np.array([matches(rows[:, : -2 * _PAYLOAD_SYMBOLS], training) for rows in filtered])
     is_clean = scores[0, 0, reach] > _CLEAN_MATCH
     # Where the reference hears the same header, the frame was sent again.
     repeats = ndimage.maximum_filter1d(scores[0, 0], 5) > 0.8 * scores[0, 0, reach]
@@ -63,9 +64,8 @@ def misalignments(window: Window, job: Job, reference: int) -> tuple[list[int], 
     for row, antenna in enumerate(antennas, 1):
         both = scores[:, row]
         flipped, index = _nearest_best(both[:, 1:-1], reach - 1)
-        before, here, after = np.sqrt(both[flipped, index : index + 3]).tolist()
-        shift = (after - before) / max(2 * (2 * here - before - after), 1e-30)
-        lag, score = (index + 1 + shift - reach) / 2, (here + (after - before) * shift / 4) ** 2
+        shift, height = map(float, vertex(*np.sqrt(both[flipped, index : index + 3])))
+        lag, score = (index + 1 + shift - reach) / 2, height**2
         if abs(lag) > _ECHO_SYMBOLS or flipped:
             # A channel that has lost its I or its Q matches both ways.
             is_found = score > max(_MATCH, 2 * both[1 - flipped, index : index + 3].max())
@@ -112,16 +112,3 @@ def _nearest_best(scores: np.ndarray, centre: int) -> tuple[int, int]:
     rows, columns = np.nonzero(is_peak & (scores >= 0.75 * scores.max()))
     nearest = np.abs(columns - centre).argmin()
     return int(rows[nearest]), int(columns[nearest])
-
-
-def _matches(filtered: np.ndarray, training: np.ndarray) -> np.ndarray:
-    """Squared correlation coefficients at each place of rows at two samples per symbol."""
-    size = fft.next_fast_len(filtered.shape[1])
-    pattern = np.zeros((2, size), complex)
-    pattern[:, : 2 * len(training) : 2] = [training, np.ones(len(training))]
-    rows = filtered.astype(complex)
-    spectra = fft.fft([rows, np.abs(rows) ** 2], size) * fft.fft(pattern).conj()[:, None]
-    sums, energies = fft.ifft(spectra)[..., : filtered.shape[1] - 2 * len(training) + 1]
-    # The transform's rounding must not pass for a signal where there are only zeros.
-    least = 1e-9 * energies.real.max(axis=1, keepdims=True) + 1e-60
-    return np.abs(sums) ** 2 / (len(training) * np.maximum(energies.real, least))

@@ -39,6 +39,12 @@ class Interference(NamedTuple):
     floors: np.ndarray
     has_tones: bool
 
+    @classmethod
+    def none(cls, antennas: int) -> "Interference":
+        """No tone and no DC offset, and noise of power 1."""
+        amplitudes = np.empty((0, antennas), np.complex64)
+        return cls(np.empty(0), amplitudes, 0, np.ones(antennas, np.float32), False)
+
     def of_first(self, antennas: int) -> "Interference":
         if antennas >= len(self.floors):
             return self

@@ -1,21 +1,28 @@
 """Where received samples come from: a recording, or a radio."""
 
 import contextlib
+import logging
 import math
 import tempfile
 import time
 from collections.abc import Generator, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..recordings import survey
+from .. import checks
+from ..files import AnyPath
+from ..interruption import Guard
+from ..recordings import diagnosis, survey
 from ..recordings.reader import Recording
+from ..recordings.retuning import Retuning
 from ..recordings.settings import Settings
-from . import diagnosis
-from .common import Guard
+from ..recordings.sigmf_metadata import Metadata
+from ..recordings.writer import Plan
 from .levels import Levels
+from .settings import DEFAULT_SPS, Radio, check_rates
 
 if TYPE_CHECKING:
     from .devices import Device
@@ -68,6 +75,15 @@ class Source:
     def why_no_frame(self) -> str:
         raise NotImplementedError
 
+    def steadied(self, samples: np.ndarray) -> np.ndarray:
+        """The next samples, with the signal where it was before any retuning."""
+        return samples
+
+    def misreading(self) -> str:
+        """Advice, if the files seem to be in another sample format."""
+        name = self.recording and survey.likely_format(self.recording)
+        return f"The samples look like {name}; give `sample_format` {name}." if name else ""
+
     def stacking(self, is_repeated: bool = False) -> str:
         """Advice, if one raw file seems to hold several channels one after another.
 
@@ -75,41 +91,77 @@ class Source:
             is_repeated: the packets came again, so it may even if its parts are not coherent.
         """
         if count := self.recording and survey.stacked_antennas(self.recording):
-            return f"The file seems to hold {count} channels in turn; give --antennas {count}."
+            return f"The file seems to hold {count} channels in turn; give `antennas` {count}."
         if is_repeated and self.recording and len(self.recording.raw_tracks) == 1:
-            return "If the file holds channels in turn, give --antennas and --layout sequential."
+            return "If the file holds channels in turn, give `antennas` and `layout` sequential."
         return ""
 
     def levels(self, recent: bool = False) -> dict[str, Any]:
         """A radio's levels in the whole run, or since they were last asked for."""
         return {}
 
+    def recording_plan(
+        self, path: AnyPath | None, sample_format: str | None, settings: Settings
+    ) -> Plan | None:
+        """For a copy of these samples."""
+        if path is None:
+            return None
+        described: dict[str, Any] = {"sample_rate": self.rate, "frequency": self.frequency}
+        described["description"] = self._description()
+        return Plan.checked(path, self.antennas, sample_format, settings=settings, **described)
+
+    def _description(self) -> Metadata | None:
+        """The recording's metadata, with our `frequency` in place of the one that it starts at."""
+        if not self.recording:
+            return None
+        description, stated = self.recording.description, self.recording.frequency
+        for capture in description.captures:
+            if stated is not None and self.frequency and "core:frequency" in capture:
+                capture["core:frequency"] += self.frequency - stated
+        return description
+
 
 class FileSource(Source):
     def __init__(
-        self, recording: Recording, settings: Settings, rate: float | None, frequency: float | None
+        self,
+        recording: Recording,
+        sps: float,
+        offset: float,
+        rate: float | None,
+        frequency: float | None,
     ) -> None:
-        rate, frequency = rate or recording.sample_rate, frequency or recording.frequency
-        super().__init__(recording.antennas, settings.sps, rate, frequency)
-        self.offset = settings.offset
+        super().__init__(recording.antennas, sps, rate, frequency or recording.frequency)
+        self.offset = offset
         self.recording: Recording = recording
+        self._retuning = Retuning(recording, rate, offset / sps)
+
+    def steadied(self, samples: np.ndarray) -> np.ndarray:
+        return self._retuning.undo(samples)
+
+    def recording_plan(
+        self, path: AnyPath | None, sample_format: str | None, settings: Settings
+    ) -> Plan | None:
+        settings = replace(settings, is_frequency_fixed=self._retuning.is_followed)
+        return super().recording_plan(path, sample_format, settings)
 
     def _pieces(self, guard: Guard) -> Pieces:
         return guard.until_interrupted(self.recording.pieces())
 
     def heard(self) -> str:
         bands = survey.signals(self.recording)
-        return diagnosis.described(bands, self.sps, self.rate, self.offset, "--offset")
+        return diagnosis.described(bands, self.sps, self.rate, self.offset, "offset")
 
     def why_no_frame(self) -> str:
+        if misread := self.misreading():
+            return f"No frame was found. {misread}"
         held = f" The recording holds {self.heard()}." if self.recording.length else ""
         is_shared = self.antennas > 1 and [t.channels for t in self.recording.raw_tracks] == [
             self.antennas
         ]
-        order = " If they lie one after another in the file, give --layout sequential." * is_shared
+        order = " If they lie one after another in the file, give `layout` sequential." * is_shared
         return (
-            f"No frame was found at {self.sps:g} samples per symbol.{held} Check --sps, the sample "
-            f"format (--format), and the number of channels (--antennas).{order}"
+            f"No frame was found at {self.sps:g} samples per symbol.{held} Check `sps`, the sample "
+            f"format (`sample_format`), and the number of channels (`antennas`).{order}"
         )
 
 
@@ -150,12 +202,12 @@ class RadioSource(Source):
                 self.fault = str(error)
 
     def heard(self) -> str:
-        return diagnosis.described(self._signals(), self.sps, self.rate, 0, "--freq")
+        return diagnosis.described(self._signals(), self.sps, self.rate, 0, "freq")
 
     def why_no_frame(self) -> str:
         return (
             f"No frame was found. The radio heard {self.heard()}. Check that the transmitter is "
-            "on, and --freq, --rate, --gain and the antenna --port."
+            "on, and `freq`, `rate`, `gain` and the antenna `port`."
         )
 
     def _signals(self) -> list[survey.Band]:
@@ -180,3 +232,37 @@ class RadioSource(Source):
         self._most_energy *= 0.5 ** (samples.shape[1] / self._device.rate)
         if energy > self._most_energy:
             self._strongest, self._most_energy = samples[:, :_SURVEYED_SAMPLES].copy(), energy
+
+
+def opened(
+    source: Radio | Recording,
+    antennas: int | None,
+    seconds: float | None,
+    sps: float | None,
+    offset: float | None,
+    rate: float | None,
+    freq: float | None,
+) -> Source:
+    """The arguments are those of `receive`."""
+    if not isinstance(source, Radio | Recording):
+        raise ValueError(f"source must be a Radio or a Recording, not {checks.shown(source)}")
+    check_rates(freq, rate, None)
+    if seconds is not None:
+        checks.number("seconds", seconds, 0, 1e9)
+    kept = source.settings if isinstance(source, Recording) else None
+    sps = (kept.sps if kept else DEFAULT_SPS) if sps is None else sps
+    sps = checks.number("sps", source.sps(sps) if isinstance(source, Radio) else sps, 1.6, 256)
+    if isinstance(source, Radio):
+        from .devices import Device
+
+        radio = replace(source, freq=(source.freq or 0) + (offset or 0))
+        device = Device(radio, sps, radio.channels(antennas), transmits=False)
+        device.say_settings()
+        logging.getLogger("gnuradio.mlnc").info("Ctrl-C stops.")
+        return RadioSource(device, seconds)
+    rate, shift = rate or source.sample_rate, kept.offset / kept.sps if kept else 0.0
+    if offset and not rate:
+        raise ValueError("`offset` is in hertz, so it needs the recording's sample rate (`rate`)")
+    if offset is not None:
+        shift = checks.number("offset", offset, -rate / 2, rate / 2) / rate if rate else 0.0
+    return FileSource(source, sps, shift * sps, rate, freq)

@@ -1,16 +1,16 @@
 """Opening, tuning and reading back a radio. Nothing here runs unless the user names one."""
 
-import contextlib
+import gc
+import logging
 import signal
-from collections.abc import Iterator
 
-from ..blocks.radios import rate_of
+from ..interruption import handling
 from ..link.pulse import ROLL_OFF
-from .common import say
+from ..wording import shown
+from . import rates
 from .drivers import Soapy, Usrp
-from .numbers import shown
-from .radios import Gain, Radio
 from .running import DriverLog
+from .settings import Gain, Radio, one_each
 
 _TX_GAIN, _RX_GAIN = Gain(0.7, True), Gain(0.5, True)
 # These three are in symbol rates. An LO at the nearest offset stays outside the signal when the
@@ -20,9 +20,11 @@ _NEAREST_LO, _USUAL_LO = _HALF_BAND + 0.1, 1.0
 # The share of the sample rate, on each side, in which radios' decimation filters are flat.
 _FLAT_BAND = 0.4
 
+_log = logging.getLogger("gnuradio.mlnc")
+
 
 class Device:
-    """One direction of a radio, set as the options ask.
+    """One direction of a radio, set as it asks, for `sps` at its nominal rate.
 
     Attributes:
         block: the source or sink.
@@ -35,16 +37,24 @@ class Device:
     def __init__(
         self, radio: Radio, sps: float, channels: list[int], transmits: bool, bursts: bool = False
     ) -> None:
-        assert radio.rate and radio.freq
+        assert radio.freq
         self._radio, self._transmits = radio, transmits
         self.channels, self.bursts = len(channels), bursts
-        self._carrier, self._symbol_rate = radio.freq, radio.rate / sps
+        self._carrier, self._symbol_rate = radio.freq, radio.nominal_rate / sps
+        self._ports = one_each("port", radio.port, len(channels), "channel")
         driver = Usrp if radio.soapy is None else Soapy
         try:
-            with DriverLog(), _killable():
+            # Python's handler cannot run while a driver loads its firmware, so let Ctrl-C kill.
+            with DriverLog(), handling([signal.SIGINT], signal.SIG_DFL):
                 self._driver = driver(radio, transmits, channels, bursts)
                 self.block = self._driver.block
-                self.rate = rate_of(self.block)
+                if radio.rate:
+                    rates.set_rate(self.block, radio.rate)
+                    rates.warn_if_odd(self.block)
+                else:
+                    rates.set_suitable_rate(self.block, radio.nominal_rate, self._symbol_rate)
+                self._driver.synchronise()
+                self.rate = rates.rate_of(self.block)
                 self.sps = self.rate / self._symbol_rate
                 self._check_rate()
                 lo_offset = self._tune()
@@ -55,18 +65,24 @@ class Device:
             cause = " ".join(str(error).split())[:300]
             arguments = radio.usrp if radio.soapy is None else radio.soapy
             raise ValueError(
-                f"cannot use the radio {arguments!r}: {cause} (`{driver.finder}` lists devices)"
+                f"cannot use the radio {arguments!r}: {cause} ({driver.finder} lists devices)"
             ) from None
         self._described = self._describe(lo_offset, settings[: 1 if transmits else None])
 
     def say_settings(self) -> None:
-        say(self._described)
+        _log.info("%s", self._described)
+
+    def close(self) -> None:
+        """Let go of the block, so that the radio is free for another use."""
+        del self.block, self._driver
+        # The flowgraph that held it is in a cycle with its Python blocks.
+        gc.collect()
 
     def _check_rate(self) -> None:
         if not 1.6 <= self.sps <= 256:
             raise _Unfit(
                 f"the radio offers {shown(self.rate, 'S/s')}, which is {self.sps:.4g} samples per "
-                "symbol; choose a --rate and --symbol-rate that give 1.6 to 256"
+                "symbol; choose a `rate` and `symbol_rate` that give 1.6 to 256"
             )
 
     def _tune(self) -> float:
@@ -89,26 +105,29 @@ class Device:
         if abs(centre - self._carrier - offset) > self.rate / 100:
             raise _Unfit(
                 f"the radio cannot tune to {shown(self._carrier, 'Hz')}; it offers "
-                f"{shown(centre, 'Hz')}. Check --freq"
+                f"{shown(centre, 'Hz')}. Check `freq`"
             )
         raise _Unfit(
-            "this driver cannot move its LO by itself, and at this --rate a digital shift has room "
-            f"for an --lo-offset of {shown(most * self.rate, 'Hz', 3)} at most"
+            "this driver cannot move its LO by itself, and at this `rate` a digital shift has room "
+            f"for an `lo_offset` of {shown(most * self.rate, 'Hz', 3)} at most"
         )
 
     def _set_channel(self, place: int) -> str:
-        driver, port = self._driver, self._radio.port
+        driver, port = self._driver, self._ports[place]
         if not self._transmits:
             driver.stop_automatic_gain(place)
         if port and port not in (ports := driver.ports(place)) and ports:
             raise _Unfit(f"the radio has no port {port!r}; it has {', '.join(ports)}")
         if port:
             driver.set_port(place, port)
-        low, high = driver.gain_range(place)
-        gain = self._radio.gain or (_TX_GAIN if self._transmits else _RX_GAIN)
-        wanted = low + gain.value * (high - low) if gain.is_share else gain.value
+        low, safe, high = driver.gain_range(place)
+        usual = _TX_GAIN if self._transmits else _RX_GAIN
+        gain = usual if self._radio.gain is None else Gain.of(self._radio.gain)
+        wanted = low + gain.value * (safe - low) if gain.is_share else gain.value
         if not low <= wanted <= high:
-            say(f"Warning: a gain of {wanted:g} dB is outside the radio's {low:g} to {high:g} dB.")
+            _log.warning(
+                "Warning: a gain of %g dB is outside the radio's %g to %g dB.", wanted, low, high
+            )
         # A second transmit channel is open only because a B210 demands it.
         is_idle = self._transmits and place > 0
         driver.set_gain(place, low if is_idle else min(max(wanted, low), high))
@@ -134,14 +153,4 @@ class Device:
 
 
 class _Unfit(Exception):
-    """The device is there, and cannot do what the options ask."""
-
-
-@contextlib.contextmanager
-def _killable() -> Iterator[None]:
-    """Python's handler cannot run while a driver loads its firmware, so let Ctrl-C kill."""
-    previous = signal.signal(signal.SIGINT, signal.SIG_DFL)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    """The device is there, and cannot do what is asked."""

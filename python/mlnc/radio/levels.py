@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..spectra import periodograms
+
 # Converters of 8 bits and more end above this.
 _FULL_SCALE = 0.985
 # Clipping rarer than this costs less than the error rates that people measure.
@@ -10,8 +12,6 @@ _MOST_CLIPPED = 1e-4
 _FAINT_DBFS = -54
 _WEAKER_DB = 15
 _BINS, _SEGMENTS = 128, 64
-_WINDOW = np.blackman(_BINS).astype(np.float32)
-_WINDOW /= np.linalg.norm(_WINDOW)
 _IS_FLAT = np.abs(np.fft.fftfreq(_BINS, 1.0)) < 0.4
 
 
@@ -36,8 +36,8 @@ class Levels:
         if segments.size:
             powers = np.square(segments.view(np.float32)).mean(axis=2) * 2
             self._strongest = np.fmax(self._strongest, powers.max(axis=1))
-            chosen = segments[:, :: -(-segments.shape[1] // _SEGMENTS)]
-            self._spectrum += np.nan_to_num(np.abs(np.fft.fft(chosen * _WINDOW)) ** 2).sum(axis=1)
+            chosen = periodograms(samples, _BINS, _SEGMENTS)
+            self._spectrum += chosen.sum(axis=1)
             self._segments += chosen.shape[1]
 
     def stats(self) -> dict[str, list[float]]:
@@ -57,24 +57,15 @@ def _decibels(powers: np.ndarray) -> list[float]:
     return (10 * np.log10(np.clip(powers, 1e-20, 1e20))).round(1).tolist()
 
 
-def lines(stats: dict[str, list[float]]) -> dict[str, str]:
-    if "level_dbfs" not in stats:
-        return {}
-    rows = zip(stats["level_dbfs"], stats["noise_floor_dbfs"], stats["clipped_share"], strict=True)
-    return {
-        f"Channel {place}": f"{level:.1f} dBFS, noise floor {floor:.1f} dBFS, {clipped:.2%} clipped"
-        for place, (level, floor, clipped) in enumerate(rows)
-    } | ({"Gain": "; ".join(advice)} if (advice := _advice(stats)) else {})
-
-
-def _advice(stats: dict[str, list[float]]) -> list[str]:
+def advice(stats: dict[str, list[float]]) -> list[str]:
+    """What to change, from `Levels.stats`."""
     advice, strongest = [], stats["strongest_dbfs"]
     for place, (peak, clipped) in enumerate(zip(strongest, stats["clipped_share"], strict=True)):
         if clipped > _MOST_CLIPPED:
-            advice.append(f"channel {place} clips: lower --gain")
+            advice.append(f"channel {place} clips: lower `gain`")
         elif peak < max(strongest) - _WEAKER_DB:
             weaker = max(strongest) - peak
-            advice.append(f"channel {place} is {weaker:.0f} dB weaker: check its cable and --port")
+            advice.append(f"channel {place} is {weaker:.0f} dB weaker: check its cable and `port`")
         elif max(strongest) < _FAINT_DBFS:
-            advice.append(f"channel {place} is faint: raise --gain")
+            advice.append(f"channel {place} is faint: raise `gain`")
     return advice

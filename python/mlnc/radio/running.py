@@ -1,4 +1,4 @@
-"""Running a flowgraph from a command, so that neither a driver nor Ctrl-C can leave it hanging."""
+"""Running a flowgraph so that neither a driver nor Ctrl-C can leave it hanging."""
 
 import contextlib
 import os
@@ -9,9 +9,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..blocks.base import Block
+from ..interruption import interruption, stuck
 from ..progress import progress
-from . import exiting
-from .common import interruption
 
 TICK_SECONDS = 0.05
 
@@ -77,9 +76,12 @@ class Running:
         return self
 
     def __exit__(self, *_: object) -> None:
-        threading.Thread(target=self._stop, daemon=True).start()
+        threading.Thread(target=self._stop, args=[self._top], daemon=True).start()
         if not self.ended.wait(0.2 if self.log.thrown else self._patience):
-            exiting.stuck.set()
+            stuck.set()
+        else:
+            # It holds its blocks, and they hold their devices open.
+            del self._top
         self.log.__exit__()
 
     def check(self) -> None:
@@ -97,9 +99,9 @@ class Running:
             self.log.thrown = str(error)
         self.ended.set()
 
-    def _stop(self) -> None:
+    def _stop(self, top: Any) -> None:
         if self.started.wait(self._patience):
-            self._top.stop()
+            top.stop()
 
 
 def run(top: Any, watched: Sequence[Block], tick: Callable[[], bool | None] = bool) -> bool:

@@ -2,14 +2,16 @@
 
 import contextlib
 import importlib
-import time
+import logging
 from typing import Any
 
-from .radios import Radio
+from .references import set_references
+from .settings import Radio, one_each
 
 LENGTH_TAG = "packet_len"
 
-_LOCK_SECONDS = 5
+# The gain stage, in front of a HackRF, that an input over −5 dBm destroys while it is on.
+_AMPLIFIER = "AMP"
 
 
 def _library(name: str) -> Any:
@@ -29,34 +31,25 @@ class Usrp:
             self.block = block = uhd.usrp_sink(radio.usrp, stream, LENGTH_TAG * bursts)
         else:
             self.block = block = uhd.usrp_source(radio.usrp, stream)
-        boards = range(block.get_num_mboards())
-        if len(boards) > 1 and {radio.clock_source, radio.time_source} & {None, "internal"}:
-            raise ValueError(
-                "several devices must share 10 MHz and PPS; give --clock-source external "
-                "--time-source external"
-            )
-        for board in boards:
-            for setter, value in (
-                (block.set_clock_source, radio.clock_source),
-                (block.set_time_source, radio.time_source),
-                (block.set_subdev_spec, radio.subdev),
-            ):
-                if value:
-                    setter(value, board)
-            if radio.clock_source not in (None, "internal"):
-                self._wait_for_reference(board)
-        block.set_samp_rate(radio.rate)
-        if radio.time_source or (len(channels) > 1 and not transmits):
-            block.set_time_unknown_pps(uhd.time_spec(0.0))
+        boards = block.get_num_mboards()
+        for board, subdev in enumerate(one_each("subdev", radio.subdev, boards, "board")):
+            if subdev:
+                block.set_subdev_spec(subdev, board)
+        self._references = radio.clock_source, radio.time_source
+
+    def synchronise(self) -> None:
+        """After the rate, whose change can stop the time's counter."""
+        set_references(self.block, *self._references)
 
     def tune(self, place: int, carrier: float, lo_offset: float) -> tuple[float, float]:
         """Return the frequencies of the samples' centre and of the LO."""
         result = self.block.set_center_freq(self._uhd.tune_request(carrier, lo_offset), place)
         return self.block.get_center_freq(place), result.actual_rf_freq
 
-    def gain_range(self, place: int) -> tuple[float, float]:
+    def gain_range(self, place: int) -> tuple[float, float, float]:
+        """In dB: the least, the most that is safe for any input, and the most."""
         span = self.block.get_gain_range(place)
-        return span.start(), span.stop()
+        return span.start(), span.stop(), span.stop()
 
     def set_gain(self, place: int, gain: float) -> None:
         self.block.set_gain(gain, place)
@@ -72,17 +65,6 @@ class Usrp:
         with contextlib.suppress(RuntimeError):
             self.block.set_rx_agc(False, place)
 
-    def _wait_for_reference(self, board: int) -> None:
-        deadline = time.monotonic() + _LOCK_SECONDS
-        while "ref_locked" in self.block.get_mboard_sensor_names(board):
-            if self.block.get_mboard_sensor("ref_locked", board).to_bool():
-                return
-            if time.monotonic() > deadline:
-                raise ValueError(
-                    f"device {board} does not lock to its 10 MHz reference; check the cable"
-                )
-            time.sleep(0.1)
-
 
 class Soapy:
     finder = "SoapySDRUtil --find"
@@ -96,20 +78,45 @@ class Soapy:
             block.set_clock_source(radio.clock_source)
         if radio.time_source:
             block.set_time_source(radio.time_source)
-        for channel in channels:
-            block.set_sample_rate(channel, radio.rate)
+
+    def synchronise(self) -> None:
+        """Its channels share one time already."""
 
     def tune(self, place: int, carrier: float, lo_offset: float) -> tuple[float, float]:
         # Drivers ignore the tune argument OFFSET, so the LO and the centre move together.
         self.block.set_frequency(place, carrier + lo_offset)
         return (self.block.get_frequency(place),) * 2
 
-    def gain_range(self, place: int) -> tuple[float, float]:
+    def gain_range(self, place: int) -> tuple[float, float, float]:
         span = self.block.get_gain_range(place)
-        return span.minimum(), span.maximum()
+        return span.minimum(), span.maximum() - self._amplifier_gain(place), span.maximum()
 
     def set_gain(self, place: int, gain: float) -> None:
-        self.block.set_gain(place, gain)
+        """The driver would turn the amplifier on early, so then the stages are set one by one."""
+        block, (low, safe, _) = self.block, self.gain_range(place)
+        if not (boost := self._amplifier_gain(place)):
+            block.set_gain(place, gain)
+            return
+        block.set_gain(place, _AMPLIFIER, boost := boost * (gain > safe))
+        if boost:
+            logging.getLogger("gnuradio.mlnc").warning(
+                "Warning: over %g dB the RF amplifier is on, and −5 dBm at the port may then "
+                "damage the radio",
+                safe,
+            )
+        left, room = gain - boost - low, safe - low
+        for name in (each for each in block.list_gains(place) if each != _AMPLIFIER):
+            span = block.get_gain_range(place, name)
+            width, step = span.maximum() - span.minimum(), span.step() or 1
+            part = min(max(round(left * width / (room or 1) / step) * step, 0), width)
+            block.set_gain(place, name, span.minimum() + part)
+            left, room = left - part, room - width
+
+    def _amplifier_gain(self, place: int) -> float:
+        if _AMPLIFIER not in self.block.list_gains(place):
+            return 0.0
+        span = self.block.get_gain_range(place, _AMPLIFIER)
+        return span.maximum() - span.minimum()
 
     def set_port(self, place: int, port: str) -> None:
         self.block.set_antenna(place, port)

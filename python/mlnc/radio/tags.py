@@ -1,4 +1,4 @@
-"""Reading and writing the time tags of gr-uhd and gr-soapy."""
+"""Reading and writing the tags of gr-uhd and gr-soapy."""
 
 import math
 from collections.abc import Iterator
@@ -9,6 +9,10 @@ import pmt
 from ..link.clock import Time
 
 RX_TIME, RX_RATE, RX_FREQ = "rx_time", "rx_rate", "rx_freq"
+# gr-uhd's sink stamps a stream of several channels with times, and the radio drops what comes late.
+# This tag ends that, though UHD still stamps the first piece that it gets. So a continuous stream
+# has one on its first sample, and another where its lead-in of zeros ends.
+START_OF_BURST = pmt.intern("tx_sob")
 
 
 def as_time(value: Any) -> Time | None:

@@ -2,41 +2,29 @@
 
 from typing import Any
 
-import click
 import numpy as np
 
 from ..constellation import presets
-from ..link.budget import EFFORTS
 from ..link.frames import Frame
 from ..recordings.settings import Settings
-from ..transport.receiver import MODES, Receiver
-from .delivery import Delivery
+from ..transport.delivery import Delivery
+from ..transport.receiver import Receiver
+from ..transport.statistics import Tally
 from .sources import Source
-from .tally import Tally, summary
 
 _FINDINGS = "combining", "effort", "channel_lags", "inverted_channels"
 
-combining_option = click.option(
-    "--combining",
-    type=click.Choice(MODES),
-    default="auto",
-    help="noncoherent is the paper's receiver; auto adds a linear step where a frame needs one.",
-)
-effort_option = click.option(
-    "--effort",
-    type=click.Choice(EFFORTS),
-    help="live sheds retries so as to keep up.  [default: live on a radio, and otherwise full]",
-)
 
+class Reception:
+    """What `receive` has received, while it runs and afterwards.
 
-class PacketJob:
-    """A `Job` that delivers payloads.
-
-    Args:
-        packets: how many a radio waits for; None for a whole transfer, and 0 for no end.
-        sender: deliver only this one's payloads.
-        options: the `Receiver`'s.
+    Attributes:
+        interrupted: whether Ctrl-C or its like ended it.
     """
+
+    interrupted = has_output = False
+    # The packets that were sent, where this end sent them too.
+    packets_sent: int | None = None
 
     def __init__(
         self,
@@ -48,8 +36,9 @@ class PacketJob:
         effort: str | None = None,
         **options: Any,
     ) -> None:
+        # A radio waits for `packets`: None for a whole transfer, and 0 for no end.
         self._sender = sender
-        self._source, self._settings, self._packets = source, settings, packets
+        self.source, self._settings, self._packets = source, settings, packets
         self._receiver = Receiver(
             settings.constellations,
             source.antennas,
@@ -75,7 +64,7 @@ class PacketJob:
     def finish(self) -> list[Frame]:
         frames = self._receiver.finish()
         # The frame that is on the air when a radio is stopped has not been lost.
-        is_stopped = self._source.is_live and frames and frames[-1].outcome == "cut"
+        is_stopped = self.source.is_live and frames and frames[-1].outcome == "cut"
         self._noted(frames[:-1] if is_stopped else frames)
         return frames
 
@@ -83,56 +72,77 @@ class PacketJob:
         self._delivery.tick()
 
     def stats(self) -> dict[str, Any]:
-        symbol_rate = self._source.rate and self._source.rate / self._settings.sps
+        """docs/link.md lists the fields."""
+        symbol_rate = self.source.rate and self.source.rate / self._settings.sps
         stats = self._tally.stats(
             dict(self._receiver.counters), symbol_rate, self._receiver.senders
         )
         stats |= {name: getattr(self._receiver, name) for name in _FINDINGS}
-        return stats | {"transfer": self._delivery.stats()}
+        if (sent := self.packets_sent) is not None:
+            lost = sent - stats["packets_ok"]
+            stats |= {"packets_lost": lost, "packet_error_rate": lost / max(sent, 1)}
+        return stats | {"transfer": self._delivery.stats()} | self.source.levels()
 
-    def status(self, stats: dict[str, Any]) -> dict[str, str]:
-        return summary(stats | (stats["latest"] or {}))
+    @property
+    def bytes_written(self) -> int:
+        return self._delivery.written
 
-    def advice(self, has_output: bool) -> str:
-        """After the delivery has finished: what went wrong, or "" if the result is right."""
+    @property
+    def is_right(self) -> bool:
+        """Whether a file came whole, or else no packet is known to be lost: exit status 0."""
+        if self._delivery.stats():
+            return not self.advice()
+        is_cut_short = self.source.fault or (self.interrupted and self.source.recording)
+        return not (self.advice() or is_cut_short or self._lost())
+
+    def notes(self) -> list[str]:
+        """What was left out, what went wrong, and what to try."""
+        stats, advice = self.stats(), self.advice()
+        # Counts of test packets, for one, would be of each channel alone.
+        if stats["sequence_restarts"] and not (advice or stats["transfer"]):
+            advice = self.source.stacking()
+        return list(filter(None, [*self._delivery.notes(), self.source.fault, advice]))
+
+    def advice(self) -> str:
+        """At the end: what went wrong, or "" if the result is right."""
         stats = self.stats()
         if stats["packets_ok"] and stats.get("foreign_packets") == stats["packets_ok"]:
-            return "None was a test packet; give --test at both ends, or at neither."
+            return "None was a test packet; give `test` at both ends, or at neither."
         if not (stats["packets_ok"] or stats["transfer"]):
             return self._why_none(stats)
         senders = {each["sender"]: each for each in stats["senders"]}
         if fault := self._delivery.fault():
             if len(senders) > 1 and self._sender is None:
-                return f"The packets of {len(senders)} senders are mixed; pick one with --sender."
-            return f"{fault} {self._source.stacking()}".strip()
+                return f"The packets of {len(senders)} senders are mixed; pick one with `sender`."
+            return f"{fault} {self.source.stacking()}".strip()
         if stats["transfer"]:
             return ""
         if self._sender is not None:
             return self._senders_fault(senders.get(self._sender))
-        is_written = has_output and not self._settings.test
+        is_written = self.has_output and not self._settings.test
         if stats["interleaved_senders"] or (len(senders) > 1 and is_written):
             several = "There are several senders, so " + (
                 "the output mixes their packets" if is_written else "the loss is unknown"
             )
-            fix = "give each a number, and pick one, with --sender"
-            return f"{several}; {fix}. {self._source.stacking(is_repeated=True)}".strip()
+            fix = "give each a number, and pick one, with `sender`"
+            return f"{several}; {fix}. {self.source.stacking(is_repeated=True)}".strip()
         if stats["unexplained_jumps"]:
             jump = "The sequence numbers jump, so how many packets were lost is unknown."
-            return f"{jump} {self._source.stacking()}".strip()
+            return f"{jump} {self.source.stacking()}".strip()
         if not is_written:
             return ""
         if stats["sequence_restarts"]:
             again = "The sequence numbers start again, so the output joins several runs."
-            return f"{again} {self._source.stacking(is_repeated=True)}".strip()
+            return f"{again} {self.source.stacking(is_repeated=True)}".strip()
         if stats["packets_late"]:
             return "Some packets came after later ones, so the output is out of order."
         if first := stats["first_sequence"]:
             return f"The first good packet is number {first}, so the start is missing."
-        if self._source.recording and self._source.recording.is_cut:
+        if self.source.recording and self.source.recording.is_cut:
             return "The recording seems cut off, so the end of the output may be missing."
         return ""
 
-    def lost(self) -> int | None:
+    def _lost(self) -> int | None:
         """The packets that were wanted and did not come; None if that is unknown."""
         stats = self.stats()
         wanted = (each for each in stats["senders"] if each["sender"] == self._sender is not None)
@@ -156,17 +166,17 @@ class PacketJob:
     def _why_none(self, stats: dict[str, Any]) -> str:
         latest = self._tally.latest
         if latest is None:
-            return self._source.why_no_frame()
+            return self.source.why_no_frame()
         if latest.kind == "plan":
-            return "The frames belong to a measurement; give its --plan."
+            return "The frames belong to a measurement; give its `plan`."
         if stats["unknown_constellation"] or latest.constellation is None:
             names = "".join(f", which may be {n}" for n in presets.named_by(latest.fingerprint))
             return (
                 f"The frames use an unknown constellation{names}; give the sender's "
-                "--constellation."
+                "`constellation`."
             )
-        return (
-            "No payload was good; try more gain, fewer bits, or --fec conv at the transmitter. If "
+        return self.source.misreading() or (
+            "No payload was good; try more gain, fewer bits, or `fec` conv at the transmitter. If "
             "the signal is strong, check that nothing clips, and that the two ends' symbol rates "
             "agree to 0.25%: headers outlast a mismatch that payloads do not."
         )

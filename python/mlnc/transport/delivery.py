@@ -1,6 +1,7 @@
 """From received frames to the output file, and whether that is the file that was sent."""
 
 import contextlib
+import errno
 import hashlib
 import struct
 import tempfile
@@ -9,11 +10,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+from ..files import atomic_writer, data_output, is_output_stream
 from ..link.formats import SEQUENCE_NUMBERS
 from ..link.frames import Frame
-from ..transport.fragments import Joiner
-from ..transport.transfer import PACKETS_BETWEEN, Announcement, Assembly
-from .common import counted
+from ..wording import counted
+from .fragments import Joiner
+from .transfer import PACKETS_BETWEEN, Announcement, Assembly
 
 _MOST_FILES = 8
 _RANGES_NAMED = 8
@@ -74,7 +76,7 @@ class Delivery:
         self._unplaced, self._joiner = _Unplaced(self._spool()), Joiner()
         self._files: dict[bytes, Assembly] = {}
         self._current: Assembly | None = None
-        self._last_step, self._strays, self._given_up = -1, 0, 0
+        self._last_step, self._unplaceable, self._given_up = -1, 0, 0
         self._is_streaming, self._unreadable = False, ""
         self._digest, self.written = hashlib.sha256(), 0
 
@@ -112,6 +114,17 @@ class Delivery:
             if not self._is_streaming and (chosen := self._chosen()):
                 chosen.copy(self._write)
 
+    def save(self, path: Path) -> None:
+        """Write what has come so far, and go on. An older file stays if nothing has."""
+        with atomic_writer(path, keep_if_empty=not self.is_whole) as stream:
+            if chosen := self._chosen():
+                chosen.copy(stream.write)
+            else:
+                stream.writelines(payload for _, payload, _ in self._unplaced.packets())
+
+    def close(self) -> None:
+        self._spools.close()
+
     def stats(self) -> dict[str, Any] | None:
         """docs/transfers.md lists the fields."""
         if not (chosen := self._chosen()):
@@ -129,8 +142,7 @@ class Delivery:
 
     def fault(self) -> str:
         """After `finish`: why the output may not be the file that was sent, or ""."""
-        chosen, stats = self._chosen(), self.stats()
-        if not (chosen and stats):
+        if not (chosen := self._chosen()):
             lost = self._joiner.dropped
             return self._unreadable or f"{counted(lost, 'split PDU')} came in part." * bool(lost)
         if (whole := sum(file.is_whole for file in self._files.values())) > 1:
@@ -140,24 +152,30 @@ class Delivery:
             return ""
         if chosen.is_whole:
             return "The pipe got packets before they could be put in order; write to a file."
+        return self.shortfall()
+
+    def shortfall(self) -> str:
+        """Why no file is whole."""
+        if not ((chosen := self._chosen()) and (stats := self.stats())):
+            return self._unreadable or "No file was announced, so what came cannot be checked."
         ranges = [f"{first:,} to {last:,}" for first, last in stats["missing"][:_RANGES_NAMED]]
         if (more := len(stats["missing"]) - _RANGES_NAMED) > 0:
-            ranges.append(f"{more:,} more ranges, which --stats lists")
+            ranges.append(f"{more:,} more ranges, which the statistics list")
         if chosen.summary is None:
             ranges.append("the end, whose length is unknown")
         if not ranges:
             return "Every byte came, but the file's hash fails. Is there a second sender?"
         return (
-            f"The file is incomplete. Missing bytes: {'; '.join(ranges)}. With `mlnc tx --repeat`, "
-            "later passes fill such holes."
+            f"The file is incomplete. Missing bytes: {'; '.join(ranges)}. With `repeat` at the "
+            "sender, later passes fill such holes."
         )
 
     def notes(self) -> list[str]:
         others = len(self._files) + self._given_up - 1
         return [
             *[f"Left out: parts of {counted(others, 'other file')}."] * (others > 0),
-            *[f"Left out: {counted(self._strays, 'packet')} of no known file."]
-            * (self._strays > 0),
+            *[f"Left out: {counted(self._unplaceable, 'packet')} of no known file."]
+            * (self._unplaceable > 0),
         ]
 
     def _spool(self) -> IO[bytes]:
@@ -213,7 +231,7 @@ class Delivery:
             self._unplaced.add(sequence, payload)
 
     def _add(self, sequence: int, payload: bytes) -> None:
-        self._strays += not (self._current and self._current.add(sequence, payload))
+        self._unplaceable += not (self._current and self._current.add(sequence, payload))
 
     def _stream(self) -> None:
         self._is_streaming = True
@@ -225,3 +243,38 @@ class Delivery:
         self._output.write(data)
         self._digest.update(data)
         self.written += len(data)
+
+
+@contextlib.contextmanager
+def delivering(output: Path | None) -> Iterator[Delivery]:
+    """A delivery into `output`, which keeps what has come even if receiving fails."""
+    is_pipe = output is not None and is_output_stream(output)
+    folder = output.resolve().parent if output and not is_pipe else None
+    failure: Exception | None = None
+    with _full_disk_named(output), data_output(output, keep_if_empty=True) as stream:
+        delivery = Delivery(stream, folder, is_pipe)
+        try:
+            yield delivery
+        except (OSError, ValueError) as error:
+            failure = error
+        delivery.finish()
+        if failure and not delivery.written:
+            raise failure
+    if failure:
+        with _full_disk_named(output):
+            raise failure
+    if delivery.is_whole and not delivery.written:
+        # The file that was sent is empty.
+        with data_output(output):
+            pass
+
+
+@contextlib.contextmanager
+def _full_disk_named(output: Path | None) -> Iterator[None]:
+    """The parts wait in files that have no names."""
+    try:
+        yield
+    except OSError as error:
+        if output and errno.errorcode.get(error.errno or 0) in ("ENOSPC", "EDQUOT", "EFBIG"):
+            error.filename = error.filename or str(output)
+        raise

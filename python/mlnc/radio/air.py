@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from gnuradio import gr
 
-from ..blocks.pacing import FLUSH_SAMPLES
 from .devices import Device
-from .radio_ports import Inlet, Outlet
+from .pacing import BUFFER_SAMPLES, TIMED_START_SECONDS, samples_in_flight
+from .ports import Inlet, Outlet
 from .running import TICK_SECONDS, Running
 
 # A USRP restarts within 50 ms of an overflow; this also outlasts a busy host's pauses.
@@ -25,12 +25,12 @@ class RadioStopped(Exception):
 
 
 class Air:
-    """A flowgraph of a radio's source, its sink or both, to use in a `with` block."""
+    """A flowgraph of a radio's source, its sink or both, to use in one `with` block."""
 
     def __init__(
         self, source: Device | None, sink: Device | None, bursts: Iterable[np.ndarray] = ()
     ) -> None:
-        self._sink, top = sink, gr.top_block()
+        self._devices, self._sink, top = filter(None, (source, sink)), sink, gr.top_block()
         self._inlet = Inlet(source) if source else None
         self._outlet = Outlet(sink, bursts) if sink else None
         for place in range(source.channels if source else 0):
@@ -51,6 +51,8 @@ class Air:
 
     def __exit__(self, *_: object) -> None:
         self._running.__exit__()
+        for device in self._devices if self._running.ended.is_set() else ():
+            device.close()
 
     @property
     def seconds_since_sent(self) -> float:
@@ -65,8 +67,10 @@ class Air:
     @property
     def samples_sent(self) -> int:
         """About how many have left the antenna."""
-        queued = max(0.0, self._due - time.monotonic()) * (self._sink.rate if self._sink else 0)
-        return max(0, self._written - round(queued))
+        if not self._sink:
+            return 0
+        queued = max(0.0, self._due - time.monotonic()) * self._sink.rate
+        return max(0, self._written - round(queued) - samples_in_flight(self._sink.block))
 
     def pieces(self) -> Iterator[tuple[np.ndarray, int] | None]:
         """Received samples with the number lost before them, or None after a tick with none."""
@@ -93,11 +97,12 @@ class Air:
             return
         if outlet.maker.ident is None:
             outlet.maker.start()
+            self._due = time.monotonic() + TIMED_START_SECONDS * (sink.channels > 1)
         taken, now = sink.block.nitems_read(0), time.monotonic()
         if taken >= outlet.queued_items:
             self._progress["takes"] = taken, now
         self._check_driver()
-        self._watch("takes", taken, 2 * FLUSH_SAMPLES / sink.rate)
+        self._watch("takes", taken, 2 * BUFFER_SAMPLES / sink.rate)
         if (taken := min(taken, outlet.end or taken)) > self._written:
             self._due = max(self._due, now) + (taken - self._written) / sink.rate
             self._written = taken
@@ -117,7 +122,7 @@ class Air:
             self._check_driver()
             self._fail(
                 f"The radio went silent, and {verb} no more samples. Check its cable and power.",
-                f"the radio {verb} no samples; check --rate and the number of channels",
+                f"the radio {verb} no samples; check `rate` and the number of channels",
             )
 
     def _fail(self, after_streaming: str, at_the_start: str) -> None:

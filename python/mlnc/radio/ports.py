@@ -1,4 +1,4 @@
-"""The two blocks through which a command's samples reach a radio, and come from one."""
+"""The two blocks through which a program's samples reach a radio, and come from one."""
 
 import collections
 import math
@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..blocks import radio_tags
 from ..blocks.base import Block, buffer_items
-from ..blocks.pacing import FLUSH_SAMPLES, LEAD_IN_SECONDS, Pacer
 from ..link.clock import Clock
+from ..mixer import Mixer
+from . import tags as radio_tags
 from .devices import Device
 from .drivers import LENGTH_TAG
+from .pacing import BUFFER_SAMPLES, LEAD_IN_SECONDS, Pacer, flush_samples
 
 _SAMPLES_AT_ONCE = 1 << 16
 _BURSTS_AHEAD = 256
@@ -24,23 +25,6 @@ _BURSTS_AHEAD = 256
 _MOST_WAITING_SAMPLES = 1 << 23
 _IDLE_LEAD_SECONDS = 0.1
 _PAUSE_SECONDS = 0.002
-
-
-class Mixer:
-    """Moves a stream up in frequency by `shift` cycles per sample."""
-
-    def __init__(self, shift: float) -> None:
-        self._shift, self._cycles = shift, 0.0
-        self._phasors = np.exp(2j * np.pi * shift * np.arange(1 << 14)).astype(np.complex64)
-
-    def mix(self, samples: np.ndarray) -> np.ndarray:
-        """Change (..., n) complex64 in place."""
-        for first in range(0, samples.shape[-1] if self._shift else 0, len(self._phasors)):
-            piece = samples[..., first : first + len(self._phasors)]
-            count = piece.shape[-1]
-            piece *= self._phasors[:count] * np.complex64(np.exp(2j * np.pi * self._cycles))
-            self._cycles = (self._cycles + self._shift * count) % 1
-        return samples
 
 
 class Outlet(Block):
@@ -58,7 +42,7 @@ class Outlet(Block):
         self.gateway.set_blkd_input_timer_value(2)
         self._device, self._mixer = device, Mixer(device.shift)
         # A driver that sends whole buffers needs one in hand while it sends another.
-        self._pacer = Pacer(device.rate, _IDLE_LEAD_SECONDS + FLUSH_SAMPLES / device.rate)
+        self._pacer = Pacer(device.rate, _IDLE_LEAD_SECONDS + BUFFER_SAMPLES / device.rate)
         self._made: queue.Queue[np.ndarray | None] = queue.Queue(_BURSTS_AHEAD)
         self.maker = threading.Thread(target=self._make, args=[bursts], daemon=True)
         self.end: int | None = None
@@ -71,6 +55,8 @@ class Outlet(Block):
             if not self._made.empty():
                 self._begins = min(self._begins, time.monotonic() + _IDLE_LEAD_SECONDS)
             if time.monotonic() > self._begins:
+                for place in () if self._device.bursts else (0, self._lead_in):
+                    self.queue_tag(place, radio_tags.START_OF_BURST, pmt.PMT_T, pmt.PMT_F)
                 self._give_burst(np.zeros(self._lead_in, np.complex64))
             return 0
         # gr-soapy's sink starts with an undefined burst length, and drops its first input.
@@ -80,9 +66,11 @@ class Outlet(Block):
         try:
             while self.queued_items < before + _SAMPLES_AT_ONCE:
                 burst = self._made.get(timeout=_PAUSE_SECONDS * (self.queued_items == before))
-                self._give_burst(np.zeros(FLUSH_SAMPLES, np.complex64) if burst is None else burst)
                 if burst is None:
+                    self._give_burst(np.zeros(flush_samples(self._device.block), np.complex64))
                     self.end = self.queued_items
+                else:
+                    self._give_burst(burst)
         except queue.Empty:
             is_idle = self.queued_items == before and not self._device.bursts
             if is_idle and not self._pacer.seconds_to_wait():
@@ -110,7 +98,7 @@ class Outlet(Block):
 
 
 class Inlet(Block):
-    """Keeps a source's samples for the command's thread, and finds the gaps in them.
+    """Keeps a source's samples for the caller's thread, and finds the gaps in them.
 
     Attributes:
         received: samples so far, on each channel.

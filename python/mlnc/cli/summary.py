@@ -1,0 +1,106 @@
+"""Statistics as lines for people."""
+
+from typing import Any
+
+from ..radio import levels
+
+# Two crystals differ by less, so more is a wrong or coerced rate.
+_CRYSTALS_PPM = 150
+# A symbol error, as the paper counts them, is a wrong block of K symbols.
+UNITS = {"symbol": " blocks", "bit": ""}
+_FAULTS = (
+    "packets_bad",
+    "frames_cut",
+    "unknown_constellation",
+    "unknown_format",
+    "duplicates",
+    "packets_late",
+    "gain_steps",
+    "work_shed",
+    "frames_shed",
+    "bad_samples",
+    "inverted_frames",
+    "foreign_packets",
+    "sequence_restarts",
+    "interleaved_senders",
+    "unexplained_jumps",
+)
+
+
+def summary(stats: dict[str, Any]) -> dict[str, str]:
+    """The statistics as lines for people."""
+    lines = {
+        "Frames": "{frames_detected:,} detected, {headers_ok:,} headers good, "
+        "{packets_ok:,} packets good".format(**stats)
+    }
+    if stats["packet_error_rate"] is not None:
+        total = stats["packets_lost"] + stats["packets_ok"]
+        lines["Packets lost"] = share(stats["packets_lost"], total)
+    elif stats["interleaved_senders"]:
+        lines["Packets lost"] = "unknown, as there are several senders; give each a --sender"
+    lines |= _sender_lines(stats.get("senders") or [])
+    for kind in ("symbol", "bit"):
+        if stats.get(f"{kind}s"):
+            lines[f"{kind.capitalize()} errors"] = share(
+                stats[f"{kind}_errors"], stats[f"{kind}s"], UNITS[kind]
+            )
+    if stats["snr_db"] is not None:
+        each = stats["antenna_snr_db"]
+        spread = " ".join(f"{snr:.1f}" for snr in each)
+        spread = spread if len(each) <= 8 else f"{min(each):.1f} to {max(each):.1f}"
+        lines["SNR"] = f"{stats['snr_db']:.1f} dB (antennas: {spread})"
+        hertz = stats["carrier_offset_hz"]
+        lines["Carrier offset"] = f"{stats['carrier_offset']:+.2%} of the symbol rate" + (
+            "" if hertz is None else f" ({hertz:+,.0f} Hz)"
+        )
+    lines |= _receiver_lines(stats)
+    if transfer := stats.get("transfer"):
+        length = "an unknown number of" if transfer["length"] is None else f"{transfer['length']:,}"
+        lines["File"] = f"{transfer['received']:,} of {length} bytes" + (
+            ", and its SHA-256 holds" * transfer["complete"]
+        )
+    seen = [f"{name.replace('_', ' ')} {stats[name]:,}" for name in _FAULTS if stats.get(name)]
+    lines["Overflows"] = f"{stats['overflows']:,}"
+    return lines | ({"Also": ", ".join(seen)} if seen else {})
+
+
+def _sender_lines(senders: list[dict[str, Any]]) -> dict[str, str]:
+    lines = {}
+    for each in senders if any(each["sender"] is not None for each in senders) else []:
+        name = "Unnamed" if each["sender"] is None else f"Sender {each['sender']}"
+        lost = "an unknown number" if each["packets_lost"] is None else f"{each['packets_lost']:,}"
+        lines[name] = f"{each['packets_ok']:,} good, {lost} lost, last at {each['snr_db']:.1f} dB"
+    return lines
+
+
+def _receiver_lines(stats: dict[str, Any]) -> dict[str, str]:
+    """Which receiver the rates are of, and what it has found out about the channels."""
+    prefix, lines = "decoded_", {}
+    used = {k.removeprefix(prefix): n for k, n in stats.items() if k.startswith(prefix) and n}
+    if stats["headers_ok"]:
+        shares = ", ".join(f"{name} {count:,}" for name, count in used.items())
+        is_paper = stats["combining"] == "noncoherent"
+        lines["Receiver"] = (
+            "noncoherent, the paper's" if is_paper else "auto" + f" ({shares})" * bool(used)
+        )
+    if any(lags := stats.get("channel_lags", [])):
+        lines["Channel lags"] = f"{' '.join(map(str, lags))} samples"
+    if inverted := stats.get("inverted_channels"):
+        lines["Inverted"] = f"channel {', '.join(map(str, inverted))}: I and Q are swapped"
+    if abs(ppm := stats.get("clock_ppm") or 0) > _CRYSTALS_PPM:
+        lines["Sample clock"] = f"{ppm:+,.0f} ppm: the two ends' symbol rates differ"
+    return lines
+
+
+def share(errors: int, total: int, unit: str = "") -> str:
+    return f"{errors:,} of {total:,}{unit} ({errors / max(1, total):.2e})"
+
+
+def level_lines(stats: dict[str, list[float]]) -> dict[str, str]:
+    if "level_dbfs" not in stats:
+        return {}
+    rows = zip(stats["level_dbfs"], stats["noise_floor_dbfs"], stats["clipped_share"], strict=True)
+    return {
+        f"Channel {place}": f"{level:.1f} dBFS, noise floor {floor:.1f} dBFS, {clipped:.2%} clipped"
+        for place, (level, floor, clipped) in enumerate(rows)
+    } | ({"Gain": "; ".join(fixes)} if (fixes := levels.advice(stats)) else {})

@@ -1,0 +1,1 @@
+"""Radios, for commands and blocks alike: settings, rates, levels, start and stop."""

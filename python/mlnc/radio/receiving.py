@@ -1,0 +1,75 @@
+"""What `mlnc rx` does: packets from a radio or a recording."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ..constellation.value import Constellation, as_list
+from ..files import AnyPath, check_outputs
+from ..recordings.reader import Recording
+from ..recordings.settings import Settings
+from ..recordings.writer import files_of
+from ..transport.delivery import delivering
+from ..transport.receiver import Receiver
+from .listening import listen
+from .reception import Reception
+from .settings import Radio
+from .sources import opened
+
+
+def receive(
+    source: Radio | Recording,
+    constellation: Constellation | Sequence[Constellation] | None = None,
+    *,
+    output: AnyPath | None = None,
+    sender: int | None = None,
+    test: bool = False,
+    antennas: int | None = None,
+    seconds: float | None = None,
+    sps: float | None = None,
+    offset: float | None = None,
+    rate: float | None = None,
+    freq: float | None = None,
+    record: AnyPath | None = None,
+    record_format: str | None = None,
+    log: AnyPath | None = None,
+    on_status: Callable[[Reception], None] | None = None,
+    fading: str = "steady",
+    combining: str = "auto",
+    effort: str | None = None,
+) -> Reception:
+    """Receive until the recording ends, a radio has a whole file or its `seconds`, or Ctrl-C.
+
+    Args:
+        constellation, sps, offset, test: each defaults to what a recording of ours says.
+        output: the file for the good payloads, in order; "-" is standard output.
+        sender: write only this one's payloads.
+        test: count errors in test packets.
+        antennas, seconds: of a radio.
+        offset: hertz by which the signal is above the centre.
+        rate, freq: of a recording, in place of its metadata's.
+        record, record_format: keep the samples too.
+        log: a file to which the statistics are appended each second, as JSON lines.
+        on_status: called each second.
+        fading, combining, effort: as for `Receiver`. With a radio, the effort is "live".
+    """
+    recording = source if isinstance(source, Recording) else None
+    kept = recording and recording.settings
+    constellations = as_list(constellation) if constellation else kept and kept.constellations
+    if not constellations:
+        raise ValueError("give `constellation`: the transmitter's file, or its preset's name")
+    path = None if output is None else Path(output)
+    written = [path, None if log is None else Path(log), *files_of(record, record_format)]
+    check_outputs(written, recording.files if recording else [])
+    # This checks the arguments before a radio is opened.
+    Receiver(constellations, 1, combining=combining, effort=effort or "full", fading=fading)
+    samples = opened(source, antennas, seconds, sps, offset, rate, freq)
+    settings = Settings(
+        constellations, samples.sps, test or bool(kept and kept.test), samples.offset
+    )
+    copy = samples.recording_plan(record, record_format, settings)
+    with delivering(path) as delivery:
+        options = {"fading": fading, "combining": combining}
+        job = Reception(samples, settings, delivery, None if path else 0, sender, effort, **options)
+        job.has_output = path is not None
+        listen(job, copy, log, on_status)
+    return job
