@@ -13,6 +13,8 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def _private_folders(tmp_path_factory):
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    for name in ("MLNC_BACKEND", "MLNC_THREADS", "COLUMNS", "FORCE_COLOR"):
+        os.environ.pop(name, None)
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 

@@ -98,16 +98,20 @@ def test_a_continuous_stream_keeps_time_and_flushes():
     assert time.process_time() - used < 0.5 * (time.monotonic() - started)
     post(block, as_pdu(b"timed", tx_time=(1, 0.5)))
     post(block, as_pdu(b"now"))
-    posted = time.monotonic() - started
     end(block)
     wait_for(lambda: block.counters()["packets_sent"])
+    posted = time.monotonic() - started
     top.wait()
     (frame,), count = frames_in(sink), sink.nitems_read(0)
     assert (frame.payload, block.counters()["pdus_refused"]) == (b"now", 1)
     assert frame.arrival_sample < 1e6 * (posted + 0.1)
-    assert count - frame.arrival_sample > 131_072
+    assert count - frame.arrival_sample > 5 * 131_072
     assert count < 1e6 * (time.monotonic() - started + 0.07)
-    assert [str(each.key) for each in sink.tags()] == ["packet_len"]
+    tags = [(str(each.key), each.offset) for each in sink.tags()]
+    assert (tags[:2], [key for key, _ in tags[2:]]) == (
+        [("tx_sob", 0), ("tx_sob", 10_000)],
+        ["packet_len"],
+    )
 
 
 def test_the_radio_sets_the_rate_and_whether_bursts_can_be_timed():

@@ -1,6 +1,7 @@
 """Flowgraphs, compiled by Companion's own compiler and run."""
 
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 import yaml
 from flowgraphs import compile_grc, drive, example, python
 from gnuradio import mlnc
+from gnuradio.mlnc.cli.installation import companion_environment
 from support import DATA, ROOT, mlnc_command
 
 SOURCES = ["file", "design", "preset"]
@@ -176,6 +178,17 @@ def test_gr_fec_decodes_our_soft_bits(compiled):
     (uncoded,) = mlnc.simulate(mlnc.Constellation.load("bench-6"), 4, [9], workers=1)
     assert bits > 230_000
     assert errors / bits < uncoded["ber"] / 10
+
+
+def test_no_example_overlaps_itself_or_runs_off_the_screen(tmp_path):
+    if not shutil.which("xvfb-run"):
+        pytest.skip("Companion's canvas needs a screen, and there is no xvfb-run")
+    command = ["xvfb-run", "-a", sys.executable, ROOT / "scripts/draw_examples.py", tmp_path]
+    paths, environment = list(ROOT.glob("examples/*.grc")), companion_environment()
+    environment["HOME"] = str(tmp_path)
+    result = subprocess.run([*command, *paths], capture_output=True, env=environment, timeout=150)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert len(list(tmp_path.glob("*.png"))) == len(paths)
 
 
 @pytest.mark.parametrize("source", SOURCES)

@@ -91,7 +91,16 @@ def test_an_interrupted_campaign_resumes(alone, monkeypatch):
 def test_a_killed_command_resumes(tmp_path):
     options = ["simulate", "--snr-db", "2", "--max-symbols", "4e7", "--min-errors", "999999"]
     options += ["--workers", "1", "--json", "--checkpoint", tmp_path / "kept.json"]
-    with subprocess.Popen([sys.executable, "-m", "gnuradio.mlnc.cli", *options]) as first:
+    # It waits to be killed once it has saved, however fast the machine is.
+    program = """
+import time
+from gnuradio.mlnc.cli.main import main
+from gnuradio.mlnc.simulation import checkpoint
+write, checkpoint._SECONDS_BETWEEN = checkpoint.write_text, 0
+checkpoint.write_text = lambda *both: (write(*both), time.sleep(200))
+main()
+"""
+    with subprocess.Popen([sys.executable, "-c", program, *options]) as first:
         while not (tmp_path / "kept.json").exists() and first.poll() is None:
             time.sleep(0.05)
         first.send_signal(signal.SIGKILL)

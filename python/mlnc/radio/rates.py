@@ -61,7 +61,8 @@ def warn_if_odd(radio: Any) -> None:
 
 def _even_rate(radio: Any) -> float | None:
     """Where the rate is an odd factor of the clock: the next above it with half-band filters."""
-    clock = radio.get_clock_rate() if is_usrp(radio) else radio.get_master_clock_rate()
+    # A user's own wrapper of a radio may give its rate alone.
+    clock = getattr(radio, "get_clock_rate" if is_usrp(radio) else "get_master_clock_rate", float)()
     factor = clock / rate_of(radio)
     if factor < 2 or not math.isclose(factor % 2, 1, abs_tol=1e-6):
         return None
