@@ -1,6 +1,7 @@
 """Each speed beside its baseline, measured in turns. Rates are in MS/s."""
 
 import functools
+import gc
 import multiprocessing
 import os
 import time
@@ -9,8 +10,6 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import blocks, digital, gr, mlnc, pdu
-from gnuradio.mlnc.blocks import gateway as our_gateway
-from gnuradio.mlnc.blocks.base import Block
 from gnuradio.mlnc.design.levels import noise_var_at
 from gnuradio.mlnc.simulation.fading import complex_normal
 from tables import Rows, main
@@ -53,28 +52,6 @@ def demodulator() -> Rows:
         )
         block *= antennas
         yield antennas, c.bits, f"{ours:.0f}", f"{block:.0f}", f"{block / ours:.2f}"
-
-
-class Idle(Block):
-    def __init__(self) -> None:
-        super().__init__("idle", [np.complex64] * 4, None)
-
-    def take(self, inputs: list[np.ndarray]) -> int:
-        return len(inputs[0])
-
-
-def gateway() -> Rows:
-    """MS/s through a block that does nothing, with four inputs and GNU Radio's default buffers."""
-    yield "buffers become arrays", "MS/s"
-    samples, known = np.zeros((4, 4096), np.complex64), our_gateway.is_known_gnu_radio
-
-    def speed(is_known: bool) -> float:
-        our_gateway.is_known_gnu_radio = known if is_known else bool
-        return flow_rate(samples, 1 << 24, lambda _top: Idle())
-
-    plain, quick = in_turns(*(functools.partial(speed, each) for each in (False, True)))
-    yield "GNU Radio's way", f"{plain:.0f}"
-    yield "ours", f"{quick:.0f}"
 
 
 def ofdm_signal() -> np.ndarray:
@@ -167,6 +144,8 @@ class Stopwatch(gr.basic_block):
 def delays(fec: str) -> list[float]:
     heard = received_packets(PAPER, 4, 4000, 32, fec)
     samples = np.pad(heard, [(0, 0), (0, 2 * PIECE)]).T.copy()
+    # Freeing an earlier flowgraph during this one would stall it.
+    gc.collect()
     # Like a radio's driver, neither the player nor the source needs this process's GIL.
     times, (outlet, inlet) = FORKING.RawArray("d", len(samples) // PIECE), os.pipe()
     top, split, watch = gr.top_block(), blocks.vector_to_streams(8, 4), Stopwatch()
@@ -231,4 +210,4 @@ def simulation() -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, demodulator, gateway, packets, latency, scaling, simulation)
+    main(__doc__, demodulator, packets, latency, scaling, simulation)

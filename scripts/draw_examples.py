@@ -3,6 +3,7 @@
 Usage, with a screen or under xvfb-run: draw_examples.py FOLDER FLOWGRAPH.grc ...
 """
 
+import functools
 import itertools
 import sys
 from collections.abc import Iterator
@@ -48,7 +49,7 @@ def main(folder: str, *paths: str) -> int:
     import_module("gnuradio.grc.gui.canvas.flowgraph")._ContextMenu = lambda _: None
     for name, action in vars(Actions).items():
         if name.startswith("TOGGLE_"):
-            action.get_active = lambda is_on=name.endswith("COMMENTS"): is_on
+            action.get_active = functools.partial(name.endswith, "COMMENTS")
     found = []
     for path in map(Path, paths):
         graph = platform.make_flow_graph()
