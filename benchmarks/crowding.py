@@ -86,7 +86,7 @@ def throughput() -> Rows:
             yield antennas, combining, *(f"{each:.2f}" for each in row)
     axes.plot(fine, fine * np.exp(-2 * fine), "k--", label="pure ALOHA, G·exp(−2G)")
     axes.set(xlabel="Load G: frames on the air", ylabel="Frames delivered in one frame's time")
-    axes.set(xlim=(0, loads[-1] + 0.1), ylim=(0, 5))
+    axes.set(xlim=(0, loads[-1] + 0.1), ylim=(0, loads[-1] + 0.1))
     axes.grid(alpha=0.3)
     axes.legend(loc="upper left")
     figure.savefig(FIGURE, dpi=110)

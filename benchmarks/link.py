@@ -38,7 +38,7 @@ def loss() -> Rows:
     """SNR in dB for 10% / 1% packet loss with ideal synchronisation, and the dB that are lost."""
     yield "M", "payload", "ideal", "noncoherent", "auto", "auto's losses due to the header"
     for antennas in (2, 4):
-        yield _lost("`bench-6`", antennas, "none")
+        yield _lost("bench-6", antennas, "none")
         yield _lost("bench-4", antennas, "conv")
     # With equal antennas, the receiver wins nothing back by turning weak ones down.
     equal = np.exp(2j * np.pi * np.random.default_rng(0).random((1000, 64)))

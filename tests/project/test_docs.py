@@ -16,7 +16,7 @@ from support import ROOT, mlnc_command
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # A block is not run if it is marked as long, or needs a radio, a screen, a cluster or an installer.
 FENCE = re.compile(r"(<!-- long -->\n)?^```(sh|python)\n(.*?)^```", re.S | re.M)
-NOT_HERE = re.compile(r"usrp|soapy|uhd|--scheduler|companion|scripts/|sudo|pip |venv", re.I)
+NOT_HERE = re.compile(r"usrp|soapy|uhd|--scheduler|companion|scripts/|sudo|conda|pip |venv", re.I)
 SHORTER = {"simulate": ("--max-symbols", 2000, "--workers", 1)}
 
 

@@ -23,7 +23,7 @@ def command(flowgraph: str) -> None:
     """
     program = shutil.which("gnuradio-companion")
     if program is None:
-        raise ValueError("gnuradio-companion is not on PATH; sudo apt install gnuradio")
+        raise ValueError("gnuradio-companion is not on PATH; `mlnc doctor` gives the fix")
     path = Path(flowgraph)
     examples = {file.stem: file for file in (share_folder() / "examples/mlnc").glob("*.grc")}
     if not path.is_file() and flowgraph.removesuffix(".grc") not in examples:

@@ -19,7 +19,9 @@ from .installation import BLOCK_FILE, share_folder
 _BLOCK_PATHS = """
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-print(*Config(gr.version(), prefs=gr.prefs()).block_paths, sep="\\n")
+config = Config(gr.version(), prefs=gr.prefs())
+config.install_prefix = gr.prefix()
+print(*config.block_paths, sep="\\n")
 """
 
 
@@ -105,6 +107,7 @@ def _companion() -> Iterator[Finding]:
     if program is None:
         is_installed = Path("/usr/bin/gnuradio-companion").exists()
         fix = 'export PATH="$PATH:/usr/bin"' if is_installed else "sudo apt install gnuradio"
+        fix = fixes.from_conda("gnuradio-grc gnuradio-qtgui") or fix
         yield Finding("warn", "Companion is not on PATH", fix)
         return
     shebang = Path(program).read_bytes()[:200].splitlines()[0].decode(errors="replace")

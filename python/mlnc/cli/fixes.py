@@ -31,7 +31,15 @@ def sees_system_packages() -> bool:
     return _SYSTEM_PACKAGES in sys.path
 
 
+def from_conda(packages: str) -> str:
+    """The command that installs them; "" outside a conda environment."""
+    is_conda = Path(sys.prefix, "conda-meta").is_dir()
+    return f"conda install -c conda-forge {packages}" * is_conda
+
+
 def install(package: str) -> str:
+    if command := from_conda(package):
+        return command
     if not sees_system_packages():
         return checks.pip_command(f"--force-reinstall {package}")
     # One that is there and fails was built for another NumPy.
