@@ -1,5 +1,6 @@
 """Receiving packets: the counts, the payloads, and advice when they do not come."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -105,6 +106,11 @@ class Reception:
 
     def advice(self) -> str:
         """At the end: what went wrong, or "" if the result is right."""
+        return self._advice
+
+    # It may read the recording again.
+    @functools.cached_property
+    def _advice(self) -> str:
         stats = self.stats()
         if stats["packets_ok"] and stats.get("foreign_packets") == stats["packets_ok"]:
             return "None was a test packet; give `test` at both ends, or at neither."

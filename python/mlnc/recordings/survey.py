@@ -10,6 +10,7 @@ from ..spectra import periodograms
 from .formats import SampleFormat
 from .layout import coherence_of_parts
 from .reader import Recording
+from .tracks import Track
 
 _BINS = 2048
 _MOST_PIECES = 256
@@ -22,8 +23,9 @@ _SPECTRA_IN_MOMENT = 16
 _STACKED_COHERENCE = 0.25
 _MOST_STACKED = 16
 _FORMATS = "ci16", "ci16_be", "ci8", "cu8", "ci12", "ci12_be", "cu16", "ci32", "cf32", "cf32_be"
+_PROBED_BYTES, _PROBES = 1 << 21, 8
 # A multiple of every format's size.
-_PROBE_BYTES, _PROBES = 48 << 12, 8
+_ANY_SAMPLE_BYTES = 48
 # 3 dB. Misread bytes add white noise about as strong as the signal, or stronger.
 _CLEARER = 2.0
 
@@ -78,13 +80,7 @@ def likely_format(recording: Recording) -> str | None:
     track = recording.tracks[0]
     if not track.length:
         return None
-    with track.open() as stream:
-        pieces = []
-        for offset, size in track.runs[:: -(-len(track.runs) // _MOST_PIECES)]:
-            stride = max(1, (size or 0) // _PROBES // _PROBE_BYTES) * _PROBE_BYTES
-            for place in range(0, size or 0, stride):
-                stream.seek(offset + place)
-                pieces.append(stream.read(min(_PROBE_BYTES, (size or 0) - place)))
+    pieces = _probes(track)
 
     def contrast(sample_format: SampleFormat) -> float:
         """The spectrum's arithmetic mean over its geometric mean, without its tones."""
@@ -103,6 +99,20 @@ def likely_format(recording: Recording) -> str | None:
     contrasts = {name: contrast(SampleFormat(name)) for name in _FORMATS}
     best = max(contrasts, key=contrasts.__getitem__)
     return best if contrasts[best] > _CLEARER * contrast(track.sample_format) else None
+
+
+def _probes(track: Track) -> list[bytes]:
+    """Whole samples, in any format, from places all over a track."""
+    runs = track.runs[:: -(-len(track.runs) // _MOST_PIECES)]
+    each = max(1, _PROBES // len(runs))
+    length, pieces = _PROBED_BYTES // (each * len(runs)), []
+    with track.open() as stream:
+        for offset, size in ((run.offset, run.size or 0) for run in runs):
+            unit = _ANY_SAMPLE_BYTES * track.channels
+            for place in range(0, size, max(length, size // each) // unit * unit or unit):
+                stream.seek(offset + place)
+                pieces.append(stream.read(min(length, size - place)))
+    return pieces
 
 
 def stacked_antennas(recording: Recording) -> int | None:
