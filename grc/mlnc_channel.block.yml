@@ -128,6 +128,36 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: devices
+  label: Antennas by Device (fixed)
+  category: Devices
+  dtype: raw
+  default: None
+  hide: ${ 'none' if devices else 'part' }
+- id: device_ppm
+  label: Crystal Error (ppm, fixed)
+  category: Devices
+  dtype: real
+  default: '20'
+  hide: part
+- id: device_drift
+  label: Drift (ppm per million symbols, fixed)
+  category: Devices
+  dtype: real
+  default: '0'
+  hide: part
+- id: device_start
+  label: Start Spread (symbols, fixed)
+  category: Devices
+  dtype: real
+  default: '0'
+  hide: part
+- id: carrier_ratio
+  label: Carrier over Symbol Rate (fixed)
+  category: Devices
+  dtype: real
+  default: '3660'
+  hide: part
 - id: doppler
   label: Doppler (symbol rates)
   category: Path
@@ -291,6 +321,7 @@ asserts:
 - ${ sps == 'auto' or sps > 1 or sps == 1 and not (delay or clock_ppm or skew) and echo_db is None }
 - ${ 0 <= dead <= antennas and 0 <= saturated <= antennas }
 - ${ 1 <= senders <= 64 and (load is None or 0.001 <= load <= senders) }
+- ${ devices is None or sum(devices) == antennas }
 - ${ gain > 0 }
 - ${ seed >= 0 }
 - ${ fading != 'measured' or len(channels) > 0 }
@@ -317,7 +348,8 @@ templates:
         interferer_duty=${interferer_duty}, interferer_period=${interferer_period}, dc_db=${dc_db},
         leakage_db=${leakage_db}, backoff_db=${backoff_db}, iq_image_db=${iq_image_db},
         gain_spread_db=${gain_spread_db}, noise_spread_db=${noise_spread_db},
-        saturated=${saturated}, adc_bits=${adc_bits}, adc_headroom_db=${adc_headroom_db})
+        saturated=${saturated}, adc_bits=${adc_bits}, adc_headroom_db=${adc_headroom_db},
+        devices=${devices}, device_ppm=${device_ppm}, device_drift=${device_drift}, device_start=${device_start}, carrier_ratio=${carrier_ratio})
   callbacks:
   - set_snr_db(${snr_db})
   - set_gain(${gain})
@@ -363,6 +395,8 @@ documentation: |-
   The other tabs have what real radios and paths add. Frequencies are fractions of the symbol rate. Levels in dB are against the signal, and None is off. Spreads, skew and lag run from the first antenna to the last. Delays, echoes and the clock offset need shaped samples.
 
   Path: with Doppler, each antenna has Rayleigh fading with Clarke's spectrum. Give only one of an echo or skew, a tapped delay line of 3GPP TR 38.901, and a .npy file of impulse responses (antennas, taps).
+
+  Devices: radios that share no clock, such as [2, 2]. Each crystal sets its radio's sample rate and carrier. Give MLNC Packet Rx the same list. The outputs end together, so a device that started early loses the end of the stream.
 
   Interference: each interferer comes from a direction of its own. It is Gaussian noise, unless you name a recording.
 

@@ -17,6 +17,11 @@ parameters:
   label: Antennas (fixed)
   dtype: int
   default: '4'
+- id: devices
+  label: Antennas by Device (fixed)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if devices else 'part' }
 - id: sps
   label: Samples per Symbol (fixed)
   dtype: real
@@ -89,6 +94,7 @@ outputs:
 asserts:
 - ${ hasattr(constellation, 'block_len') or hasattr(constellation[0], 'block_len') }
 - ${ 1 <= antennas <= 256 }
+- ${ devices is None or sum(devices) == antennas }
 - ${ 1.6 <= sps <= 256 }
 - ${ abs(offset) <= sps / 2 }
 - ${ sample_rate >= 0 }
@@ -99,7 +105,7 @@ templates:
   make: |-
     mlnc.or_exit(mlnc.file_rx)(${path}, ${constellation}, ${antennas}, ${sps}, sender=${sender},
         ends_when_complete=${ends_when_complete}, combining='${combining}', effort='${effort}',
-        offset=${offset}, sample_rate=${sample_rate}, vector_input=${vector_input},
+        offset=${offset}, devices=${devices}, sample_rate=${sample_rate}, vector_input=${vector_input},
         radio=${ 'self.' + context.get('radio')() if context.get('radio')() else None })
   callbacks:
   - set_sample_rate(${sample_rate})

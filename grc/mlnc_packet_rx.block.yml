@@ -13,6 +13,11 @@ parameters:
   label: Antennas (fixed)
   dtype: int
   default: '4'
+- id: devices
+  label: Antennas by Device (fixed)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if devices else 'part' }
 - id: sps
   label: Samples per Symbol (fixed)
   dtype: real
@@ -81,6 +86,7 @@ outputs:
 asserts:
 - ${ hasattr(constellation, 'block_len') or hasattr(constellation[0], 'block_len') }
 - ${ 1 <= antennas <= 256 }
+- ${ devices is None or sum(devices) == antennas }
 - ${ 1.6 <= sps <= 256 }
 - ${ abs(offset) <= sps / 2 }
 - ${ sample_rate >= 0 }
@@ -88,7 +94,7 @@ asserts:
 templates:
   imports: from gnuradio import mlnc
   make: |-
-    mlnc.packet_rx(${constellation}, ${antennas}, sps=${sps}, combining='${combining}', effort='${effort}', offset=${offset}, sample_rate=${sample_rate}, fading='${fading}', vector_input=${vector_input}${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
+    mlnc.packet_rx(${constellation}, ${antennas}, sps=${sps}, combining='${combining}', effort='${effort}', offset=${offset}, devices=${devices}, sample_rate=${sample_rate}, fading='${fading}', vector_input=${vector_input}${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
   callbacks:
   - set_sample_rate(${sample_rate})
 
@@ -96,6 +102,8 @@ documentation: |-
   One complex stream per antenna in; a PDU out for each frame of MLNC Packet Tx whose CRC holds. It needs no gain control, filter or synchroniser before it, and the antennas need no calibration.
 
   Constellation: the ID of an MLNC Constellation block, which may hold one or a list. Each header names its constellation, length and code.
+
+  Antennas by Device: for radios that share no clock, how many inputs each one has, such as [2, 2]. The receiver then learns their starts, sample rates and carriers from the frames.
 
   Samples per Symbol: the sample rate over the transmitter's symbol rate. It need not be whole.
 

@@ -8,6 +8,8 @@ import sysconfig
 from collections.abc import Collection
 from pathlib import Path
 
+import numpy as np
+
 MAX_BLOCK_LEN = 8
 MAX_BITS = 18
 MAX_ANTENNAS = 4096
@@ -86,3 +88,15 @@ def _as_float(value: object) -> float:
         return float(value)
     except OverflowError:
         return math.inf
+
+
+def devices(counts: object, total: int) -> list[int]:
+    """How many of the `total` antennas share each oscillator. None is one for all."""
+    if counts is None:
+        return [total]
+    if not isinstance(counts, list | tuple | np.ndarray):
+        raise ValueError(f"devices must be a list such as [2, 2], not {shown(counts)}")
+    checked = [integer("a device's antennas", each, 1, total) for each in counts]
+    if sum(checked) != total:
+        raise ValueError(f"devices must add up to the {total} antennas, not to {sum(checked)}")
+    return checked

@@ -229,3 +229,18 @@ def test_ctrl_c_works_while_a_device_opens(tmp_path):
 def test_options_are_checked_before_a_device_is_opened(arguments, cause, tmp_path):
     assert cause in run(arguments, "usrp", tmp_path, 2)
     assert not (tmp_path / "radio.log").exists()
+
+
+def test_several_radios_make_one_array_and_outlive_one_of_them(known_air, tmp_path):
+    habits = [("usrp", {"ppm": 14, "late": 0.02}), ("soapy", {"ppm": 3, "unplug": 0.3})]
+    others = "".join(f" --{n} {stand_in.device(n, air=known_air, **own)}" for n, own in habits)
+    command = f"rx {LINK} --test --antennas 2 --seconds 2 --stats stats --record r.sigmf-meta"
+    said = run(command + others, "soapy", tmp_path, 1, air=known_air, ppm=-11, clock=184.32e6)
+    assert "Device 1: The radio failed" in said
+    live = json.loads((tmp_path / "stats").read_text())
+    mlnc_command("rx", "r-0", "r-1", "r-2", "--stats", "again", cwd=tmp_path)
+    for stats in (live, json.loads((tmp_path / "again").read_text())):
+        assert (stats["packets_ok"], stats["packets_lost"], stats["bit_errors"]) == (500, 0, 0)
+        carriers = [each["carrier_offset"] * 250e3 / 915 for each in stats["devices"]]
+        assert carriers == pytest.approx([0, 11, 25], abs=0.2)
+        assert 0.1 < stats["devices"][1]["share"] < 0.6 < 0.95 < stats["devices"][2]["share"]

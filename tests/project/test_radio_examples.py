@@ -12,7 +12,7 @@ from stand_in import finish, logged, start_python
 from support import mlnc_command
 
 NAMES = ["usrp_tx", "usrp_rx_2", "usrp_rx_4", "usrp_record", "usrp_b210"]
-NAMES += ["usrp_plan_tx", "usrp_plan_rx"]
+NAMES += ["usrp_plan_tx", "usrp_plan_rx", "usrp_two_b210s"]
 PROGRAM = """
 import time
 from PyQt5 import Qt
@@ -64,6 +64,18 @@ def test_the_receivers_hear_the_transmitter(name, folder):
         stats = json.loads((folder / "stats").read_text())
         assert stats["packets_ok"] - counters["packets_ok"] in (0, 1)
         assert stats["packets_lost"] == stats["frames_cut"] <= 1
+
+
+def test_two_b210s_with_their_own_crystals_make_one_array(folder):
+    first, second = (stand_in.device("usrp", agc=0, model="B210", ppm=ppm) for ppm in (-9, 12))
+    done = "top.receiver.counters()['packets_ok'] >= 30"
+    program = PROGRAM.format(name="usrp_two_b210s", device="", block="receiver", done=done)
+    program = program.replace("device=''", f"first={first!r}, second={second!r}")
+    program = program.replace("usrp_two_b210s.snippets_main_after_init(top)", "")
+    printed, _ = finish(start_python(["-c", program + "print(top.receiver.devices())"], folder))
+    other = ast.literal_eval(printed.splitlines()[-1])[1]
+    assert (other["state"], other["share"] > 0.9) == ("locked", True)
+    assert other["carrier_offset"] == pytest.approx(-21 * 915 / 250e3, abs=1e-3)
 
 
 def test_one_b210_outlasts_a_stall_of_the_host(folder):

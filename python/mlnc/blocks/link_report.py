@@ -33,6 +33,7 @@ class LinkReport:
         self,
         counters: dict[str, int],
         senders: dict[int | None, dict[str, Any]],
+        devices: list[dict[str, Any]],
         streams: Sequence[np.ndarray],
     ) -> dict[str, Any]:
         # Missing packets are known only at the next good one, and a fade should show at once.
@@ -41,6 +42,11 @@ class LinkReport:
         report |= {"payload_bytes": self._payload_bytes, "packets_lost": lost}
         if set(senders) - {None} or counters["interleaved_senders"]:
             report["senders"] = np.array([_row(*each) for each in senders.items()], float).ravel()
+        if devices:
+            rows = [
+                [each[name] for name in ("start", "ppm", "snr_db", "share")] for each in devices
+            ]
+            report["devices"] = np.array(rows, float).ravel()
         if (density := spectrum(streams)) is not None:
             report |= {"spectrum": density, "sps": self._sps}
         return report | (_picture(self._recent) if self._recent else {})

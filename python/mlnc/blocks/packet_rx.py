@@ -19,6 +19,7 @@ from ..transport.fragments import Joiner
 from ..transport.receiver import Receiver
 from . import monitor
 from .base import Block, antenna_ports, antenna_streams, buffer_items, log
+from .device_inputs import DeviceInputs
 from .link_report import LinkReport
 from .outlets import Outlets
 from .viterbi import viterbi
@@ -57,6 +58,8 @@ class packet_rx(Block):
         fading: the detector's model within a frame: "steady", or "rayleigh".
         vector_input: take one stream of M-vectors.
         backend: "auto", "native" or "numpy".
+        devices: for radios that share no clock: how many inputs, in order, each one has. They
+            need not keep in step. docs/devices.md says more.
         on_frame: called, in the block's thread, with each `Frame`.
         radio: the USRP or Soapy source. `sps` and `sample_rate` then follow the rate that it took.
     """
@@ -78,12 +81,13 @@ class packet_rx(Block):
         backend: str = "auto",
         on_frame: Callable[[Frame], None] | None = None,
         radio: Any = None,
+        devices: Sequence[int] | None = None,
     ) -> None:
         sps, sample_rate = rates.coerced(radio, sps, sample_rate)
         # gr-fec's decoder is faster than the NumPy kernel, and slower than the native one.
         decoder = viterbi if kernels.name_of(kernels.select(backend)) == "numpy" else None
         options: dict[str, Any] = {"offset": offset, "fading": fading, "backend": backend}
-        options["control_frames"] = self._takes_control_frames
+        options |= {"control_frames": self._takes_control_frames, "devices": devices}
         options["effort"] = ("full" if radio is None else "live") if effort is None else effort
         self._receiver = Receiver(
             constellation, antennas, sps, combining, viterbi=decoder, **options
@@ -92,8 +96,12 @@ class packet_rx(Block):
         self._given_rate: float | None = None
         self._tagged_rate: float | None = None
         antennas = self._receiver.antennas
+        counts = [each["antennas"] for each in self._receiver.devices]
+        if counts and vector_input:
+            raise ValueError("devices need one input for each antenna; leave vector_input out")
         ports = antenna_ports(antennas, vector_input)
         super().__init__("mlnc_packet_rx", ports, None, buffer_items(antennas))
+        self._device_inputs = DeviceInputs(self.gateway, counts) if counts else None
         self._vector_input, self._on_frame = vector_input, on_frame
         self._joiner, self._report = Joiner(), LinkReport(self._receiver.sps)
         self._outlets = Outlets(self, PDUS, REPORTS, monitor.PORT)
@@ -109,6 +117,11 @@ class packet_rx(Block):
         with self.lock:
             return self._receiver.senders
 
+    def devices(self) -> list[dict[str, Any]]:
+        """Each device's state and clock, as `Receiver.devices` has them."""
+        with self.lock:
+            return self._receiver.devices
+
     def set_sample_rate(self, sample_rate: float | None) -> None:
         """None or 0 goes back to the rate of the `rx_rate` tags."""
         if self._radio:
@@ -117,6 +130,21 @@ class packet_rx(Block):
             self._settle_rate(
                 checks.sample_rate(sample_rate) if sample_rate else None, self._tagged_rate
             )
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0] * ninputs if self._device_inputs else super().forecast(noutput_items, ninputs)
+
+    def read(self, inputs: Sequence[np.ndarray]) -> None:
+        if not self._device_inputs:
+            return super().read(inputs)
+        for device, streams, lost, rate in self._device_inputs.pieces(inputs, self._given_rate):
+            if rate and not device:
+                self._settle_rate(self._given_rate, rate)
+            if lost:
+                self._publish(self._receiver.overflow(lost, device))
+            self._publish(self._receiver.process(streams, device))
+        if self._monitor.is_due():
+            self._show(inputs[:1])
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
         count, done = len(inputs[0]), 0
@@ -200,7 +228,9 @@ class packet_rx(Block):
                 self._on_frame(frame)
 
     def _show(self, streams: Sequence[np.ndarray]) -> None:
-        self._monitor.publish(self._report.message(self.counters(), self.senders(), streams))
+        self._monitor.publish(
+            self._report.message(self.counters(), self.senders(), self.devices(), streams)
+        )
 
 
 def _with(metadata: Any, values: dict[str, Any]) -> Any:

@@ -48,6 +48,8 @@ class recorder(packet_rx):
         test: bool = False,
         **options: Any,
     ) -> None:
+        if options.get("devices") is not None:
+            raise ValueError("a recording has one clock; give each device a recorder of its own")
         super().__init__(constellation, antennas, sps, **options)
         offset = float(options.get("offset", 0))
         self._plan = Plan.checked(

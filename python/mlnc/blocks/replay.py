@@ -31,6 +31,7 @@ class replay(Block):
         layout: str | None = None,
     ) -> None:
         recording = Recording(paths, sample_format, antennas, layout)
+        recording.check_one_rate()
         super().__init__("mlnc_replay", [], antenna_ports(recording.antennas, False))
         self.ask_for_output_buffer(buffer_items(recording.antennas))
         self._recording, self._pieces = recording, recording.pieces()

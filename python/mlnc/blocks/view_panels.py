@@ -1,5 +1,7 @@
 """The live view's panels."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from PyQt5.QtCore import QRectF, Qt
 from PyQt5.QtGui import QPainter, QPen
@@ -88,7 +90,25 @@ def draw_senders(painter: QPainter, panel: QRectF, senders: np.ndarray) -> None:
             ("unnamed" if np.isnan(name) else f"{name:.0f}", f"{good:,.0f}", lost, f"{snr_db:.1f}")
         )
     rows += [(f"{len(senders) - len(shown)} more", "", "", "")] * (len(shown) < len(senders))
-    width = panel.width() / 4
+    _draw_table(painter, panel, rows)
+
+
+def draw_devices(painter: QPainter, panel: QRectF, devices: np.ndarray) -> None:
+    """Rows of a device's start in samples, its ppm, its SNR and its share of the frames."""
+    room, order = max(2, int(panel.height() // LINE) - 1), np.argsort(devices[:, 3], kind="stable")
+    # Where not all fit, those that add the least are of the most interest.
+    shown = sorted(order if len(order) <= room else order[: room - 1])
+    rows = [("Device", "Start", "ppm", "SNR, dB", "Frames")]
+    for number in shown:
+        start, ppm, snr_db, share = devices[number]
+        known = f"{start:+,.0f}", f"{ppm:+.1f}", f"{snr_db:.1f}", f"{share:.0%}"
+        rows.append((str(number), *(("", "", "", "not joined") if np.isnan(snr_db) else known)))
+    rows += [(f"{len(order) - len(shown)} more", "", "", "", "")] * (len(shown) < len(order))
+    _draw_table(painter, panel, rows)
+
+
+def _draw_table(painter: QPainter, panel: QRectF, rows: Sequence[Sequence[str]]) -> None:
+    width = panel.width() / len(rows[0])
     for place, row in enumerate(rows):
         for column, text in enumerate(row):
             cell = QRectF(panel.left() + column * width, panel.top() + place * LINE, width, LINE)

@@ -37,7 +37,7 @@ class ViewWidget(QWidget):
         self._report: dict[str, Any] = {}
         self._shown: tuple[Constellation, Snapshot] | None = None
         self.trend = Trend()
-        self.senders = np.empty((0, 4))
+        self.senders, self.devices = np.empty((2, 0, 4))
         self._sps, self._is_loss_known = 1.0, True
         self.spectrum: np.ndarray | None = None
         self.status = "Waiting for a signal"
@@ -75,6 +75,7 @@ class ViewWidget(QWidget):
             self._report["counters"] = dict(report["counters"])
             self._report |= {name: int(report[name]) for name in _TREND_TOTALS if name in report}
             self.senders = np.asarray(report.get("senders", []), float).reshape(-1, 4)
+            self.devices = np.asarray(report.get("devices", []), float).reshape(-1, 4)
         constellation = self._constellations.get(report.get("fingerprint", ""))
         if constellation:
             snapshot = Snapshot(
@@ -114,11 +115,12 @@ class ViewWidget(QWidget):
             panels.draw_directions(painter, QRectF(15, top, left - 30, lower - top), *self._shown)
             bottom = lower if counters else height
             area = QRectF(left + 45, top, width - left - 70, bottom - top - 5)
-            if len(self.senders):
-                table = min((len(self.senders) + 1) * LINE, 0.55 * area.height())
+            tables = (panels.draw_senders, self.senders), (panels.draw_devices, self.devices)
+            room = 0.6 * area.height() / max(1, sum(len(rows) > 0 for _, rows in tables))
+            for draw, rows in (each for each in tables if len(each[1])):
+                table = min((len(rows) + 1) * LINE, room)
                 area.setHeight(area.height() - table - 5)
-                below = QRectF(area.left(), area.bottom() + 5, area.width(), table)
-                panels.draw_senders(painter, below, self.senders)
+                draw(painter, QRectF(area.left(), area.bottom() + 5, area.width(), table), rows)
             panels.draw_antennas(painter, area, self._report["antenna_snr_db"])
             area = QRectF(25, lower + 10, left - 50, height - lower - 15)
             panels.draw_levels(painter, area, *self._shown)

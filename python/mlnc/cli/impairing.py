@@ -44,6 +44,19 @@ def _value(name: str, text: str) -> Any:
     return plain[0] if len(plain) == 1 else plain
 
 
+class _DevicesType(click.ParamType):
+    name = "NxM|M,M"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[int]:
+        parts = [re.fullmatch(r"\s*(?:(\d{1,3})[x×])?(\d{1,3})\s*", p) for p in value.split(",")]
+        counts = [int(each[2]) for each in parts if each for _ in range(int(each[1] or 1))]
+        if not (all(parts) and len(counts) > 1):
+            self.fail(f"{value!r} is not two or more devices, such as 4x2 or 2,2,4", param, ctx)
+        return counts
+
+
+DEVICES = _DevicesType()
+
 option = click.option(
     "--impair",
     multiple=True,

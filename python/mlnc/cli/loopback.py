@@ -41,11 +41,12 @@ from .status import showing
 from .summary import level_lines, summary
 
 _RANDOM_BYTES = 30_000
+_DEVICE_START = 10_000
 _RADIO_PRESET = "bench-4"
 # The paper's design gains from levels only where many antennas meet a low SNR.
 _DEMO = {"antennas": 256, "snr_db": 3.0, "bits": 6, "random_bytes": 8192}
 _DEMO_FLAGS = ("--constellation", "--block-len", "--bits", "--antennas", "--snr-db", "--channels")
-_SIMULATION_FLAGS = ("--snr-db", "--channels", "--impair", "--symbols", "--seed")
+_SIMULATION_FLAGS = ("--snr-db", "--channels", "--impair", "--symbols", "--seed", "--devices")
 _PACKET_FLAGS = ("--input", "--output", "--constellation", "--packet-size", "--fec", "--combining")
 _NEXT = """
 Try next:
@@ -90,6 +91,11 @@ Try next:
 )
 @click.option("--load", type=float, help="Their mean number of frames on the air.  [default: 0.5]")
 @click.option("--near-far-db", default=0.0, help="The nearest sender's power over the farthest's.")
+@click.option(
+    "--devices",
+    type=impairing.DEVICES,
+    help="Simulate radios with crystals of their own: 4x2 or 2,2,4 antennas.",
+)
 @combining_option
 @effort_option
 @plan_report.options
@@ -124,6 +130,8 @@ def command(source: Path | None, **options: Any) -> None:
         warn_unused("without a radio", "--freq", "--rate", "--symbol-rate")
     else:
         warn_unused("with a radio", *_SIMULATION_FLAGS, "--block-len", "--bits", "--fading")
+    if not radio:
+        _add_devices(options)
     if not options["senders"]:
         warn_unused("without --senders", "--load", "--near-far-db")
         if not radio:
@@ -139,7 +147,7 @@ def command(source: Path | None, **options: Any) -> None:
     if options["results"] or options["plot"]:
         raise ValueError("--results and --plot need a --plan")
     is_demo = not (radio or given(*_DEMO_FLAGS, "--fading", "--input", "--symbols"))
-    is_demo &= not options["senders"]
+    is_demo &= not (options["senders"] or options["devices"])
     options |= _DEMO if is_demo else {"random_bytes": _RANDOM_BYTES}
     if radio:
         constellation = Constellation.load(options["stored"] or _RADIO_PRESET)
@@ -151,6 +159,17 @@ def command(source: Path | None, **options: Any) -> None:
     if is_demo:
         say(_NEXT)
     sys.exit(0 if is_right else 1)
+
+
+def _add_devices(options: dict[str, Any]) -> None:
+    devices = options["devices"] = options["devices"] or options["impair"].get("devices")
+    if devices is None:
+        return
+    if options["symbols"] or (options["senders"] and options["record"]):
+        raise ValueError("--devices cannot go with --symbols, or with both --senders and --record")
+    if options["antennas"] is None and isinstance(devices, list):
+        options["antennas"] = sum(devices)
+    options["impair"] = {"devices": devices, "device_start": _DEVICE_START} | options["impair"]
 
 
 def _on_radio(radio: Radio, options: dict[str, Any], **arguments: Any) -> Any:
@@ -205,7 +224,7 @@ def _described(constellation: Constellation) -> dict[str, str]:
 def _simulate(
     constellation: Constellation, source: Path | None, options: dict[str, Any]
 ) -> tuple[dict[str, str], bool]:
-    from . import loopback_crowd, loopback_packets, loopback_symbols
+    from . import loopback_crowd, loopback_devices, loopback_packets, loopback_symbols
 
     if options["symbols"]:
         warn_unused("with --symbols", "--packet-size", "--fec", "--sps", "--record", "--combining")
@@ -234,7 +253,7 @@ def _simulate(
         if size and options["symbols"]:
             report |= loopback_symbols.carry(constellation, sent, received, air | impairments)
         elif size:
-            report |= loopback_packets.carry(
+            report |= (loopback_devices if options["devices"] else loopback_packets).carry(
                 constellation, sent, received, air | impairments, options
             )
         identical = filecmp.cmp(sent, received, shallow=False)

@@ -30,7 +30,10 @@ def carry(
     senders = [Transmitter(constellation, sps, fec, sender=number) for number in range(count)]
     power, near_far_db = senders[0].power, options["near_far_db"]
     crowd = Crowd(count, load=load, near_far_db=near_far_db, sps=sps, signal_power=power, **air)
-    receiver, tally = Receiver(constellation, crowd.antennas, sps, **options["receiver"]), Tally()
+    receiver = Receiver(
+        constellation, crowd.antennas, sps, devices=options["devices"], **options["receiver"]
+    )
+    tally = Tally()
     bursts = [map(each.burst, (known_payload(n, size) for n in range(packets))) for each in senders]
     with contextlib.ExitStack() as stack:
         advance, recorder = stack.enter_context(progress("Sending", count * packets)), None
@@ -44,6 +47,7 @@ def carry(
             advance(tally.add_all(receiver.process(piece)))
         tally.add_all(receiver.finish())
     stats = tally.stats(receiver.counters, senders=receiver.senders) | options["receiver"]
+    stats["devices"] = receiver.devices
     # Here it is known how many were sent.
     lost = count * packets - stats["packets_ok"]
     for each in stats["senders"]:

@@ -3,35 +3,17 @@
 import statistics
 from typing import Any
 
-import numpy as np
-
 from .. import checks
 from ..experiment.plan import MeasurementPlan
 from ..experiment.sender import Sender
-from ..interruption import Guard
-from ..radio.sources import Pieces, Source
+from ..radio.sources import Source
 from ..simulation.channel import ArrayChannel
-from . import impairing
+from . import impairing, loopback_air
 from .common import aligned, given, say
 
 # Where the middle step lies unless --snr-db says: the presets' curves fall there.
 _EMULATED_SNR_DB, _REAL_SNR_DB = 0, 10
 _REAL_ANTENNAS = 4
-
-
-class _Simulated(Source):
-    def __init__(self, sender: Sender, channel: ArrayChannel) -> None:
-        super().__init__(channel.antennas, sender.sps, None, None)
-        self._sender, self._channel = sender, channel
-
-    def _pieces(self, guard: Guard) -> Pieces:
-        for frame in guard.until_interrupted(self._sender.frames()):
-            yield self._channel.process(frame), 0
-        # The channel's delay still holds the last symbols.
-        yield self._channel.process(np.zeros(1 << 14, np.complex64)), 0
-
-    def why_no_frame(self) -> str:
-        return "No frame was found. --snr-db is the SNR at full power, and the markers need 6 dB."
 
 
 def simulated(plan: MeasurementPlan, options: dict[str, Any]) -> Source:
@@ -55,4 +37,8 @@ def simulated(plan: MeasurementPlan, options: dict[str, Any]) -> Source:
     )
     air = f"simulated, {antennas} receiving, {snr_db:g} dB at full power"
     say(aligned({"Channel": air, "Impairments": impairing.described(impairments)}))
-    return _Simulated(sender, channel)
+    advice = "--snr-db is the SNR at full power, and the markers need 6 dB."
+    devices = impairments.get("devices")
+    return loopback_air.simulated(
+        sender.frames(), channel, sender.sps, devices, advice, fades=False
+    )

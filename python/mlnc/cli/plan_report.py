@@ -8,7 +8,7 @@ import click
 from ..radio.measuring import Measuring
 from ..wording import counted, duration
 from .common import FILE, aligned, print_table, say, with_options
-from .summary import level_lines
+from .summary import device_lines, level_lines
 
 options = with_options(
     click.option("--plan", type=FILE, help="Measure this plan, which `mlnc plan` made."),
@@ -42,7 +42,10 @@ def report(job: Measuring, options: dict[str, Any]) -> int:
     """Say what came of a measurement, and return the exit status."""
     rows, lines = job.rows(), progress_lines(job)
     lines["Measured"] = lines["Measured"].partition(";")[0]
-    say("Interrupted.\n" * job.interrupted + aligned(lines | level_lines(job.stats())))
+    say(
+        "Interrupted.\n" * job.interrupted
+        + aligned(lines | device_lines(job.stats()) | level_lines(job.stats()))
+    )
     if rows and str(options.get("stats_path")) != "-":
         _print(rows, job.source.antennas)
     for note in job.notes():

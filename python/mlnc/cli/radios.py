@@ -7,8 +7,9 @@ import click
 
 from ..radio.settings import Gain, Radio, check_rates, sps_of
 from . import numbers
-from .common import warn_unused, with_options
+from .common import say, warn_unused, with_options
 
+_KINDS = "usrp", "soapy"
 _DEVICE_FLAGS = (
     *("--gain", "--tx-gain", "--port", "--tx-port", "--device-channels", "--subdev"),
     *("--clock-source", "--time-source", "--lo-offset", "--seconds", "--packet-rate", "--bursts"),
@@ -32,8 +33,18 @@ class _GainType(click.ParamType):
 GAIN = _GainType()
 
 options = with_options(
-    click.option("--usrp", metavar="ARGS", help='Use a USRP, such as "type=b200"; "" takes any.'),
-    click.option("--soapy", metavar="ARGS", help='Use a SoapySDR device, such as "driver=lime".'),
+    click.option(
+        "--usrp",
+        metavar="ARGS",
+        multiple=True,
+        help='Use a USRP, such as "type=b200"; "" takes any. A receiver may have several.',
+    ),
+    click.option(
+        "--soapy",
+        metavar="ARGS",
+        multiple=True,
+        help='Use a SoapySDR device, such as "driver=lime". A receiver may have several.',
+    ),
     click.option(
         "--freq", type=numbers.HERTZ, help="Carrier frequency, such as 2.45G. A radio needs it."
     ),
@@ -66,12 +77,24 @@ options = with_options(
 )
 
 
-def radio_of(options: dict[str, Any]) -> Radio | None:
-    if options["usrp"] is None and options["soapy"] is None:
+def radios_of(options: dict[str, Any]) -> list[Radio]:
+    """The USRPs, then the others. They share all their other settings."""
+    named = [{kind: each} for kind in _KINDS for each in options[kind]]
+    if not named:
         warn_unused("without a radio", *_DEVICE_FLAGS)
         check_rates(options["freq"], options["rate"], options["symbol_rate"])
-        return None
-    return Radio(**{field.name: options[field.name] for field in fields(Radio)})
+    shared = {each.name: options[each.name] for each in fields(Radio) if each.name not in _KINDS}
+    return [Radio(**shared, **each) for each in named]
+
+
+def radio_of(options: dict[str, Any]) -> Radio | None:
+    """For a command that transmits. Of a flag that is repeated, the last counts."""
+    radios = radios_of(options)
+    if options["usrp"] and options["soapy"]:
+        raise ValueError("give one of --usrp and --soapy")
+    if len(radios) > 1:
+        say("Warning: only the last radio is used; `mlnc rx` takes several.")
+    return radios[-1] if radios else None
 
 
 def given_sps(options: dict[str, Any], rate: float | None) -> float | None:

@@ -13,7 +13,6 @@ from ..files import check_outputs, data_output
 from ..radio.measuring import Measuring, measure
 from ..radio.receiving import receive
 from ..radio.reception import Reception
-from ..radio.settings import Radio
 from ..recordings.reader import Recording
 from ..recordings.writer import files_of
 from . import numbers, plan_report, radios
@@ -62,7 +61,7 @@ _FOR_PACKETS = "output", "sender", "test", "fading", "combining", "effort"
     "sample_format",
     help="cf32, ci16, ci8, cu8, ci16_be …  [default: by metadata or suffix, or cf32]",
 )
-@click.option("--antennas", type=int, help="A radio's channels, or those in one raw file.")
+@click.option("--antennas", type=int, help="Each radio's channels, or those in one raw file.")
 @click.option(
     "--layout",
     type=click.Choice(["interleaved", "sequential"]),
@@ -78,8 +77,11 @@ _FOR_PACKETS = "output", "sender", "test", "fading", "combining", "effort"
 @plan_report.options
 @radios.options
 def command(paths: tuple[Path, ...], **options: Any) -> None:
-    """Receive from a radio, or from a recording: raw files, SigMF, WAV, .npy, .npz or .mat."""
-    radio = radios.radio_of(options)
+    """Receive from a radio, or from a recording: raw files, SigMF, WAV, .npy, .npz or .mat.
+
+    Several radios, or several files, make one array. They need share no clock.
+    """
+    radio = radios.radios_of(options)
     if bool(radio) == bool(paths):
         raise ValueError("give one source: a recording's files, --usrp ARGS or --soapy ARGS")
     if not options["record"]:
@@ -88,9 +90,7 @@ def command(paths: tuple[Path, ...], **options: Any) -> None:
     source = radio or Recording(paths, *described)
     recording = source if isinstance(source, Recording) else None
     plan, arguments = _plan(options, recording), {name: options[name] for name in _FOR_ALL}
-    rate = (
-        source.nominal_rate if isinstance(source, Radio) else options["rate"] or source.sample_rate
-    )
+    rate = options["rate"] or recording.sample_rate if recording else radio[0].nominal_rate
     arguments["sps"] = radios.given_sps(options, rate)
     _check_files(options, recording)
     job: Measuring | Reception

@@ -53,7 +53,7 @@ def summary(stats: dict[str, Any]) -> dict[str, str]:
         lines["Carrier offset"] = f"{stats['carrier_offset']:+.2%} of the symbol rate" + (
             "" if hertz is None else f" ({hertz:+,.0f} Hz)"
         )
-    lines |= _receiver_lines(stats)
+    lines |= _receiver_lines(stats) | device_lines(stats)
     if transfer := stats.get("transfer"):
         length = "an unknown number of" if transfer["length"] is None else f"{transfer['length']:,}"
         lines["File"] = f"{transfer['received']:,} of {length} bytes" + (
@@ -70,6 +70,23 @@ def _sender_lines(senders: list[dict[str, Any]]) -> dict[str, str]:
         name = "Unnamed" if each["sender"] is None else f"Sender {each['sender']}"
         lost = "an unknown number" if each["packets_lost"] is None else f"{each['packets_lost']:,}"
         lines[name] = f"{each['packets_ok']:,} good, {lost} lost, last at {each['snr_db']:.1f} dB"
+    return lines
+
+
+def device_lines(stats: dict[str, Any]) -> dict[str, str]:
+    lines = {}
+    for number, each in enumerate(stats.get("devices") or []):
+        text = "not joined"
+        if each["snr_db"] is not None:
+            text = (
+                "starts at {start:+,.1f}, {ppm:+.2f} ppm, carrier {carrier_offset:+.2%}, ".format(
+                    **each
+                )
+            )
+            text += "{snr_db:.1f} dB, in {share:.0%} of the frames".format(**each)
+            text += f", slips {each['slips']:,}" * bool(each["slips"])
+            text += f", now {each['state']}" * (each["state"] != "locked")
+        lines[f"Device {number}"] = text
     return lines
 
 

@@ -3,6 +3,7 @@
 import collections
 import math
 import statistics
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,17 @@ class _Expected(NamedTuple):
         return self.last + max(self.lags)
 
 
+class _Listener(Receiver):
+    """Hands on the joined array's samples, with the first one's index and the frames so far."""
+
+    on_joined: Callable[[np.ndarray, int, list[Frame]], None]
+
+    def _take_joined(self, samples: np.ndarray, has_changed: bool) -> None:
+        index = self._link.history.end
+        super()._take_joined(samples, has_changed)
+        self.on_joined(samples, index, self._senders.take())
+
+
 class Measurement:
     """Measures a plan's frames, from wherever in it the samples start.
 
@@ -53,6 +65,8 @@ class Measurement:
 
     Args:
         offset: where the signal is, in symbol rates from the centre.
+        **devices: `devices` and `device_ppm`, as for `Receiver`. Only the frames that all the
+            devices have are measured.
 
     Attributes:
         frames: those measured.
@@ -61,11 +75,26 @@ class Measurement:
         pilot_snr_db: the last frame's SNR at full power, per antenna of the array that is measured.
     """
 
-    def __init__(self, plan: MeasurementPlan, channels: int, sps: float, offset: float = 0) -> None:
-        self.plan, self._offset = plan, offset
-        self.receiver = Receiver(
-            layout.marker_constellation(), channels, sps, control_frames=True, offset=offset
+    def __init__(
+        self, plan: MeasurementPlan, channels: int, sps: Any, offset: Any = 0, **devices: Any
+    ) -> None:
+        if devices and plan.virtual_antennas:
+            raise ValueError(
+                "virtual antennas need channels that share a clock; give one radio's file, or "
+                "measure a plan for real antennas"
+            )
+        # The joined array has the signal at its centre.
+        self.plan, self._offset, self._is_joined = plan, 0 if devices else offset, bool(devices)
+        self.receiver = _Listener(
+            layout.marker_constellation(),
+            channels,
+            sps,
+            control_frames=True,
+            offset=offset,
+            **devices,
         )
+        self.receiver.on_joined = self._take_joined
+        self._frames: list[Frame] = []
         self._channels, self._sps = self.receiver.antennas, self.receiver.sps
         self._antennas = plan.virtual_antennas or self._channels
         self._tallies: dict[int, StepTally] = {}
@@ -81,32 +110,46 @@ class Measurement:
         self.foreign = ""
         self.pilot_snr_db: float | None = None
 
-    def process(self, samples: Streams, lost: int = 0) -> list[Frame]:
-        """Take (channels, n) samples, which follow a gap if `lost`. Returns the link's frames."""
-        frames = []
+    def process(self, samples: Streams, lost: int = 0, device: int | None = None) -> list[Frame]:
+        """Take (channels, n) samples, which follow a gap if `lost`. Returns the link's frames.
+
+        With `device` they are that one's alone, and none at all say that it has ended.
+        """
         if lost:
-            self._gaps.append(self._position)
-            frames += self._note(self.receiver.overflow(lost))
+            self._gaps += [] if self._is_joined else [self._position]
+            self._note(self.receiver.overflow(lost, device))
+        if device is not None and not len(samples[0]):
+            self._note(self.receiver.end_device(device))
         for first in range(0, len(samples[0]), _SAMPLES_AT_ONCE):
             piece = np.array(
                 [each[first : first + _SAMPLES_AT_ONCE] for each in samples], np.complex64
             )
-            frames += self._note(self.receiver.process(piece))
-            needed = min(
-                [self._position - int(_REPORT_DELAY * self._sps)]
-                + [each.first for each in self._expected]
-            )
-            self._history = np.hstack([self._between(needed, self._position), piece])
-            self._position += piece.shape[1]
-            while self._expected and self._expected[0].end <= self._position:
-                self._measure(self._expected.popleft())
+            self._note(self.receiver.process(piece, device))
+            if not self._is_joined:
+                self._take(piece)
+        frames, self._frames = self._frames, []
         return frames
+
+    def _take_joined(self, samples: np.ndarray, index: int, frames: list[Frame]) -> None:
+        if index != self._position:
+            self._history, self._position = self._history[:, :0], index
+        self._note(frames)
+        self._take(samples)
+
+    def _take(self, piece: np.ndarray) -> None:
+        oldest = self._position - int(_REPORT_DELAY * self._sps)
+        needed = min([oldest, *(each.first for each in self._expected)])
+        self._history = np.hstack([self._between(needed, self._position), piece])
+        self._position += piece.shape[1]
+        while self._expected and self._expected[0].end <= self._position:
+            self._measure(self._expected.popleft())
 
     def finish(self) -> list[Frame]:
         """Say that the stream has ended."""
-        frames = self._note(self.receiver.finish())
+        self._note(self.receiver.finish())
         while self._expected:
             self._measure(self._expected.popleft())
+        frames, self._frames = self._frames, []
         return frames
 
     def rows(self) -> list[dict[str, Any]]:
@@ -156,13 +199,13 @@ class Measurement:
         origin = self._position - self._history.shape[1]
         return self._history[:, max(0, first - origin) : max(0, last - origin)]
 
-    def _note(self, frames: list[Frame]) -> list[Frame]:
+    def _note(self, frames: list[Frame]) -> None:
+        self._frames += frames
         for frame in frames:
             if frame.kind != "plan":
                 self.foreign_frames += 1
             elif frame.content:
                 self._expect(frame, layout.Marker.of(frame.content))
-        return frames
 
     def _expect(self, frame: Frame, marker: layout.Marker | None) -> None:
         if marker is None or marker.fingerprint != self.plan.fingerprint:
@@ -190,6 +233,10 @@ class Measurement:
         if not is_held or any(expected.start < gap < end for gap in self._gaps):
             return
         if not np.abs(samples.view(np.float32)).max() < _LARGEST_SAMPLE:
+            return
+        # A device gives zeros before it has joined, and in a gap.
+        inside = samples[:, int(expected.start - expected.first) : int(end - expected.first)]
+        if self._is_joined and not inside.all():
             return
         start, carrier_offset = expected.start - expected.first, expected.carrier_offset
         found = segment.synchronised(samples, start, self._sps, carrier_offset, spans)

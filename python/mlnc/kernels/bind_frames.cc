@@ -120,7 +120,9 @@ py::tuple gram_frames(const py::object& source, const py::object& given,
     Output<int64_t> counts({frames});
     Output<double> noise_vars({frames}), powers({frames});
     Output<double> snrs({frames, antennas}), noises({frames, antennas}), extremes({frames, 4});
+    Output<Sample> heard({frames, antennas, kTrainingSymbols + blocks * block_len});
     batch.run([&](size_t frame, Sample* symbols) {
+        std::copy_n(symbols, heard.stride, heard[frame]);
         std::vector<double> later(antennas);
         const Equivalent found =
             weighted_gram(symbols, antennas, kTrainingSymbols + blocks * block_len,
@@ -137,7 +139,7 @@ py::tuple gram_frames(const py::object& source, const py::object& given,
         *counts[frame] = found.antennas;
         *noise_vars[frame] = found.noise_var, *powers[frame] = found.power;
     });
-    return py::make_tuple(terms.array, extremes.array,
+    return py::make_tuple(heard.array, terms.array, extremes.array,
                           py::make_tuple(scales.array, counts.array, noise_vars.array, powers.array,
                                          snrs.array, noises.array));
 }

@@ -95,6 +95,8 @@ class Decoded(NamedTuple):
     overlap: overlap.Overlap
     # The weakest antenna's.
     least_snr: float
+    # (antennas, length), as the matched filter gave them.
+    heard: np.ndarray
     combiner: str = "noncoherent"
     # The combined streams, unless they are the antennas with `weights`.
     symbols: np.ndarray | None = None
@@ -106,7 +108,7 @@ def first_attempts(
     """The paper's receiver, on frames of one shape, interference and clock offset."""
     spec = specs[0]
     search, block_len = spec.search, spec.search.constellation.block_len
-    terms, extremes, fields = window.kernels.gram_frames(
+    heard, terms, extremes, fields = window.kernels.gram_frames(
         window.samples,
         frame_batch(window, syncs, ends),
         np.array([each.training for each in specs]),
@@ -124,7 +126,7 @@ def first_attempts(
     rises = overlap.payload_rises(spec, terms, labels, [each[1:4] for each in weights])
     rows = extremes.tolist()
     overlaps, least_snrs = map(overlap.from_extremes, rows, rises), [row[3] for row in rows]
-    return list(map(Decoded, syncs, weights, decisions, overlaps, least_snrs))
+    return list(map(Decoded, syncs, weights, decisions, overlaps, least_snrs, heard))
 
 
 def observe(window: Window, sync: Sync, spec: FrameSpec) -> Observation:

@@ -46,6 +46,8 @@ class Frame(NamedTuple):
     missed_by: int = 0
     # Another frame lay on it, or may have.
     is_overlaid: bool = False
+    # (antennas, length): the matched filter's output from the preamble on, with no carrier offset.
+    symbols: np.ndarray | None = None
 
     @property
     def sender(self) -> int | None:

@@ -24,10 +24,11 @@ from .cancellation.entries import Entry
 from .catalogue import Catalogue
 from .conditioning.conditioner import Conditioner, News
 from .conditioning.interference import WINDOW_SYMBOLS
+from .conditioning.window import Window
 from .frames import Frame, antenna_set
 from .gaps import Gaps
 from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
-from .jobs import LEAD_SYMBOLS, end_of
+from .jobs import LEAD_SYMBOLS, Job, end_of
 from .recovery.retries import GAIN_STEP, TONES
 from .synchronisation.clock_offset import ExpectedOffset
 from .synchronisation.sync import matched
@@ -58,6 +59,8 @@ class PhysicalReceiver:
         counters: it adds to `COUNTERS`, and to "frames_detected" for each header that fails.
         report: called with each frame; all the samples that overflows cost before it; and False
             if a channel seems to be late, and is not yet aligned.
+        on_frame: called with each frame's samples and its job, by a stage before this one that
+            aligns the channels itself.
     """
 
     def __init__(
@@ -71,7 +74,9 @@ class PhysicalReceiver:
         kernels: ModuleType,
         counters: dict[str, int],
         report: Callable[[Frame, int, bool], None],
+        on_frame: Callable[[Window, Job], None] | None = None,
     ) -> None:
+        self._on_frame, self._refit_until = on_frame, 0.0
         self._catalogue, self._sps, self._is_linear = catalogue, sps, is_linear
         self._counters, self._report = counters, report
         self.budgets = [Budget(effort, antennas, s) for s in (_SEARCH_SHARE, 1 - _SEARCH_SHARE)]
@@ -80,7 +85,7 @@ class PhysicalReceiver:
         self._conditioner = Conditioner(history, sps, searching)
         self._finder: Finder | None = None
         self._canceller = Canceller(history, sps, catalogue, is_linear, decoding, self._release)
-        is_alignable = is_linear and 1 < antennas <= lags.MAX_ANTENNAS
+        is_alignable = is_linear and not on_frame and 1 < antennas <= lags.MAX_ANTENNAS
         self.aligner = Aligner(history, decoding, self._warn) if is_alignable else None
         self._gaps, self._clock = Gaps(), ExpectedOffset()
         self._clock_offset, self._tone_rescues = 0.0, 0
@@ -101,6 +106,18 @@ class PhysicalReceiver:
             if aligner and history.end >= aligner.due:
                 aligner.switch(self._finder.covered if self._finder else -math.inf, self._sps)
             done = end
+
+    def begin_at(self, index: int) -> None:
+        """Give a new stream's first sample this index."""
+        self.history.begin_at(index)
+        self._conditioner.restart(index)
+
+    def refit(self) -> None:
+        """Say that some antennas have come or gone, so that their noise floors are wrong."""
+        end = self.history.end
+        self._refit_until = end + 2 * WINDOW_SYMBOLS * self._sps
+        soon = end + math.ceil(WINDOW_SYMBOLS / 8 * self._sps)
+        self._conditioner.review_at = min(self._conditioner.review_at, soon)
 
     def overflow(self, lost: int) -> None:
         """Say that a radio's time stamps put this many samples before the next."""
@@ -133,7 +150,8 @@ class PhysicalReceiver:
         end, rescues = self.history.end, self._canceller.retrier.rescues[TONES.name]
         news, self._news = self._news, News()
         news.is_decoding &= bool(entries) and entries[-1].last > end - _SETTLED_SYMBOLS * sps
-        news.needs_fit = rescues > self._tone_rescues
+        news.needs_fit = rescues > self._tone_rescues or end < self._refit_until
+        news.is_decoding &= end >= self._refit_until
         was_silent = conditioner.interference is None
         conditioner.review(news)
         self._tone_rescues, self._clock_offset = rescues, self._clock.offset
@@ -185,6 +203,9 @@ class PhysicalReceiver:
                     "to keep up, the receiver has given up on frames that more work might have "
                     "saved; where it need not keep up with a radio, set its effort to full"
                 )
+        if self._on_frame:
+            first = entry.first - LEAD_SYMBOLS * self._sps
+            self._on_frame(self.history.window(first, entry.job.end), entry.job)
         if self.aligner and entry.decoded:
             is_missed = bool(frame.missed_by) or entry.decoded.least_snr < _HEARD_SNR
             self.aligner.notice(entry.job, frame, is_missed)
@@ -238,6 +259,7 @@ class PhysicalReceiver:
             1e6 * sync.clock_offset,
             self._missed_by(entry) if decoded and history.antennas > 1 else 0,
             entry.is_overlaid,
+            decoded and decoded.heard,
         )
 
     def _missed_by(self, entry: Entry) -> int:

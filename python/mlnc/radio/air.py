@@ -14,6 +14,7 @@ from .running import TICK_SECONDS, Running
 
 # A USRP restarts within 50 ms of an overflow; this also outlasts a busy host's pauses.
 _SILENT_SECONDS = 4.0
+_STALLED_SECONDS = 1.0
 # gr-uhd waits up to a second in each call.
 _STOP_SECONDS = 3.0
 # For the samples between the host and the antenna.
@@ -72,12 +73,12 @@ class Air:
         queued = max(0.0, self._due - time.monotonic()) * self._sink.rate
         return max(0, self._written - round(queued) - samples_in_flight(self._sink.block))
 
-    def pieces(self) -> Iterator[tuple[np.ndarray, int] | None]:
-        """Received samples with the number lost before them, or None after a tick with none."""
+    def pieces(self, pause: float = TICK_SECONDS) -> Iterator[tuple[np.ndarray, int] | None]:
+        """Received samples with the number lost before them, or None after a `pause` with none."""
         while True:
             piece = self._inlet.collect() if self._inlet else None
             if piece is None:
-                time.sleep(TICK_SECONDS)
+                time.sleep(pause)
                 piece = self._inlet.collect() if self._inlet else None
             self._running.check()
             if self._sink and self._outlet:
@@ -110,8 +111,13 @@ class Air:
             self._sent_at = self._due + _SPARE_SECONDS
 
     def _check_driver(self) -> None:
-        if thrown := self._running.log.thrown:
+        # Several flowgraphs share one log, so the one that threw is the one that has stopped.
+        if (thrown := self._running.log.thrown) and self._is_stalled():
             self._fail(f"The radio failed: {thrown}.", f"the radio refused to stream: {thrown}")
+
+    def _is_stalled(self) -> bool:
+        since = self._progress.get("gives", (0, 0.0))[1]
+        return bool(self._sink) or time.monotonic() - since > _STALLED_SECONDS
 
     def _watch(self, verb: str, samples: int, patience: float = 0) -> None:
         now = time.monotonic()

@@ -29,7 +29,7 @@ class Job(Protocol):
     def is_complete(self) -> bool:
         """Whether a radio need listen no longer."""
 
-    def process(self, samples: np.ndarray, lost: int) -> list[Frame]: ...
+    def process(self, samples: np.ndarray, lost: int, device: int | None = None) -> list[Frame]: ...
 
     def finish(self) -> list[Frame]: ...
 
@@ -41,7 +41,7 @@ class Job(Protocol):
 
 def listen(
     job: Job,
-    record: writer.Plan | None,
+    records: list[writer.Plan],
     log: AnyPath | None,
     on_status: Callable[[Any], None] | None,
 ) -> None:
@@ -64,21 +64,22 @@ def listen(
                 print(json.dumps(job.stats() | times), file=lines, flush=True)
 
         stack.push(lambda failure, *_: None if failure else write_line())
-        recorder = stack.enter_context(writer.capturing(record)) if record else None
+        recorders = [stack.enter_context(writer.capturing(each)) for each in records]
 
         def annotate(frames: list[Frame]) -> None:
-            for frame in frames if recorder else []:
-                assert recorder
-                recorder.annotate(frame.arrival_sample, frame.duration, **frame.notes())
+            # Among several devices, a frame's place is the array's, and no recording's.
+            for frame in frames if len(recorders) == 1 else []:
+                recorders[0].annotate(frame.arrival_sample, frame.duration, **frame.notes())
 
         stack.callback(lambda: annotate(job.finish()))
         for piece in stack.enter_context(contextlib.closing(source.pieces(guard))):
-            if piece and recorder:
-                if piece[1] or (source.is_live and not recorder.length):
-                    recorder.begin_capture(piece[1], live=source.is_live)
-                recorder.write(piece[0])
             if piece:
-                annotate(job.process(source.steadied(piece[0]), piece[1]))
+                samples, lost, *device = piece
+                for recorder in recorders[sum(device) :][:1]:
+                    if lost or (source.is_live and not recorder.length):
+                        recorder.begin_capture(lost, live=source.is_live)
+                    recorder.write(samples)
+                annotate(job.process(source.steadied(samples, *device), lost, *device))
             job.tick()
             if time.monotonic() - last >= _SECONDS_BETWEEN_REPORTS:
                 last = time.monotonic()

@@ -83,7 +83,7 @@ def loopback(
         heard = RadioSource(device, None, sink, samples())
         settings = Settings([constellation], device.sps, source is None, heard.offset)
         job = Reception(heard, settings, stack.enter_context(delivering(path)), count, **options)
-        listen(job, heard.recording_plan(record, None, settings), None, on_status)
+        listen(job, heard.recording_plans(record, None, settings), None, on_status)
     job.packets_sent = None if job.interrupted or heard.fault else made.bursts
     return job
 

@@ -19,8 +19,9 @@ from ..recordings.writer import files_of
 from ..transport.statistics import STATS_FORMAT
 from ..wording import counted
 from .listening import listen
+from .opening import opened
 from .settings import Radio
-from .sources import Source, opened
+from .sources import Source
 
 # A radio stops listening after this many frames of another plan, and none of its own.
 _MOST_FOREIGN_FRAMES = 20
@@ -37,7 +38,7 @@ class Measuring:
 
     def __init__(self, source: Source, plan: MeasurementPlan, report: Report) -> None:
         self.source, self._report = source, report
-        self.measurement = Measurement(plan, source.antennas, source.sps, source.offset)
+        self.measurement = Measurement(plan, source.antennas, **source.layout())
 
     @property
     def is_complete(self) -> bool:
@@ -46,8 +47,8 @@ class Measuring:
             return measurement.foreign_frames > _MOST_FOREIGN_FRAMES
         return measurement.is_over
 
-    def process(self, samples: np.ndarray, lost: int) -> list[Frame]:
-        return self.measurement.process(samples, lost)
+    def process(self, samples: np.ndarray, lost: int, device: int | None = None) -> list[Frame]:
+        return self.measurement.process(samples, lost, device)
 
     def finish(self) -> list[Frame]:
         frames = self.measurement.finish()
@@ -67,6 +68,7 @@ class Measuring:
             "plan_frames": measurement.frames,
             "plan_progress": measurement.progress,
             "pilot_snr_db": measurement.pilot_snr_db,
+            "devices": measurement.receiver.devices,
             **self.source.levels(),
         }
 
@@ -81,11 +83,20 @@ class Measuring:
 
     def notes(self) -> list[str]:
         """What went wrong, and what to try."""
-        return list(filter(None, [self.source.fault, *_remarks(self.measurement, self.source)]))
+        return list(
+            filter(
+                None,
+                [
+                    self.source.fault,
+                    self.source.unjoined(self.measurement.receiver.devices),
+                    *_remarks(self.measurement, self.source),
+                ],
+            )
+        )
 
 
 def measure(
-    source: Radio | Recording | Source,
+    source: Radio | Sequence[Radio] | Recording | Source,
     plan: MeasurementPlan,
     *,
     results: Sequence[AnyPath] = (),
@@ -113,10 +124,12 @@ def measure(
     check_outputs([*written, *files_of(record, record_format)], read)
     report = Report(list(map(Path, results)), Path(plot) if plot else None)
     if not isinstance(source, Source):
-        source = opened(source, antennas, seconds, sps, offset, rate, freq)
+        source = opened(
+            source, [layout.marker_constellation()], antennas, seconds, sps, offset, rate, freq
+        )
     job, settings = Measuring(source, plan, report), settings_of(plan, source.sps, source.offset)
-    copy = source.recording_plan(record, record_format, settings)
-    if copy and not copy.path.suffix.startswith(".sigmf"):
+    copy = source.recording_plans(record, record_format, settings)
+    if copy and not copy[0].path.suffix.startswith(".sigmf"):
         logging.getLogger("gnuradio.mlnc").warning(
             "Warning: only SigMF keeps the plan with the samples; name it NAME.sigmf-meta."
         )

@@ -11,13 +11,13 @@ from ..recordings.writer import files_of
 from ..transport.delivery import delivering
 from ..transport.receiver import Receiver
 from .listening import listen
+from .opening import opened
 from .reception import Reception
 from .settings import Radio
-from .sources import opened
 
 
 def receive(
-    source: Radio | Recording,
+    source: Radio | Sequence[Radio] | Recording,
     constellation: Constellation | Sequence[Constellation] | None = None,
     *,
     output: AnyPath | None = None,
@@ -40,11 +40,12 @@ def receive(
     """Receive until the recording ends, a radio has a whole file or its `seconds`, or Ctrl-C.
 
     Args:
+        source: several radios, or a recording's several files, need share no clock.
         constellation, sps, offset, test: each defaults to what a recording of ours says.
         output: the file for the good payloads, in order; "-" is standard output.
         sender: write only this one's payloads.
         test: count errors in test packets.
-        antennas, seconds: of a radio.
+        antennas, seconds: of each radio.
         offset: hertz by which the signal is above the centre.
         rate, freq: of a recording, in place of its metadata's.
         record, record_format: keep the samples too.
@@ -62,11 +63,11 @@ def receive(
     check_outputs(written, recording.files if recording else [])
     # This checks the arguments before a radio is opened.
     Receiver(constellations, 1, combining=combining, effort=effort or "full", fading=fading)
-    samples = opened(source, antennas, seconds, sps, offset, rate, freq)
+    samples = opened(source, constellations, antennas, seconds, sps, offset, rate, freq)
     settings = Settings(
         constellations, samples.sps, test or bool(kept and kept.test), samples.offset
     )
-    copy = samples.recording_plan(record, record_format, settings)
+    copy = samples.recording_plans(record, record_format, settings)
     with delivering(path) as delivery:
         options = {"fading": fading, "combining": combining}
         job = Reception(samples, settings, delivery, None if path else 0, sender, effort, **options)

@@ -13,7 +13,7 @@ from ..transport.receiver import Receiver
 from ..transport.statistics import Tally
 from .sources import Source
 
-_FINDINGS = "combining", "effort", "channel_lags", "inverted_channels"
+_FINDINGS = "combining", "effort", "channel_lags", "inverted_channels", "devices"
 
 
 class Reception:
@@ -43,8 +43,7 @@ class Reception:
         self._receiver = Receiver(
             settings.constellations,
             source.antennas,
-            source.sps,
-            offset=source.offset,
+            **source.layout(),
             control_frames=True,
             effort=effort or ("live" if source.is_live else "full"),
             sample_rate=source.rate or None,
@@ -58,9 +57,11 @@ class Reception:
             return self._delivery.is_whole
         return 0 < self._packets <= self._receiver.counters["packets_ok"]
 
-    def process(self, samples: np.ndarray, lost: int) -> list[Frame]:
-        frames = self._receiver.overflow(lost) if lost else []
-        return self._noted(frames + self._receiver.process(samples))
+    def process(self, samples: np.ndarray, lost: int, device: int | None = None) -> list[Frame]:
+        if device is not None and not samples.size:
+            return self._noted(self._receiver.end_device(device))
+        frames = self._receiver.overflow(lost, device) if lost else []
+        return self._noted(frames + self._receiver.process(samples, device))
 
     def finish(self) -> list[Frame]:
         frames = self._receiver.finish()
@@ -94,7 +95,7 @@ class Reception:
         if self._delivery.stats():
             return not self.advice()
         is_cut_short = self.source.fault or (self.interrupted and self.source.recording)
-        return not (self.advice() or is_cut_short or self._lost())
+        return not (self.advice() or is_cut_short or self._lost() or self._unjoined)
 
     def notes(self) -> list[str]:
         """What was left out, what went wrong, and what to try."""
@@ -102,7 +103,9 @@ class Reception:
         # Counts of test packets, for one, would be of each channel alone.
         if stats["sequence_restarts"] and not (advice or stats["transfer"]):
             advice = self.source.stacking()
-        return list(filter(None, [*self._delivery.notes(), self.source.fault, advice]))
+        return list(
+            filter(None, [self._unjoined, *self._delivery.notes(), self.source.fault, advice])
+        )
 
     def advice(self) -> str:
         """At the end: what went wrong, or "" if the result is right."""
@@ -147,6 +150,10 @@ class Reception:
         if self.source.recording and self.source.recording.is_cut:
             return "The recording seems cut off, so the end of the output may be missing."
         return ""
+
+    @functools.cached_property
+    def _unjoined(self) -> str:
+        return self.source.unjoined(self._receiver.devices)
 
     def _lost(self) -> int | None:
         """The packets that were wanted and did not come; None if that is unknown."""

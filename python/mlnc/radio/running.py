@@ -6,7 +6,7 @@ import re
 import sys
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from ..blocks.base import Block
 from ..interruption import interruption, stuck
@@ -26,10 +26,13 @@ class DriverLog:
         thrown: the reason of the first exception that ended a block's thread, or "".
     """
 
+    _open: ClassVar[list["DriverLog"]] = []
+
     def __init__(self) -> None:
         self.thrown = ""
 
     def __enter__(self) -> "DriverLog":
+        self._open.append(self)
         sys.stdout.flush()
         self._standard_output = os.dup(1)
         reading, writing = os.pipe()
@@ -43,13 +46,15 @@ class DriverLog:
         os.dup2(self._standard_output, 1)
         os.close(self._standard_output)
         self._reader.join(1)
+        self._open.remove(self)
 
     def _forward(self, reading: int) -> None:
         last, repeats = b"", 0
         with os.fdopen(reading, "rb") as lines:
             for line in lines:
                 if thrown := _THROWN.search(line):
-                    self.thrown = self.thrown or thrown[1].decode(errors="replace").strip()
+                    for each in self._open:
+                        each.thrown = each.thrown or thrown[1].decode(errors="replace").strip()
                     continue
                 # A driver whose device has gone can repeat one line without end.
                 last, repeats = line, repeats + 1 if line == last else 0

@@ -1,7 +1,6 @@
 """Where received samples come from: a recording, or a radio."""
 
 import contextlib
-import logging
 import math
 import tempfile
 import time
@@ -12,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import checks
 from ..files import AnyPath
 from ..interruption import Guard
 from ..recordings import diagnosis, survey
@@ -22,12 +20,13 @@ from ..recordings.settings import Settings
 from ..recordings.sigmf_metadata import Metadata
 from ..recordings.writer import Plan
 from .levels import Levels
-from .settings import DEFAULT_SPS, Radio, check_rates
 
 if TYPE_CHECKING:
     from .devices import Device
 
-Pieces = Generator[tuple[np.ndarray, int] | None, None, None]
+# Samples (antennas, n) and the number lost before them. Then, if they are one device's alone, its
+# number; with no samples, that device has ended.
+Pieces = Generator[tuple[np.ndarray, int] | tuple[np.ndarray, int, int] | None, None, None]
 
 # How long a device's receiver listens on after its own transmitter has finished.
 _ECHO_SECONDS = 1.0
@@ -53,11 +52,11 @@ class Source:
         self._samples, self._started = 0, time.monotonic()
 
     def pieces(self, guard: Guard) -> Pieces:
-        """Samples (antennas, n) with the number lost before them; None while a radio gives none."""
+        """None comes while a radio gives no samples."""
         self._started = time.monotonic()
         with contextlib.closing(self._pieces(guard)) as pieces:
             for piece in pieces:
-                self._samples += piece[0].shape[1] if piece else 0
+                self._samples += piece[0].size // self.antennas if piece else 0
                 yield piece
 
     @property
@@ -69,13 +68,21 @@ class Source:
         raise NotImplementedError
 
     def heard(self) -> str:
-        """What the spectrum holds."""
-        raise NotImplementedError
+        """What the spectrum holds, if that is known."""
+        return ""
 
     def why_no_frame(self) -> str:
-        raise NotImplementedError
+        return "No frame was found."
 
-    def steadied(self, samples: np.ndarray) -> np.ndarray:
+    def layout(self) -> dict[str, Any]:
+        """The arguments of a `Receiver` that say where the signal is."""
+        return {"sps": self.sps, "offset": self.offset}
+
+    def unjoined(self, devices: list[dict[str, Any]]) -> str:
+        """From `Receiver.devices` at the end: the inputs that added nothing, and why."""
+        return ""
+
+    def steadied(self, samples: np.ndarray, device: int = 0) -> np.ndarray:
         """The next samples, with the signal where it was before any retuning."""
         return samples
 
@@ -100,15 +107,15 @@ class Source:
         """A radio's levels in the whole run, or since they were last asked for."""
         return {}
 
-    def recording_plan(
+    def recording_plans(
         self, path: AnyPath | None, sample_format: str | None, settings: Settings
-    ) -> Plan | None:
-        """For a copy of these samples."""
+    ) -> list[Plan]:
+        """For a copy of these samples: one for each device, or none with no path."""
         if path is None:
-            return None
+            return []
         described: dict[str, Any] = {"sample_rate": self.rate, "frequency": self.frequency}
         described["description"] = self._description()
-        return Plan.checked(path, self.antennas, sample_format, settings=settings, **described)
+        return [Plan.checked(path, self.antennas, sample_format, settings=settings, **described)]
 
     def _description(self) -> Metadata | None:
         """The recording's metadata, with our `frequency` in place of the one that it starts at."""
@@ -135,14 +142,14 @@ class FileSource(Source):
         self.recording: Recording = recording
         self._retuning = Retuning(recording, rate, offset / sps)
 
-    def steadied(self, samples: np.ndarray) -> np.ndarray:
+    def steadied(self, samples: np.ndarray, device: int = 0) -> np.ndarray:
         return self._retuning.undo(samples)
 
-    def recording_plan(
+    def recording_plans(
         self, path: AnyPath | None, sample_format: str | None, settings: Settings
-    ) -> Plan | None:
+    ) -> list[Plan]:
         settings = replace(settings, is_frequency_fixed=self._retuning.is_followed)
-        return super().recording_plan(path, sample_format, settings)
+        return super().recording_plans(path, sample_format, settings)
 
     def _pieces(self, guard: Guard) -> Pieces:
         return guard.until_interrupted(self.recording.pieces())
@@ -185,21 +192,26 @@ class RadioSource(Source):
         self._strongest, self._most_energy = np.zeros((self.antennas, 0), np.complex64), 0.0
 
     def _pieces(self, guard: Guard) -> Pieces:
+        with contextlib.ExitStack() as stack:
+            yield from self.listening(guard, stack)
+
+    def listening(self, guard: Guard, stack: contextlib.ExitStack, **pacing: float) -> Pieces:
+        """The radio streams until `stack` closes. `pacing` is for `Air.pieces`."""
         from .air import Air, RadioStopped
 
         samples_left = self._seconds * self._device.rate
-        with Air(self._device, self._sink, self._bursts) as air:
-            try:
-                for piece in air.pieces():
-                    if piece:
-                        self._measure(piece[0])
-                        samples_left -= piece[0].shape[1] + max(piece[1], 0)
-                    yield piece
-                    is_over = air.seconds_since_sent > _ECHO_SECONDS and air.is_up_to_date
-                    if guard.interrupted or samples_left <= 0 or is_over:
-                        return
-            except RadioStopped as error:
-                self.fault = str(error)
+        air = stack.enter_context(Air(self._device, self._sink, self._bursts))
+        try:
+            for piece in air.pieces(**pacing):
+                if piece:
+                    self._measure(piece[0])
+                    samples_left -= piece[0].shape[1] + max(piece[1], 0)
+                yield piece
+                is_over = air.seconds_since_sent > _ECHO_SECONDS and air.is_up_to_date
+                if guard.interrupted or samples_left <= 0 or is_over:
+                    return
+        except RadioStopped as error:
+            self.fault = str(error)
 
     def heard(self) -> str:
         return diagnosis.described(self._signals(), self.sps, self.rate, 0, "freq")
@@ -232,37 +244,3 @@ class RadioSource(Source):
         self._most_energy *= 0.5 ** (samples.shape[1] / self._device.rate)
         if energy > self._most_energy:
             self._strongest, self._most_energy = samples[:, :_SURVEYED_SAMPLES].copy(), energy
-
-
-def opened(
-    source: Radio | Recording,
-    antennas: int | None,
-    seconds: float | None,
-    sps: float | None,
-    offset: float | None,
-    rate: float | None,
-    freq: float | None,
-) -> Source:
-    """The arguments are those of `receive`."""
-    if not isinstance(source, Radio | Recording):
-        raise ValueError(f"source must be a Radio or a Recording, not {checks.shown(source)}")
-    check_rates(freq, rate, None)
-    if seconds is not None:
-        checks.number("seconds", seconds, 0, 1e9)
-    kept = source.settings if isinstance(source, Recording) else None
-    sps = (kept.sps if kept else DEFAULT_SPS) if sps is None else sps
-    sps = checks.number("sps", source.sps(sps) if isinstance(source, Radio) else sps, 1.6, 256)
-    if isinstance(source, Radio):
-        from .devices import Device
-
-        radio = replace(source, freq=(source.freq or 0) + (offset or 0))
-        device = Device(radio, sps, radio.channels(antennas), transmits=False)
-        device.say_settings()
-        logging.getLogger("gnuradio.mlnc").info("Ctrl-C stops.")
-        return RadioSource(device, seconds)
-    rate, shift = rate or source.sample_rate, kept.offset / kept.sps if kept else 0.0
-    if offset and not rate:
-        raise ValueError("`offset` is in hertz, so it needs the recording's sample rate (`rate`)")
-    if offset is not None:
-        shift = checks.number("offset", offset, -rate / 2, rate / 2) / rate if rate else 0.0
-    return FileSource(source, sps, shift * sps, rate, freq)

@@ -1,7 +1,10 @@
 """A recording of any kind, as a stream of (antennas, n) pieces."""
 
 import contextlib
+import copy
+import math
 from collections.abc import Iterator, Sequence
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +58,6 @@ class Recording:
         )
         self.raw_tracks: list[Track] = []
         tracks = self._tracks_of([Path(name).expanduser() for name in names])
-        self.tracks = tracks
         self.files = list(dict.fromkeys(file for track in tracks for file in track.files))
         self._lanes = lanes.arranged(tracks, antennas)
         self.antennas = sum(lane.channels for lane in self._lanes)
@@ -64,19 +66,35 @@ class Recording:
             raise ValueError(f"the recording has {held}, not {antennas}")
         if self._layout and not (self.raw_tracks and self._channels > 1):
             warn("the layout has no effect: it is for one raw file, with the number of antennas")
+        self._describe()
+
+    def _describe(self) -> None:
+        """From the lanes."""
+        self.tracks = [track for lane in self._lanes for _, track in lane.parts]
+        self.antennas = sum(lane.channels for lane in self._lanes)
         self.length = max(lane.length for lane in self._lanes)
-        rates = sorted({track.sample_rate for track in tracks if track.sample_rate})
-        if len(rates) > 1 and rates[-1] > rates[0] * (1 + 1e-9):
-            raise ValueError(
-                f"the files have different sample rates: {rates}; resample them to one"
-            )
-        self.sample_rate = rates[0] if rates else None
+        rates = [_rate_of([track for _, track in lane.parts]) for lane in self._lanes]
+        self.sample_rate = next((each for each in rates if each), None)
         self.frequency = finite(self._lanes[0].parts[0][1].frequency)
-        self.settings = next((track.settings for track in tracks if track.settings), None)
+        self.settings = next((track.settings for track in self.tracks if track.settings), None)
+
+    def by_file(self) -> "list[Recording]":
+        """The files that lie side by side, each as a recording of its own."""
+        parts = [copy.copy(self) for _ in self._lanes]
+        for part, lane in zip(parts, self._lanes, strict=True):
+            part._lanes, part.raw_tracks = [lane], []
+            part._describe()
+        return parts
+
+    def check_one_rate(self) -> None:
+        """`pieces` needs it."""
+        _rate_of(self.tracks)
+
+    def _warn_if_unequal(self) -> None:
         shortest = min(self._lanes, key=lambda lane: lane.length)
         if shortest.length < self.length:
-            warn(
-                f"the files have unequal lengths: {shortest.parts[-1][1].name} ends at "
+            (track := shortest.parts[-1][1]).warn(
+                f"the files have unequal lengths: {track.name} ends at "
                 f"{shortest.length:,} of {self.length:,} samples, and is filled with zeros. They "
                 "are read as antennas, so join the parts of one recording first"
             )
@@ -92,6 +110,18 @@ class Recording:
                 merged.annotations += [a | {START: a[START] + place} for a in each.annotations]
                 merged.has_more_annotations |= each.has_more_annotations
         return merged
+
+    @property
+    def start_time(self) -> float | None:
+        """Of the first sample, in seconds since 1970, if SigMF metadata states it."""
+        first = next(iter(self.description.captures), {})
+        # Python 3.10 reads neither the zone's letter nor every number of decimals.
+        whole, _, rest = str(first.get("core:datetime")).removesuffix("Z").partition(".")
+        try:
+            time = datetime.fromisoformat(whole).replace(tzinfo=timezone.utc).timestamp()
+            return time + float(f"0.{rest}") - first[START] / (self.sample_rate or math.inf)
+        except ValueError:
+            return None
 
     @property
     def retunings(self) -> list[tuple[int, float]]:
@@ -112,6 +142,8 @@ class Recording:
 
     def pieces(self) -> Iterator[tuple[np.ndarray, int]]:
         """Samples (antennas, n), each with the number of samples that were lost just before it."""
+        self.check_one_rate()
+        self._warn_if_unequal()
         gaps = {place: lost for lane in self._lanes for place, lost in lane.gaps.items()}
         ahead = sorted((place for place in gaps if place > 0), reverse=True)
         step, position = max(1024, _SAMPLES_AT_ONCE // self.antennas), 0
@@ -172,3 +204,10 @@ class Recording:
                     "--layout sequential or --layout interleaved settles it"
                 )
         return sequential_tracks(track, channels) if sequential else [track]
+
+
+def _rate_of(tracks: list[Track]) -> float | None:
+    rates = sorted({track.sample_rate for track in tracks if track.sample_rate})
+    if len(rates) > 1 and rates[-1] > rates[0] * (1 + 1e-9):
+        raise ValueError(f"the files have different sample rates: {rates}; resample them to one")
+    return rates[0] if rates else None

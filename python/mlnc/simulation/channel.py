@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,13 @@ from ..files import AnyPath
 from ..link.transmitter import CREST_FACTOR, PEAK
 from . import front_ends
 from .channel_files import measured_vectors
+from .crystals import Crystals
 from .fading import complex_normal, phasors
 from .impairments import LIVE, Impairments
 from .interferers import Interferers
 from .propagation import Propagation
+
+_TAIL_SAMPLES = 1 << 13
 
 
 class ArrayChannel:
@@ -69,6 +73,7 @@ class ArrayChannel:
         self._propagation = Propagation(antennas, sps, fading, hold, fading_rng, measured, faults)
         self._receivers = front_ends.Receivers(antennas, int(faults.lag), rngs[0])
         self._interferers = Interferers(antennas, sps, faults, rngs[1])
+        self._crystals = None if faults.devices is None else Crystals(sps, faults)
         self._rank = np.linspace(0, 1, antennas)
         self._phases: dict[str, np.ndarray] = {}
         self._walk = np.zeros((1, antennas))
@@ -99,6 +104,12 @@ class ArrayChannel:
         """Replace the channel now, as between two frames."""
         self._propagation.next_fade()
 
+    def tail(self) -> Iterator[np.ndarray]:
+        """Pieces (antennas, n) of silence, which bring out what the devices still hold."""
+        for _ in range(0, (self._crystals.delay if self._crystals else 0) + 1, _TAIL_SAMPLES):
+            yield self.process(np.zeros(_TAIL_SAMPLES, np.complex64))
+        yield self.process(np.zeros(_TAIL_SAMPLES, np.complex64))
+
     def place_of(self, input_place: int) -> int:
         """Where an input sample comes out."""
         return self._propagation.place_of(input_place)
@@ -118,10 +129,11 @@ class ArrayChannel:
         """The second half: with interference, noise and the receivers' faults, (antennas, n)."""
         faults, rms = self._faults, math.sqrt(self._signal_power)
         with np.errstate(invalid="ignore", over="ignore"):
-            count, hearing = len(signal), self.antennas - int(faults.dead)
             if faults.interferer_db is not None:
                 level = np.float32(rms * 10 ** (faults.interferer_db / 20))
-                signal = signal + level * self._interferers.take(count, faults)
+                signal = signal + level * self._interferers.take(len(signal), faults)
+            signal = self._crystals.process(signal) if self._crystals else signal
+            count, hearing = len(signal), self.antennas - int(faults.dead)
             received = complex_normal(self._noise_rng, count, self.antennas)
             received *= self._noise_scale
             received[:, :hearing] += signal[:, :hearing]

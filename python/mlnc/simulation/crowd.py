@@ -50,6 +50,7 @@ class Crowd:
             for rng in self._rngs
         ]
         self.antennas = self._channels[0].antennas
+        self._has_devices = options.get("devices") is not None
         self._levels = (10 ** (np.linspace(0, near_far_db, senders) / 20)).astype(np.float32)
         self._offsets = [rng.uniform(-spread, spread) for rng in self._rngs]
         self.set_carrier_offset(options.get("carrier_offset", 0))
@@ -135,3 +136,5 @@ class Crowd:
             position += piece.shape[1]
             if piece.shape[1]:
                 yield piece
+        if self._has_devices:
+            yield from self._channels[0].tail()

@@ -1,5 +1,6 @@
 """What real radios and paths add to the paper's channel."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -33,6 +34,10 @@ _RANGES = {
     "backoff_db": (-20, 60),
     "iq_image_db": (-100, 0),
     "adc_headroom_db": (-20, 100),
+    "device_ppm": (0, 1000),
+    "device_drift": (0, 10),
+    "device_start": (0, 1 << 20),
+    "carrier_ratio": (0, 1e7),
 }
 _COUNTS = {"interferers": (1, 64), "lag": (0, 1 << 16), "adc_bits": (0, 24)}
 _ANTENNA_COUNTS = ("dead", "saturated", "inverted")
@@ -81,6 +86,11 @@ class Impairments:
         iq_image_db: the image that each receiver's IQ imbalance makes, against the signal.
         adc_bits, adc_headroom_db: the converters' bits, or 0; and how far their full scale is
             above the signal's RMS value.
+        devices: how many antennas, in order, share each crystal. None is one clock for all.
+        device_ppm: the first crystal is slow by this much, and the last fast.
+        device_drift: ppm by which each moves in a million symbols.
+        device_start: symbols by which the last device starts before the first.
+        carrier_ratio: the carrier's frequency over the symbol rate; 915 MHz over 250,000.
     """
 
     carrier_offset: float = 0
@@ -115,6 +125,11 @@ class Impairments:
     iq_image_db: float | None = None
     adc_bits: int = 0
     adc_headroom_db: float = 12
+    devices: Sequence[int] | None = None
+    device_ppm: float = 20
+    device_drift: float = 0
+    device_start: float = 0
+    carrier_ratio: float = 3660
 
     def __post_init__(self) -> None:
         for name, limits in _RANGES.items():
@@ -134,6 +149,7 @@ class Impairments:
         """Itself, once its counts of antennas are checked."""
         for name in _ANTENNA_COUNTS:
             checks.integer(name, getattr(self, name), 0, antennas)
+        checks.devices(self.devices, antennas)
         return self
 
     @classmethod

@@ -8,20 +8,24 @@ from .. import kernels
 from ..link.pulse import NO_TONES, Bank
 
 
+def interpolator(sps: float) -> Bank:
+    """The error is −35 dB at two samples per symbol, and under −60 dB from three."""
+    # It looks this far ahead, which must stay inside a burst's padding.
+    half, taper = (4, 3.6) if sps < 2.5 else (4, 6.5) if sps < 4 else (8, 9.0)
+
+    def response(offsets: np.ndarray) -> np.ndarray:
+        window = np.i0(taper * np.sqrt(np.maximum(1 - (offsets / half) ** 2, 0)))
+        return np.sinc(offsets) * window / np.i0(taper)
+
+    return Bank(response, half, 1024)
+
+
 class Resampler:
     """Output n of path p is the input at (n − delays[p])/ratio. The delay comes out as zeros."""
 
     def __init__(self, delays: np.ndarray, ratio: float, sps: float) -> None:
         self._delays, self._ratio, self._kernels = delays, ratio, kernels.select()
-        # It looks this far ahead, which must stay inside a burst's padding. The error is −35 dB at
-        # two samples per symbol and under −60 dB from three.
-        half, taper = (4, 3.6) if sps < 2.5 else (4, 6.5) if sps < 4 else (8, 9.0)
-
-        def response(offsets: np.ndarray) -> np.ndarray:
-            window = np.i0(taper * np.sqrt(np.maximum(1 - (offsets / half) ** 2, 0)))
-            return np.sinc(offsets) * window / np.i0(taper)
-
-        self._bank = Bank(response, half, 1024)
+        self._bank = interpolator(sps)
         self._held = np.empty(0, np.complex64)
         self._first = self._made = 0
         self.paths = len(delays)

@@ -49,16 +49,17 @@ def gram_frames(
     floors: np.ndarray,
     distortion: float,
     payload_power: float,
-) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, ...]]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[np.ndarray, ...]]:
     """The paper's combining, for frames of one length.
 
-    Returns the payloads' Gram terms (frames, K², blocks); the antennas' extremes (frames, 4); and
-    the fields of `AntennaWeights`, frames first. The extremes are the highest noise over its floor,
-    less `distortion` times the signal; the highest payload power over what the training and
-    `payload_power` foretell; the highest payload power over the noise; and the lowest SNR.
+    Returns the symbols (frames, antennas, length); the payloads' Gram terms (frames, K², blocks);
+    the antennas' extremes (frames, 4); and the fields of `AntennaWeights`, frames first. The
+    extremes are the highest noise over its floor, less `distortion` times the signal; the highest
+    payload power over what the training and `payload_power` foretell; the highest payload power
+    over the noise; and the lowest SNR.
     """
     terms, extremes, weights = [], [], []
-    heard = _symbols(streams, batch, _TRAINING_SYMBOLS + blocks * block_len)
+    heard = filter_frames(streams, batch, _TRAINING_SYMBOLS + blocks * block_len)
     for symbols, training in zip(heard, trainings, strict=True):
         weights.append(training_weights(symbols, training))
         payload, (scales, *_, snrs, noises) = symbols[:, _TRAINING_SYMBOLS:], weights[-1]
@@ -68,7 +69,8 @@ def gram_frames(
         extremes.append((excesses.max(), rises.max(), levels.max(), snrs.min()))
         with np.errstate(over="ignore", invalid="ignore"):
             terms.append(gram_streams(scale_rows(payload, scales), block_len))
-    return np.array(terms), np.array(extremes), tuple(map(np.array, zip(*weights, strict=True)))
+    fields = tuple(map(np.array, zip(*weights, strict=True)))
+    return heard, np.array(terms), np.array(extremes), fields
 
 
 def residual_peaks(

@@ -57,6 +57,10 @@ class History:
         self.end += count
         return replaced
 
+    def begin_at(self, index: int) -> None:
+        """Drop all that is held, and go on from this index. There must be no delay lines."""
+        self._origin = self.first = self.end = self.received = index
+
     def realign(self, lags: list[int], conjugated: list[bool]) -> None:
         longest = max(lags)
         self._make_room(longest)

@@ -297,6 +297,8 @@ def _decoded(first: Decoded, row: Retry, round_: int, attempt: Attempt) -> Decod
         attempt.decisions,
         seen,
         first.least_snr,
+        # The equaliser reads samples, and its symbols would have to be filtered for this alone.
+        first.heard if row is EQUALISER else observation.symbols,
         name,
         symbols,
     )

@@ -1,0 +1,154 @@
+"""Frames as landmarks: finding the same one in two streams."""
+
+import collections
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import payload
+from ..conditioning.window import Window
+from ..formats import Header
+from ..header import TRAINING_SYMBOLS
+from ..jobs import Job
+from ..synchronisation.sync import TIMING_ANCHOR, matched
+from .offsets import offsets_in
+
+# The end of a payload that is compared, in blocks.
+_LAST_BLOCKS = 48
+# Over 4·48 terms, other payloads agree by 0.07 RMS, and the same one by 0.5 where headers are read.
+_AGREEMENT = 0.3
+# In dense traffic, one frame in this many is enough; in symbols, a pause after which it is not.
+_EVERY, _PAUSE = 8, 2048
+# Sightings with one header that are kept, and all that are kept of one stream.
+_MOST_ALIKE, _MOST = 64, 1 << 15
+# A header with a short sequence number comes again and again, so it takes this many matches.
+_VOTES = 3
+# In symbols. Two matches tell of the same offset if they are this near: the shortest frame, nearly.
+_SAME_OFFSET = 64
+
+
+class Sighting(NamedTuple):
+    header: Header
+    # The middle of its training, in the stream's nominal symbols; and radians a symbol, as sampled.
+    place: float
+    carrier: float
+    inverted: bool
+    place_variance: float
+    carrier_variance: float
+    # The Gram terms (K², blocks) of the payload's end, and how many blocks hold its CRC.
+    terms: np.ndarray | None
+    crc_blocks: int
+
+
+def is_landmark(job: Job, since_last: float) -> bool:
+    """Streams agree on these without a word between them. `since_last` is in symbols."""
+    is_chosen = job.header.sequence % _EVERY == 0 or since_last > _PAUSE
+    return is_chosen and may_be_landmark(job)
+
+
+def may_be_landmark(job: Job) -> bool:
+    # A transfer's announcements come twice running.
+    return job.header.kind_name != "transfer"
+
+
+def sighting_of(window: Window, job: Job) -> Sighting:
+    sync, spec = job.sync.at(job.sync.arrival), job.spec
+    symbols = matched(window, sync, TRAINING_SYMBOLS)
+    found = offsets_in(symbols, job.training, np.array([len(symbols)]))
+    timing, carrier, *variances = (float(each[0]) for each in found[:4])
+    terms, crc_blocks = None, 0
+    if spec:
+        constellation = spec.search.constellation
+        count = min(_LAST_BLOCKS * constellation.block_len, spec.length - TRAINING_SYMBOLS)
+        exact = sync.at(sync.arrival + timing * sync.sps)
+        exact = exact._replace(cfo=sync.cfo + (-carrier if sync.inverted else carrier) / sync.sps)
+        scales = window.kernels.training_weights(symbols, job.training)[0]
+        last = matched(window, exact, count, 1, spec.length - count) * scales
+        terms = window.kernels.gram_streams(last.astype(np.complex64), constellation.block_len)
+        terms = terms - terms.mean(axis=1, keepdims=True)
+        crc_blocks = math.ceil(8 * payload.CRC_BYTES / constellation.bits)
+    place = sync.arrival / sync.sps + TIMING_ANCHOR + timing
+    carrier = sync.cfo * sync.sps + (-carrier if sync.inverted else carrier)
+    place_variance, carrier_variance = variances
+    return Sighting(
+        job.header,
+        place,
+        carrier,
+        sync.inverted,
+        place_variance,
+        carrier_variance,
+        terms,
+        crc_blocks,
+    )
+
+
+def is_same_frame(one: Sighting, other: Sighting) -> bool:
+    """For two with the same header. Payloads that differ only in their CRC must not pass."""
+    if one.terms is None or other.terms is None:
+        return True
+    whole = _agreement(one.terms, other.terms)
+    end = _agreement(one.terms[:, -one.crc_blocks :], other.terms[:, -one.crc_blocks :])
+    return whole > _AGREEMENT and (end > whole / 2 or not one.header.format.trailer_bytes)
+
+
+def _agreement(first: np.ndarray, second: np.ndarray) -> float:
+    first, second = first.astype(float), second.astype(float)
+    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300))
+
+
+class Sightings:
+    """One stream's latest, in order."""
+
+    def __init__(self) -> None:
+        self._all: collections.deque[Sighting] = collections.deque()
+        self._by_header: dict[Header, collections.deque[Sighting]] = {}
+
+    def __contains__(self, header: Header) -> bool:
+        return header in self._by_header
+
+    def __iter__(self) -> Iterator[Sighting]:
+        return iter(self._all)
+
+    @property
+    def first(self) -> Sighting | None:
+        return self._all[0] if self._all else None
+
+    def add(self, sighting: Sighting) -> None:
+        self._all.append(sighting)
+        self._by_header.setdefault(sighting.header, collections.deque()).append(sighting)
+        self.forget(-math.inf)
+
+    def alike(self, header: Header) -> Iterator[Sighting]:
+        return itertools.islice(reversed(self._by_header.get(header, ())), _MOST_ALIKE)
+
+    def forget(self, before: float) -> None:
+        while self._all and (self._all[0].place < before or len(self._all) > _MOST):
+            header = self._all.popleft().header
+            self._by_header[header].popleft()
+            if not self._by_header[header]:
+                del self._by_header[header]
+
+
+class Ballot:
+    """Decides which pairs of sightings, in two streams, are of one frame."""
+
+    def __init__(self) -> None:
+        # By offset: the votes for it, and the first pair that gave one.
+        self._votes: dict[int, tuple[int, tuple[Sighting, Sighting]]] = {}
+
+    def cast(self, one: Sighting, other: Sighting) -> tuple[Sighting, Sighting] | None:
+        """For two with the same header. Returns a pair that is sure, if there now is one."""
+        is_same = is_same_frame(one, other)
+        if not one.header.format.trailer_bytes:
+            return (one, other) if is_same else None
+        key = round((one.place - other.place) / _SAME_OFFSET)
+        key = next((each for each in (key, key - 1, key + 1) if each in self._votes), key)
+        votes, first = self._votes.pop(key, (0, (one, other)))
+        if is_same and votes + 1 < _VOTES:
+            self._votes[key] = votes + 1, first
+            if len(self._votes) > _MOST_ALIKE:
+                del self._votes[next(iter(self._votes))]
+        return first if is_same and votes + 1 == _VOTES else None
