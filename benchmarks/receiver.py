@@ -42,7 +42,9 @@ CASES: dict[str, dict[str, Any]] = {
     | {"tdl": "C", "delay_spread": 1, "snr_db": 14, "packets": 60},
 }
 # A radio's transfer, and the samples that its driver holds.
-PIECE, BUFFER = 2000, 1 << 16
+PIECE = 2000
+# The input buffer of packet_rx, and a quarter of it.
+BUFFER, SMALL_BUFFER = 1 << 18, 1 << 16
 
 
 def baseline() -> ModuleType | None:
@@ -127,14 +129,14 @@ def worst() -> Rows:
         )
 
 
-def _paced(samples: np.ndarray, rate: float, **options: Any) -> set[bytes]:
+def _paced(samples: np.ndarray, rate: float, buffer: int, **options: Any) -> set[bytes]:
     """What is delivered when samples come by the clock, and are lost once the buffer is full."""
     receiver, frames, done = mlnc.Receiver(BENCH, 4, sample_rate=rate, **options), [], 0
     started = time.perf_counter()
     while done < samples.shape[1]:
         time.sleep(max(0, started + (done + PIECE) / rate - time.perf_counter()))
         come = int((time.perf_counter() - started) * rate)
-        if come - done > BUFFER:
+        if come - done > buffer:
             frames += receiver.overflow(come - PIECE - done)
             done = come - PIECE
         frames += receiver.process(samples[:, done:come])
@@ -145,8 +147,12 @@ def _paced(samples: np.ndarray, rate: float, **options: Any) -> set[bytes]:
 def paced() -> Rows:
     """Of 1,000 clean packets at 1 MS/s, between spells of hostile input: how many are delivered."""
     logging.disable(logging.WARNING)
-    columns = {"noncoherent": ("noncoherent", "live"), "auto": ("auto", "live")}
-    columns["auto, full"] = "auto", "full"
+    columns = {
+        "noncoherent, small buffer": ("noncoherent", "live", SMALL_BUFFER),
+        "auto": ("auto", "live", BUFFER),
+        "auto, small buffer": ("auto", "live", SMALL_BUFFER),
+        "auto, full": ("auto", "full", BUFFER),
+    }
     yield "input", *columns
     _, sent, clean = heard_through(4, 1000, size=44, seed=1)
     length = len(mlnc.Transmitter(BENCH).burst(bytes(44))) * 100
@@ -154,7 +160,7 @@ def paced() -> Rows:
         bad = make(1 << 16)
         parts = (each for n in range(10) for each in (bad, clean[:, n * length : (n + 1) * length]))
         samples = np.ascontiguousarray(np.hstack(list(parts)), np.complex64)
-        got = (_paced(samples, 1e6, combining=c, effort=e) for c, e in columns.values())
+        got = (_paced(samples, 1e6, n, combining=c, effort=e) for c, e, n in columns.values())
         yield name, *(len(each.intersection(sent)) for each in got)
 
 

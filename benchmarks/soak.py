@@ -1,4 +1,4 @@
-"""A million packets through a whole flowgraph that is disturbed at random."""
+"""Many packets through a whole flowgraph that is disturbed at random."""
 
 import bisect
 import hashlib
@@ -305,7 +305,7 @@ def _audited(
 def soak() -> Rows:
     """Three antennas at 28 dB, with a fault every 100,000 samples on average."""
     yield "what", "count"
-    packets = int(os.environ.get("MLNC_SOAK_PACKETS", 1_000_000))
+    packets = int(os.environ.get("MLNC_SOAK_PACKETS", 250_000))
     report = soaked(packets, int(os.environ.get("MLNC_SOAK_SEED", 0)))
     yield from ((name, f"{count:,}") for name, count in report.items())
 

@@ -33,6 +33,7 @@ requirements:
     - matplotlib-base >=3.5
     - numpy >=1.21
     - python
+    - pyzmq >=22
     - rich >=11
     - scipy >=1.8
 

@@ -5,8 +5,10 @@ from .blocks.demodulator import demodulator as demodulator
 from .blocks.error_rate import error_rate as error_rate
 from .blocks.file_rx import file_rx as file_rx
 from .blocks.file_tx import file_tx as file_tx
+from .blocks.hub import hub as hub
 from .blocks.live_view import live_view as live_view
 from .blocks.modulator import modulator as modulator
+from .blocks.node import node as node
 from .blocks.packet_rx import packet_rx as packet_rx
 from .blocks.packet_tx import packet_tx as packet_tx
 from .blocks.plan_rx import plan_rx as plan_rx
@@ -24,6 +26,8 @@ from .detection.detector import Detector as Detector
 from .experiment.plan import MeasurementPlan as MeasurementPlan
 from .link.frames import Frame as Frame
 from .link.transmitter import Transmitter as Transmitter
+from .radio.collecting import collect as collect
+from .radio.forwarding import forward as forward
 from .radio.loopback import loopback as loopback
 from .radio.measuring import measure as measure
 from .radio.receiving import receive as receive

@@ -1,4 +1,5 @@
 import soak
+import soak_devices
 
 
 def test_every_loss_is_counted_and_has_its_fault():
@@ -19,3 +20,9 @@ def test_an_outage_is_counted_exactly_or_called_unexplained(monkeypatch):
     monkeypatch.setattr(soak, "OUTAGE_SAMPLES", 1_000_000)
     report = soak.soaked(9000, seed=1, samples_between=20_000)
     assert report["outages"] > report["jumps reported as unexplained"] > 0
+
+
+def test_faults_on_one_device_at_a_time_cost_next_to_nothing():
+    report = soak_devices.soaked(6000, seed=1, groups_between=9)
+    assert report["delivered"] > 5940
+    assert report["slips that were found"] >= report["slips"] > 0

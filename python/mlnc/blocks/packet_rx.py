@@ -1,6 +1,5 @@
 """The packet receiver block."""
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,27 +11,14 @@ from ..constellation.value import Constellation
 from ..kernels.arguments import Streams, between
 from ..link.clock import Clock
 from ..link.frames import Frame
-from ..link.gaps import heard_at
 from ..radio import rates
 from ..radio import tags as radio_tags
-from ..transport.fragments import Joiner
 from ..transport.receiver import Receiver
-from . import monitor
 from .base import Block, antenna_ports, antenna_streams, buffer_items, log
 from .device_inputs import DeviceInputs
-from .link_report import LinkReport
-from .outlets import Outlets
+from .frame_ports import FramePorts
 from .viterbi import viterbi
 
-PDUS, REPORTS = pmt.intern("pdus"), pmt.intern("reports")
-_KEYS = {
-    name: pmt.intern(name)
-    for name in (
-        *("sequence", "snr_db", "antenna_snr_db", "carrier_offset", "carrier_offset_hz"),
-        *("arrival_sample", "arrival_time", "rx_time", "constellation", "fec"),
-        *("combiner", "clock_ppm", "outcome", "length", "sender"),
-    )
-}
 # A radio's own figure for a rate that it took exactly differs by rounding alone.
 _RATE_TOLERANCE = 1e-6
 
@@ -89,9 +75,8 @@ class packet_rx(Block):
         options: dict[str, Any] = {"offset": offset, "fading": fading, "backend": backend}
         options |= {"control_frames": self._takes_control_frames, "devices": devices}
         options["effort"] = ("full" if radio is None else "live") if effort is None else effort
-        self._receiver = Receiver(
-            constellation, antennas, sps, combining, viterbi=decoder, **options
-        )
+        options |= {"sps": sps, "combining": combining, "viterbi": decoder}
+        self._receiver = self._make_receiver(constellation, antennas, **options)
         self._radio, self._clock = radio, Clock(None)
         self._given_rate: float | None = None
         self._tagged_rate: float | None = None
@@ -103,14 +88,15 @@ class packet_rx(Block):
         super().__init__("mlnc_packet_rx", ports, None, buffer_items(antennas))
         self._device_inputs = DeviceInputs(self.gateway, counts) if counts else None
         self._vector_input, self._on_frame = vector_input, on_frame
-        self._joiner, self._report = Joiner(), LinkReport(self._receiver.sps)
-        self._outlets = Outlets(self, PDUS, REPORTS, monitor.PORT)
-        self._monitor = monitor.Monitor(self._outlets)
+        self._ports = FramePorts(self, self._receiver.sps)
         self.set_sample_rate(sample_rate)
+
+    def _make_receiver(self, *arguments: Any, **options: Any) -> Receiver:
+        return Receiver(*arguments, **options)
 
     def counters(self) -> dict[str, int]:
         """The receiver's counters, and `pdus_incomplete`: split PDUs that lost a part."""
-        return self._receiver.counters | {"pdus_incomplete": self._joiner.dropped}
+        return self._receiver.counters | {"pdus_incomplete": self._ports.joiner.dropped}
 
     def senders(self) -> dict[int | None, dict[str, Any]]:
         """Each sender's counts, as `Receiver.senders` has them."""
@@ -143,7 +129,7 @@ class packet_rx(Block):
             if lost:
                 self._publish(self._receiver.overflow(lost, device))
             self._publish(self._receiver.process(streams, device))
-        if self._monitor.is_due():
+        if self._ports.monitor.is_due():
             self._show(inputs[:1])
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
@@ -154,12 +140,12 @@ class packet_rx(Block):
             self._follow(tags)
             done = place
         self._receive(between(streams, done, count))
-        if self._monitor.is_due():
+        if self._ports.monitor.is_due():
             self._show(list(streams))
         return count
 
     def start(self) -> bool:
-        self._outlets.start()
+        self._ports.outlets.start()
         return super().start()
 
     def stop(self) -> bool:
@@ -168,14 +154,14 @@ class packet_rx(Block):
             with self.lock:
                 if has_ended:
                     self._publish(self._receiver.finish())
-                    self._joiner.finish()
+                    self._ports.joiner.finish()
                 self._show([])
         except Exception as error:
             # An exception that left here would abort the program.
             log.error("gr-mlnc: packet_rx cannot hand out its last frames: %s", error)
             self.failure = self.failure or error
         if has_ended:
-            self._outlets.end()
+            self._ports.outlets.end()
         return super().stop()
 
     def _settle_rate(self, given: float | None, tagged: float | None) -> None:
@@ -205,61 +191,10 @@ class packet_rx(Block):
     def _publish(self, frames: list[Frame]) -> None:
         if not frames:
             return
-        reporting = self._outlets.is_heard(REPORTS)
-        messages, lags = [], self._receiver.channel_lags
-        for frame in frames:
-            metadata = _metadata(frame, self._clock, lags)
-            if data := self._joiner.add(frame) if frame.kind == "fragment" else frame.payload:
-                vector = pmt.init_u8vector(len(data), list(data))
-                messages.append((PDUS, pmt.cons(metadata, vector)))
-            if reporting:
-                extras = {
-                    "outcome": pmt.intern(frame.outcome),
-                    "length": pmt.from_long(frame.header.length),
-                }
-                messages.append((REPORTS, _with(metadata, extras)))
-        # Sent together, they wake the next block's thread once, and not once each.
-        for port, message in messages:
-            self._outlets.publish(port, message)
-        self._monitor.note_news()
-        for frame in frames:
-            self._report.add(frame)
-            if self._on_frame:
+        self._ports.publish(frames, self._clock, self._receiver.channel_lags)
+        if self._on_frame:
+            for frame in frames:
                 self._on_frame(frame)
 
     def _show(self, streams: Sequence[np.ndarray]) -> None:
-        self._monitor.publish(
-            self._report.message(self.counters(), self.senders(), self.devices(), streams)
-        )
-
-
-def _with(metadata: Any, values: dict[str, Any]) -> Any:
-    for name, value in values.items():
-        metadata = pmt.dict_add(metadata, _KEYS[name], value)
-    return metadata
-
-
-def _metadata(frame: Frame, clock: Clock, lags: list[int]) -> Any:
-    antenna_snr_db = frame.antenna_snr_db.tolist()
-    values = {
-        "sequence": pmt.from_long(frame.sequence),
-        "snr_db": pmt.from_double(frame.snr_db),
-        "antenna_snr_db": pmt.init_f32vector(len(antenna_snr_db), antenna_snr_db),
-        "carrier_offset": pmt.from_double(frame.carrier_offset),
-        "clock_ppm": pmt.from_double(frame.clock_ppm),
-        "arrival_sample": pmt.from_double(frame.arrival_sample),
-    }
-    if frame.sender is not None:
-        values["sender"] = pmt.from_long(frame.sender)
-    if clock.rate and (time := clock.time_of(frame.arrival_sample, heard_at(frame, lags))):
-        values["carrier_offset_hz"] = pmt.from_double(frame.carrier_offset * clock.rate / frame.sps)
-        values["arrival_time"] = pmt.from_double(time[0] + time[1])
-        if clock.is_stamped:
-            values["rx_time"] = radio_tags.from_time(time)
-    return _with(_settings(frame.fingerprint, frame.fec, frame.combiner), values)
-
-
-@functools.lru_cache(maxsize=64)
-def _settings(fingerprint: str, fec: str, combiner: str) -> Any:
-    values = {"constellation": pmt.intern(fingerprint), "fec": pmt.intern(fec)}
-    return _with(pmt.make_dict(), values | {"combiner": pmt.intern(combiner)})
+        self._ports.show(self.counters(), self.senders(), self.devices(), streams)

@@ -12,8 +12,8 @@ from ..link.formats import UNNAMED
 from ..radio.tags import as_number
 from ..transport.adaptation import Ladder
 from .base import Refusals, report_of
+from .frame_ports import REPORTS
 from .gateway import KeptAlive
-from .packet_rx import REPORTS
 from .packet_tx import SELECT
 
 

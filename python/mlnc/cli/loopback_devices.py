@@ -8,7 +8,7 @@ from ..constellation.value import Constellation
 from ..link.transmitter import Transmitter
 from ..progress import progress
 from ..radio.listening import listen
-from ..radio.reception import Reception
+from ..radio.reception import Reception, receiver_for
 from ..recordings.settings import Settings
 from ..simulation.channel import ArrayChannel
 from ..transport.delivery import delivering
@@ -41,7 +41,8 @@ def carry(
 
         bursts = map(burst, iter(functools.partial(file.read, size), b""))
         source = simulated(bursts, channel, sps, air["devices"], "Raise --snr-db.", fades=True)
-        job = Reception(source, settings, delivery, None, **options["receiver"])
+        receiver = receiver_for(source, settings, **options["receiver"])
+        job = Reception(source, receiver, settings, delivery, None)
         listen(job, source.recording_plans(options["record"], None, settings), None, None)
     if job.interrupted:
         raise KeyboardInterrupt

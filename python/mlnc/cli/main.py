@@ -14,7 +14,19 @@ from . import exiting
 from .common import with_flags
 from .numbers import accept_engineering_notation
 
-COMMANDS = ("loopback", "design", "tx", "rx", "plan", "simulate", "paper", "companion", "doctor")
+COMMANDS = (
+    "loopback",
+    "design",
+    "tx",
+    "rx",
+    "node",
+    "hub",
+    "plan",
+    "simulate",
+    "paper",
+    "companion",
+    "doctor",
+)
 UNUSABLE = 2
 INTERRUPTED = 130
 

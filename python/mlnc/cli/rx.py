@@ -1,6 +1,5 @@
 """`mlnc rx`."""
 
-import json
 import sys
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ import click
 
 from ..constellation import presets
 from ..experiment.plan import MeasurementPlan
-from ..files import check_outputs, data_output
+from ..files import check_outputs
 from ..radio.measuring import Measuring, measure
 from ..radio.receiving import receive
 from ..radio.reception import Reception
@@ -20,14 +19,12 @@ from .common import (
     CONSTELLATION_HELP,
     FADING,
     FILE,
-    aligned,
     combining_option,
     effort_option,
-    say,
     warn_unused,
 )
 from .status import showing
-from .summary import level_lines, summary
+from .summary import report, write_stats
 
 _FOR_ALL = "antennas", "seconds", "offset", "rate", "freq", "record", "record_format", "log"
 _FOR_PACKETS = "output", "sender", "test", "fading", "combining", "effort"
@@ -102,10 +99,8 @@ def command(paths: tuple[Path, ...], **options: Any) -> None:
         else:
             named = [each for name in options["stored"] for each in presets.load_all(name)]
             job = receive(source, named, **arguments, **{n: options[n] for n in _FOR_PACKETS})
-    if options["stats_path"]:
-        with data_output(options["stats_path"]) as stream:
-            stream.write(json.dumps(job.stats(), indent=2).encode() + b"\n")
-    sys.exit(plan_report.report(job, options) if isinstance(job, Measuring) else _report(job))
+    write_stats(job, options["stats_path"])
+    sys.exit(plan_report.report(job, options) if isinstance(job, Measuring) else report(job))
 
 
 def _plan(options: dict[str, Any], recording: Recording | None) -> MeasurementPlan | None:
@@ -133,15 +128,3 @@ def _check_files(options: dict[str, Any], recording: Recording | None) -> None:
         written,
         [options["plan"], *map(Path, options["stored"]), *(recording.files if recording else [])],
     )
-
-
-def _report(job: Reception) -> int:
-    stats = job.stats()
-    lines = summary(stats) | level_lines(stats)
-    if job.bytes_written:
-        # Without announcements, only the user can tell that the end is missing.
-        check = "; compare with the bytes sent" * (not stats["transfer"] and not job.advice())
-        fate = f"written{check}" if job.has_output else "dropped; --output keeps them"
-        lines["Payload bytes"] = f"{job.bytes_written:,} {fate}"
-    say("\n".join([*["Interrupted."] * job.interrupted, aligned(lines), *job.notes()]))
-    return int(not job.is_right)

@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from rich.console import Console
 from rich.live import Live
@@ -16,17 +17,20 @@ from .summary import level_lines, summary
 
 
 @contextlib.contextmanager
-def showing() -> Iterator[Callable[[Reception | Measuring], None]]:
+def showing(
+    lines_of: Callable[[Any], dict[str, str]] | None = None,
+) -> Iterator[Callable[[Any], None]]:
     """Yield a function that shows a job's state: in place on a terminal, or else as a line."""
+    lines = lines_of or _lines
     if not sys.stderr.isatty():
-        yield lambda job: say("; ".join(f"{name}: {text}" for name, text in _lines(job).items()))
+        yield lambda job: say("; ".join(f"{name}: {text}" for name, text in lines(job).items()))
         return
     console = Console(stderr=True)
     screen = Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False)
 
-    def show(job: Reception | Measuring) -> None:
+    def show(job: Any) -> None:
         screen.start()
-        screen.update(Text(aligned(_lines(job))), refresh=True)
+        screen.update(Text(aligned(lines(job))), refresh=True)
 
     try:
         yield show

@@ -1,13 +1,20 @@
 """Statistics as lines for people."""
 
+import json
+from pathlib import Path
 from typing import Any
 
+from ..files import data_output
 from ..radio import levels
+from ..radio.listening import Job
+from ..radio.reception import Reception
+from .common import aligned, say
 
 # Two crystals differ by less, so more is a wrong or coerced rate.
 _CRYSTALS_PPM = 150
 # A symbol error, as the paper counts them, is a wrong block of K symbols.
 UNITS = {"symbol": " blocks", "bit": ""}
+_NODE_FAULTS, _MOST_NODES_SHOWN = ("frames_late", "messages_lost", "returns"), 8
 _FAULTS = (
     "packets_bad",
     "frames_cut",
@@ -24,6 +31,9 @@ _FAULTS = (
     "sequence_restarts",
     "interleaved_senders",
     "unexplained_jumps",
+    "messages_malformed",
+    "messages_refused",
+    "frames_hurried",
 )
 
 
@@ -48,19 +58,22 @@ def summary(stats: dict[str, Any]) -> dict[str, str]:
         each = stats["antenna_snr_db"]
         spread = " ".join(f"{snr:.1f}" for snr in each)
         spread = spread if len(each) <= 8 else f"{min(each):.1f} to {max(each):.1f}"
-        lines["SNR"] = f"{stats['snr_db']:.1f} dB (antennas: {spread})"
+        lines["SNR"] = f"{stats['snr_db']:.1f} dB" + f" (antennas: {spread})" * (
+            "nodes" not in stats
+        )
         hertz = stats["carrier_offset_hz"]
         lines["Carrier offset"] = f"{stats['carrier_offset']:+.2%} of the symbol rate" + (
             "" if hertz is None else f" ({hertz:+,.0f} Hz)"
         )
-    lines |= _receiver_lines(stats) | device_lines(stats)
+    lines |= _receiver_lines(stats) | device_lines(stats) | _node_lines(stats)
     if transfer := stats.get("transfer"):
         length = "an unknown number of" if transfer["length"] is None else f"{transfer['length']:,}"
         lines["File"] = f"{transfer['received']:,} of {length} bytes" + (
             ", and its SHA-256 holds" * transfer["complete"]
         )
     seen = [f"{name.replace('_', ' ')} {stats[name]:,}" for name in _FAULTS if stats.get(name)]
-    lines["Overflows"] = f"{stats['overflows']:,}"
+    if "nodes" not in stats:
+        lines["Overflows"] = f"{stats['overflows']:,}"
     return lines | ({"Also": ", ".join(seen)} if seen else {})
 
 
@@ -87,6 +100,27 @@ def device_lines(stats: dict[str, Any]) -> dict[str, str]:
             text += f", slips {each['slips']:,}" * bool(each["slips"])
             text += f", now {each['state']}" * (each["state"] != "locked")
         lines[f"Device {number}"] = text
+    return lines
+
+
+def _node_lines(stats: dict[str, Any]) -> dict[str, str]:
+    """Of many nodes, only those with something to remark."""
+    if (nodes := stats.get("nodes")) is None:
+        return {}
+    lines = {"Nodes": f"{len(nodes)}, with {sum(each['antennas'] for each in nodes):,} antennas"}
+    for each in nodes:
+        faults = [f"{name.replace('_', ' ')} {each[name]:,}" for name in _NODE_FAULTS if each[name]]
+        faults += [each["state"]] * (each["state"] not in ("joined", "ended"))
+        heard = (
+            ["{snr_db:.1f} dB, in {share:.0%} of the frames".format(**each)]
+            if each["frames_used"]
+            else []
+        )
+        if faults or len(nodes) <= _MOST_NODES_SHOWN:
+            name = f"Node {each['name']}"
+            while name in lines:
+                name += "′"
+            lines[name] = ", ".join(heard + faults) or "waiting"
     return lines
 
 
@@ -121,3 +155,22 @@ def level_lines(stats: dict[str, list[float]]) -> dict[str, str]:
         f"Channel {place}": f"{level:.1f} dBFS, noise floor {floor:.1f} dBFS, {clipped:.2%} clipped"
         for place, (level, floor, clipped) in enumerate(rows)
     } | ({"Gain": "; ".join(fixes)} if (fixes := levels.advice(stats)) else {})
+
+
+def report(job: Reception) -> int:
+    """Say how it went, and return the exit status."""
+    stats = job.stats()
+    lines = summary(stats) | level_lines(stats)
+    if job.bytes_written:
+        # Without announcements, only the user can tell that the end is missing.
+        check = "; compare with the bytes sent" * (not stats["transfer"] and not job.advice())
+        fate = f"written{check}" if job.has_output else "dropped; --output keeps them"
+        lines["Payload bytes"] = f"{job.bytes_written:,} {fate}"
+    say("\n".join([*["Interrupted."] * job.interrupted, aligned(lines), *job.notes()]))
+    return int(not job.is_right)
+
+
+def write_stats(job: Job, path: Path | None) -> None:
+    if path:
+        with data_output(path) as stream:
+            stream.write(json.dumps(job.stats(), indent=2).encode() + b"\n")

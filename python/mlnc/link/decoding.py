@@ -122,7 +122,7 @@ def first_attempts(
     weights = list(map(AntennaWeights._make, zip(*columns, strict=True)))
     scale = spec.payload_power * block_len
     channels = [search.state(w.antennas, w.noise_var, w.power * scale) for w in weights]
-    decisions, labels = _decided(specs, terms, channels)
+    decisions, labels = decided(specs, terms, channels)
     rises = overlap.payload_rises(spec, terms, labels, [each[1:4] for each in weights])
     rows = extremes.tolist()
     overlaps, least_snrs = map(overlap.from_extremes, rows, rises), [row[3] for row in rows]
@@ -159,7 +159,7 @@ def decide(batch: Sequence[Combined]) -> list[Attempt]:
         search.state(antennas, noise_var, power * scale if gains is None else gains)
         for _, _, antennas, noise_var, power, gains, _ in batch
     ]
-    decisions, labels = _decided(specs, terms, channels)
+    decisions, labels = decided(specs, terms, channels)
     # A filter's error on new symbols is itself an estimate, good to a third.
     levels = [(each.antennas, 1.5 * each.noise_var, each.power) for each in batch]
     return list(
@@ -192,7 +192,7 @@ def _shared(
         return [*decoded(parts[0]), *itertools.chain.from_iterable(others)]
 
 
-def _decided(
+def decided(
     specs: Sequence[FrameSpec], terms: np.ndarray, channels: list[ChannelState]
 ) -> tuple[list[Decisions], np.ndarray]:
     """From the terms (frames, K², blocks); and all the labels, (frames, blocks)."""

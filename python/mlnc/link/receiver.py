@@ -6,7 +6,7 @@ stages have learnt reaches earlier ones only at its end, which the samples alone
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import ModuleType
 
 import numpy as np
@@ -29,7 +29,7 @@ from .frames import Frame, antenna_set
 from .gaps import Gaps
 from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
 from .jobs import LEAD_SYMBOLS, Job, end_of
-from .recovery.retries import GAIN_STEP, TONES
+from .recovery.retries import GAIN_STEP, TONES, Retry
 from .synchronisation.clock_offset import ExpectedOffset
 from .synchronisation.sync import matched
 
@@ -55,6 +55,7 @@ class PhysicalReceiver:
 
     Args:
         is_linear: False for the paper's receiver, which never uses a channel estimate.
+        retries: what to try on a payload whose CRC fails.
         centre: where the signal lies, in cycles per sample.
         counters: it adds to `COUNTERS`, and to "frames_detected" for each header that fails.
         report: called with each frame; all the samples that overflows cost before it; and False
@@ -70,6 +71,7 @@ class PhysicalReceiver:
         sps: float,
         is_linear: bool,
         effort: str,
+        retries: Sequence[Retry],
         centre: float,
         kernels: ModuleType,
         counters: dict[str, int],
@@ -84,7 +86,9 @@ class PhysicalReceiver:
         self.history = history = History(antennas, kernels, centre)
         self._conditioner = Conditioner(history, sps, searching)
         self._finder: Finder | None = None
-        self._canceller = Canceller(history, sps, catalogue, is_linear, decoding, self._release)
+        self._canceller = Canceller(
+            history, sps, catalogue, is_linear, retries, decoding, self._release
+        )
         is_alignable = is_linear and not on_frame and 1 < antennas <= lags.MAX_ANTENNAS
         self.aligner = Aligner(history, decoding, self._warn) if is_alignable else None
         self._gaps, self._clock = Gaps(), ExpectedOffset()

@@ -14,6 +14,7 @@ from ..files import AnyPath
 from ..interruption import interruption
 from ..link.frames import Frame
 from ..recordings import writer
+from ..transport.receiver import Receiver
 from .sources import Source
 
 _SECONDS_BETWEEN_REPORTS = 1.0
@@ -37,6 +38,14 @@ class Job(Protocol):
         """Called often, even while no samples come."""
 
     def stats(self) -> dict[str, Any]: ...
+
+
+def feed(receiver: Receiver, samples: np.ndarray, lost: int, device: int | None) -> list[Frame]:
+    """Give it one of a source's pieces."""
+    if device is not None and not samples.size:
+        return receiver.end_device(device)
+    frames = receiver.overflow(lost, device) if lost else []
+    return frames + receiver.process(samples, device)
 
 
 def listen(

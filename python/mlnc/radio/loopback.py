@@ -21,7 +21,7 @@ from ..transport import bursts
 from ..transport.delivery import delivering
 from .listening import listen
 from .measuring import Measuring, measure
-from .reception import Reception
+from .reception import Reception, receiver_for
 from .settings import DEFAULT_SPS, Gain, Radio
 from .sources import RadioSource
 
@@ -82,7 +82,8 @@ def loopback(
 
         heard = RadioSource(device, None, sink, samples())
         settings = Settings([constellation], device.sps, source is None, heard.offset)
-        job = Reception(heard, settings, stack.enter_context(delivering(path)), count, **options)
+        receiver = receiver_for(heard, settings, **options)
+        job = Reception(heard, receiver, settings, stack.enter_context(delivering(path)), count)
         listen(job, heard.recording_plans(record, None, settings), None, on_status)
     job.packets_sent = None if job.interrupted or heard.fault else made.bursts
     return job

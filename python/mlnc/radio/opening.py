@@ -6,12 +6,21 @@ from dataclasses import replace
 from typing import Any
 
 from .. import checks
-from ..constellation.value import Constellation
+from ..constellation.value import Constellation, as_list
 from ..recordings.reader import Recording
 from .device_files import side_by_side
 from .settings import DEFAULT_SPS, Radio, check_rates
 from .several import Radios
 from .sources import FileSource, RadioSource, Source
+
+
+def constellations_for(
+    source: object, given: Constellation | Sequence[Constellation] | None
+) -> list[Constellation]:
+    kept = source.settings if isinstance(source, Recording) else None
+    if constellations := as_list(given) if given else kept and kept.constellations:
+        return list(constellations)
+    raise ValueError("give `constellation`: the transmitter's file, or its preset's name")
 
 
 def opened(

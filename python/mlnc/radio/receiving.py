@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ..constellation.value import Constellation, as_list
+from ..constellation.value import Constellation
 from ..files import AnyPath, check_outputs
 from ..recordings.reader import Recording
 from ..recordings.settings import Settings
@@ -11,8 +11,8 @@ from ..recordings.writer import files_of
 from ..transport.delivery import delivering
 from ..transport.receiver import Receiver
 from .listening import listen
-from .opening import opened
-from .reception import Reception
+from .opening import constellations_for, opened
+from .reception import Reception, receiver_for
 from .settings import Radio
 
 
@@ -55,9 +55,7 @@ def receive(
     """
     recording = source if isinstance(source, Recording) else None
     kept = recording and recording.settings
-    constellations = as_list(constellation) if constellation else kept and kept.constellations
-    if not constellations:
-        raise ValueError("give `constellation`: the transmitter's file, or its preset's name")
+    constellations = constellations_for(source, constellation)
     path = None if output is None else Path(output)
     written = [path, None if log is None else Path(log), *files_of(record, record_format)]
     check_outputs(written, recording.files if recording else [])
@@ -70,7 +68,8 @@ def receive(
     copy = samples.recording_plans(record, record_format, settings)
     with delivering(path) as delivery:
         options = {"fading": fading, "combining": combining}
-        job = Reception(samples, settings, delivery, None if path else 0, sender, effort, **options)
+        receiver = receiver_for(samples, settings, effort, **options)
+        job = Reception(samples, receiver, settings, delivery, None if path else 0, sender)
         job.has_output = path is not None
         listen(job, copy, log, on_status)
     return job

@@ -9,11 +9,25 @@ from ..constellation import presets
 from ..link.frames import Frame
 from ..recordings.settings import Settings
 from ..transport.delivery import Delivery
+from ..transport.nodes.hub import Hub
 from ..transport.receiver import Receiver
 from ..transport.statistics import Tally
+from .listening import feed
 from .sources import Source
 
-_FINDINGS = "combining", "effort", "channel_lags", "inverted_channels", "devices"
+
+def receiver_for(
+    source: Source, settings: Settings, effort: str | None = None, **options: Any
+) -> Receiver:
+    return Receiver(
+        settings.constellations,
+        source.antennas,
+        **source.layout(),
+        control_frames=True,
+        effort=effort or ("live" if source.is_live else "full"),
+        sample_rate=source.rate or None,
+        **options,
+    )
 
 
 class Reception:
@@ -26,29 +40,27 @@ class Reception:
     interrupted = has_output = False
     # The packets that were sent, where this end sent them too.
     packets_sent: int | None = None
+    _findings: tuple[str, ...] = (
+        "combining",
+        "effort",
+        "channel_lags",
+        "inverted_channels",
+        "devices",
+    )
 
     def __init__(
         self,
         source: Source,
+        receiver: Receiver | Hub,
         settings: Settings,
         delivery: Delivery,
         packets: int | None,
         sender: int | None = None,
-        effort: str | None = None,
-        **options: Any,
     ) -> None:
         # A radio waits for `packets`: None for a whole transfer, and 0 for no end.
         self._sender = sender
         self.source, self._settings, self._packets = source, settings, packets
-        self._receiver = Receiver(
-            settings.constellations,
-            source.antennas,
-            **source.layout(),
-            control_frames=True,
-            effort=effort or ("live" if source.is_live else "full"),
-            sample_rate=source.rate or None,
-            **options,
-        )
+        self._receiver = receiver
         self._tally, self._delivery = Tally(settings.test), delivery
 
     @property
@@ -58,10 +70,8 @@ class Reception:
         return 0 < self._packets <= self._receiver.counters["packets_ok"]
 
     def process(self, samples: np.ndarray, lost: int, device: int | None = None) -> list[Frame]:
-        if device is not None and not samples.size:
-            return self._noted(self._receiver.end_device(device))
-        frames = self._receiver.overflow(lost, device) if lost else []
-        return self._noted(frames + self._receiver.process(samples, device))
+        assert isinstance(self._receiver, Receiver)
+        return self._noted(feed(self._receiver, samples, lost, device))
 
     def finish(self) -> list[Frame]:
         frames = self._receiver.finish()
@@ -79,7 +89,7 @@ class Reception:
         stats = self._tally.stats(
             dict(self._receiver.counters), symbol_rate, self._receiver.senders
         )
-        stats |= {name: getattr(self._receiver, name) for name in _FINDINGS}
+        stats |= {name: getattr(self._receiver, name) for name in self._findings}
         if (sent := self.packets_sent) is not None:
             lost = sent - stats["packets_ok"]
             stats |= {"packets_lost": lost, "packet_error_rate": lost / max(sent, 1)}
@@ -153,7 +163,7 @@ class Reception:
 
     @functools.cached_property
     def _unjoined(self) -> str:
-        return self.source.unjoined(self._receiver.devices)
+        return self.source.unjoined(self.stats().get("devices", []))
 
     def _lost(self) -> int | None:
         """The packets that were wanted and did not come; None if that is unknown."""

@@ -4,7 +4,7 @@ import contextlib
 import math
 import tempfile
 import time
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,6 +30,7 @@ Pieces = Generator[tuple[np.ndarray, int] | tuple[np.ndarray, int, int] | None, 
 
 # How long a device's receiver listens on after its own transmitter has finished.
 _ECHO_SECONDS = 1.0
+_HELD_SECONDS = 0.01
 _SURVEYED_SAMPLES = 1 << 18
 
 
@@ -40,6 +41,7 @@ class Source:
         offset: where the signal is, in symbol rates from the centre.
         frequency: of the centre, in hertz.
         fault: why a radio stopped by itself, or "".
+        is_held: given the samples so far, whether the next must wait.
     """
 
     recording: Recording | None = None
@@ -50,12 +52,16 @@ class Source:
     ) -> None:
         self.antennas, self.sps, self.rate, self.frequency = antennas, sps, rate, frequency
         self._samples, self._started = 0, time.monotonic()
+        self.is_held: Callable[[int], bool] = lambda _: False
 
     def pieces(self, guard: Guard) -> Pieces:
         """None comes while a radio gives no samples."""
         self._started = time.monotonic()
         with contextlib.closing(self._pieces(guard)) as pieces:
             for piece in pieces:
+                while piece and self.is_held(self._samples) and not guard.interrupted:
+                    time.sleep(_HELD_SECONDS)
+                    yield None
                 self._samples += piece[0].size // self.antennas if piece else 0
                 yield piece
 

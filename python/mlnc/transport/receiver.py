@@ -15,6 +15,7 @@ from ..link.devices.device import Device
 from ..link.devices.joiner import Joiner
 from ..link.frames import Frame
 from ..link.receiver import MAX_ANTENNAS, PhysicalReceiver
+from ..link.recovery.retries import RETRIES, Retry
 from ..link.transmitter import MAX_SPS, MIN_SPS
 from .device_counts import DeviceCounts
 from .senders import Senders
@@ -47,6 +48,8 @@ class Receiver:
         counters: a dict of counts; docs/link.md lists them.
     """
 
+    _retries: Sequence[Retry] = RETRIES
+
     def __init__(
         self,
         constellation: Constellation | Sequence[Constellation],
@@ -78,11 +81,9 @@ class Receiver:
         self._senders = Senders(self.sps, control_frames, self._notice_copy)
         self.counters, chosen = self._senders.counters, kernels.select(backend)
         self._joiner: Joiner | None = None
-        link = catalogue, self.antennas, self.sps, combining == "auto", effort
+        link = catalogue, self.antennas, self.sps, combining == "auto", effort, self._retries
         if len(counts) == 1:
-            self._link = PhysicalReceiver(
-                *link, centres[0], chosen, self.counters, self._senders.add
-            )
+            self._link = PhysicalReceiver(*link, centres[0], chosen, self.counters, self._report)
         else:
             hints = _each("device_ppm", device_ppm, counts)
             hints = [each and checks.number("device_ppm", each, -1e3, 1e3) for each in hints]
@@ -203,6 +204,9 @@ class Receiver:
 
     def _add_joined(self, frame: Frame, lost_samples: int, is_aligned: bool) -> None:
         self._counts.add(frame)
+        self._report(frame, lost_samples, is_aligned)
+
+    def _report(self, frame: Frame, lost_samples: int, is_aligned: bool) -> None:
         self._senders.add(frame, lost_samples, is_aligned)
 
     def _notice_copy(self, first_arrival: float, copy: Frame) -> None:

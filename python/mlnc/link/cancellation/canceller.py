@@ -16,7 +16,7 @@ import heapq
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from ..conditioning.window import Window
 from ..decoding import Decoded, first_attempts
 from ..header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
 from ..jobs import LEAD_SYMBOLS, TAIL_SYMBOLS, Job, end_of
-from ..recovery.retries import Retrier
+from ..recovery.retries import Retrier, Retry
 from ..synchronisation.least_squares import FEW_BEAMS
 from ..synchronisation.sync import matched
 from . import replica
@@ -67,12 +67,13 @@ class Canceller:
         sps: float,
         catalogue: Catalogue,
         is_linear: bool,
+        retries: Sequence[Retry],
         budget: Budget,
         release: Callable[[Entry], None],
     ) -> None:
         self._history, self._sps, self._catalogue = history, sps, catalogue
         self._is_linear, self._budget, self._hand_out = is_linear, budget, release
-        self.retrier = Retrier(is_linear, budget)
+        self.retrier = Retrier([row for row in retries if is_linear or not row.is_combiner], budget)
         self.entries: list[Entry] = []
         self._released, self._background = 0, Background(history.kernels)
         self._events: list[tuple[float, int, int, Callable[[Entry], None], Entry]] = []

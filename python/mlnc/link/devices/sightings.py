@@ -19,7 +19,7 @@ from .offsets import offsets_in
 # The end of a payload that is compared, in blocks.
 _LAST_BLOCKS = 48
 # Over 4·48 terms, other payloads agree by 0.07 RMS, and the same one by 0.5 where headers are read.
-_AGREEMENT = 0.3
+AGREEMENT = 0.3
 # In dense traffic, one frame in this many is enough; in symbols, a pause after which it is not.
 _EVERY, _PAUSE = 8, 2048
 # Sightings with one header that are kept, and all that are kept of one stream.
@@ -89,12 +89,12 @@ def is_same_frame(one: Sighting, other: Sighting) -> bool:
     """For two with the same header. Payloads that differ only in their CRC must not pass."""
     if one.terms is None or other.terms is None:
         return True
-    whole = _agreement(one.terms, other.terms)
-    end = _agreement(one.terms[:, -one.crc_blocks :], other.terms[:, -one.crc_blocks :])
-    return whole > _AGREEMENT and (end > whole / 2 or not one.header.format.trailer_bytes)
+    whole = agreement(one.terms, other.terms)
+    end = agreement(one.terms[:, -one.crc_blocks :], other.terms[:, -one.crc_blocks :])
+    return whole > AGREEMENT and (end > whole / 2 or not one.header.format.trailer_bytes)
 
 
-def _agreement(first: np.ndarray, second: np.ndarray) -> float:
+def agreement(first: np.ndarray, second: np.ndarray) -> float:
     first, second = first.astype(float), second.astype(float)
     return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300))
 

@@ -5,6 +5,7 @@ decoded. It runs only where the frame's residuals call for it, its SNR gives it 
 budget lasts.
 """
 
+import collections
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -158,15 +159,14 @@ RETRIES = (
 
 class Retrier:
     """Args:
-        is_linear: whether the combiners may be used, or only the paper's weights.
+        rows: what it may try, in order.
 
     Attributes:
         rescues: by row, the frames that it has saved.
     """
 
-    def __init__(self, is_linear: bool, budget: Budget) -> None:
-        self._rows = [row for row in RETRIES if is_linear or not row.is_combiner]
-        self._budget, self.rescues = budget, dict.fromkeys((row.name for row in RETRIES), 0)
+    def __init__(self, rows: Sequence[Retry], budget: Budget) -> None:
+        self._rows, self._budget, self.rescues = rows, budget, collections.Counter[str]()
         # An interferer or an echo is likely still there, so what gained clearly last time is first.
         self._likely: Retry | None = None
         self._last_gainer: Retry | None = None
@@ -230,7 +230,7 @@ class Retrier:
             tried.add(likely.name)
             yield from self._rounds(likely, observation, 0)
         operations = 350e3 + 25 * len(window.samples) * spec.length
-        if not self._budget.spend(operations, _FIRST_RESERVE):
+        if not (self._rows and self._budget.spend(operations, _FIRST_RESERVE)):
             return
         evidence = evidence_in(Attempt(weighted(observation), first.decisions))
         for row in self._rows:
