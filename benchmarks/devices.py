@@ -60,6 +60,7 @@ def run(
     assert len(set(got)) == len(got), "a packet came twice"
     return {
         "loss": max(1 - len(got) / (16 * groups), 0.3 / (16 * groups)),
+        "missed": 1 - receiver.counters["headers_ok"] / (16 * groups),
         "speed": seconds / spent,
         "growth": max(memory) - max(memory[: len(memory) // 4]),
         "share": min((each["share"] for each in receiver.devices), default=1),
@@ -90,16 +91,16 @@ def loss() -> Rows:
 
 
 def floor() -> Rows:
-    """Percent of `array-4` packets lost with `polar-1/2`, on one clock / as devices, in 4 s."""
+    """Percent of `array-4` packets with `polar-1/2` that are lost, in runs of 3 s."""
     logging.disable(logging.WARNING)
-    snrs = (2, 0, -2, -3, -4, -5, -6, -7)
-    yield "antennas", *(f"{decibels(each, 0)} dB" for each in snrs)
-    for layout, devices in LAYOUTS.items():
-        rows = (
-            [run("array-4", "polar-1/2", devices, free, snr, 4) for free in (False, True)]
-            for snr in snrs
-        )
-        yield layout, *(" / ".join(f"{100 * each['loss']:.1f}" for each in row) for row in rows)
+    yield "antennas", "Es/N0, dB", "headers that one device misses", "one clock", "devices"
+    for layout, snrs in (("4 × 2", (0, -1, -2, -3)), ("16 × 1", (2, 1, 0, -1))):
+        devices = LAYOUTS[layout]
+        for snr_db in snrs:
+            alone = run("array-4", "polar-1/2", devices[:1], False, snr_db, 1)["missed"]
+            rows = (run("array-4", "polar-1/2", devices, free, snr_db, 3) for free in (False, True))
+            shares = alone, *(each["loss"] for each in rows)
+            yield layout, decibels(snr_db, 0), *(f"{100 * each:.1f}" for each in shares)
 
 
 def plan() -> Rows:

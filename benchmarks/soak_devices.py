@@ -47,7 +47,7 @@ def soaked(packets: int, seed: int = 0, groups_between: int = 12) -> dict[str, f
     constellation, rng = mlnc.Constellation.load("bench-6"), np.random.default_rng(seed)
     transmitter = mlnc.Transmitter(constellation, SPS)
     crystals = {"devices": DEVICES, "device_ppm": 30, "device_start": 9000, "device_drift": 0.07}
-    air = mlnc.ArrayChannel(4, 20, channels=np.ones((1, 4)), seed=seed, sps=SPS, **crystals)
+    air = mlnc.ArrayChannel(4, 20, channels=[[1, 1j, -1, -1j]], seed=seed, sps=SPS, **crystals)
     receiver = mlnc.Receiver(constellation, 4, SPS, devices=DEVICES)
     radios = [Radio(number, receiver, rng) for number in range(len(DEVICES))]
     arrived, faults, memory, calm = np.zeros(packets, bool), collections.Counter[str](), [], 4

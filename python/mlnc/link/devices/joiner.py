@@ -287,7 +287,9 @@ class Joiner:
             first = device.sightings.first
             oldest = first.place if first else end - _MEMORY_SYMBOLS / 2
         oldest = max(oldest, end - 1.5 * PATIENCE_SYMBOLS) - _MARGIN_SYMBOLS
-        device.history.forget(oldest * device.sps)
+        device.history.forget(
+            min(oldest * device.sps, device.scout.end if device.scout else math.inf)
+        )
         stretches = device.stretches
         while len(stretches) > 1 and stretches[1].time < now - _MEMORY_SYMBOLS:
             del stretches[0]

@@ -16,14 +16,15 @@ from ..jobs import Job
 from ..synchronisation.sync import TIMING_ANCHOR, matched
 from .offsets import offsets_in
 
-# The end of a payload that is compared, in blocks.
-_LAST_BLOCKS = 48
-# Over 4·48 terms, other payloads agree by 0.07 RMS, and the same one by 0.5 where headers are read.
-AGREEMENT = 0.3
+# The end of a payload that is compared: this many Gram terms, or blocks if that is more.
+_LAST_TERMS, _LEAST_BLOCKS = 1024, 16
+# Over n terms, other payloads agree by 1/√n RMS. The same one agrees by 0.5 at an Es/N0 of 3 dB,
+# and by 0.2 where only a boosted header is read.
+_DEVIATIONS, _LEAST_AGREEMENT, _ENOUGH_AGREEMENT = 4.5, 0.12, 0.3
 # In dense traffic, one frame in this many is enough; in symbols, a pause after which it is not.
 _EVERY, _PAUSE = 8, 2048
 # Sightings with one header that are kept, and all that are kept of one stream.
-_MOST_ALIKE, _MOST = 64, 1 << 15
+_MOST_ALIKE, _MOST = 64, 1 << 14
 # A header with a short sequence number comes again and again, so it takes this many matches.
 _VOTES = 3
 # In symbols. Two matches tell of the same offset if they are this near: the shortest frame, nearly.
@@ -62,7 +63,8 @@ def sighting_of(window: Window, job: Job) -> Sighting:
     terms, crc_blocks = None, 0
     if spec:
         constellation = spec.search.constellation
-        count = min(_LAST_BLOCKS * constellation.block_len, spec.length - TRAINING_SYMBOLS)
+        blocks = max(_LAST_TERMS // constellation.block_len**2, _LEAST_BLOCKS)
+        count = min(blocks * constellation.block_len, spec.length - TRAINING_SYMBOLS)
         exact = sync.at(sync.arrival + timing * sync.sps)
         exact = exact._replace(cfo=sync.cfo + (-carrier if sync.inverted else carrier) / sync.sps)
         scales = window.kernels.training_weights(symbols, job.training)[0]
@@ -91,7 +93,14 @@ def is_same_frame(one: Sighting, other: Sighting) -> bool:
         return True
     whole = agreement(one.terms, other.terms)
     end = agreement(one.terms[:, -one.crc_blocks :], other.terms[:, -one.crc_blocks :])
-    return whole > AGREEMENT and (end > whole / 2 or not one.header.format.trailer_bytes)
+    return whole > least_agreement(one.terms.size) and (
+        end > whole / 2 or not one.header.format.trailer_bytes
+    )
+
+
+def least_agreement(terms: int) -> float:
+    """Above which two payloads of this many Gram terms are the same."""
+    return min(max(_DEVIATIONS / math.sqrt(terms), _LEAST_AGREEMENT), _ENOUGH_AGREEMENT)
 
 
 def agreement(first: np.ndarray, second: np.ndarray) -> float:

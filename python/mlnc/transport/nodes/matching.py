@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...link.catalogue import Catalogue
-from ...link.devices.sightings import AGREEMENT, agreement
+from ...link.devices.sightings import agreement, least_agreement
 from ...link.formats import unpacked_header
 from ...link.payload import CRC_BYTES
 from .messages import NO_SYMBOLS, SUMS, Report
@@ -97,6 +97,7 @@ def _agreement(run: list[tuple[Report, Report]], catalogue: Catalogue, is_short:
             wholes.append(terms.reshape(2, -1))
             ends.append(terms[:, -math.ceil(8 * CRC_BYTES / constellation.bits) :].reshape(2, -1))
     if not wholes:
-        return AGREEMENT
+        return least_agreement(1)
     whole, end = agreement(*np.hstack(wholes)), agreement(*np.hstack(ends))
-    return (end if is_short else whole) * (whole > AGREEMENT and (end > whole / 2 or not is_short))
+    is_same = whole > least_agreement(sum(each.shape[1] for each in wholes))
+    return (end if is_short else whole) * (is_same and (end > whole / 2 or not is_short))
