@@ -12,6 +12,11 @@ parameters:
   label: Window (blocks, fixed)
   dtype: int
   default: '100000'
+- id: period
+  label: Data Repeats After (bytes, fixed)
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - domain: stream
@@ -37,7 +42,7 @@ asserts:
 
 templates:
   imports: from gnuradio import mlnc
-  make: mlnc.error_rate(${bits}, window=${window})
+  make: mlnc.error_rate(${bits}, window=${window}, period=${period})
 
 documentation: |-
   Compares the packed bytes sent with those received. Connect the modulator's input to "sent", and the demodulator's output to "got".
@@ -46,6 +51,8 @@ documentation: |-
 
   Bits per Block: the constellation's, such as mlnc_constellation_0.bits. Only bler depends on it.
 
-  In a Snippet, counts() gives the totals, and reset() clears them.
+  After MLNC Stream Rx it skips the bytes that were lost on the air. Give "sent" a source of its own then, with the same data. If you say after how many bytes that repeats, it also follows a transmitter that starts again.
+
+  In a Snippet, counts() and bytes_lost() give the totals, and reset() clears them.
 
 file_format: 1

@@ -34,7 +34,19 @@ parameters:
   label: Packet Size (bytes, fixed)
   dtype: int
   default: '256'
-  hide: ${ 'none' if stream_input == 'bytes' else 'all' }
+  hide: ${ 'none' if stream_input == 'bytes' or slots == 'True' else 'all' }
+- id: slots
+  label: Packets As
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Frames, Slots]
+  hide: ${ 'none' if slots == 'True' else 'part' }
+- id: slot_period
+  label: Slot Period (symbols, fixed)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if slots == 'True' else 'all' }
 - id: input_tag
   label: Input Length Tag (fixed)
   dtype: string
@@ -123,7 +135,7 @@ templates:
     mlnc.packet_tx(${constellation}, sps=${sps}, fec=${fec}, peak=${peak}, padding=${padding},
         length_tag=${length_tag}, queue_length=${queue_length}, split=${split}, sender=${sender},
         stream_input='${stream_input}', packet_size=${packet_size}, input_tag=${input_tag},
-        continuous=${continuous}, sample_rate=${sample_rate}, latency=${latency},
+        continuous=${continuous}, sample_rate=${sample_rate}, latency=${latency}, slots=${slots}, slot_period=${slot_period},
         radio=${ 'self.' + context.get('radio')() if context.get('radio')() else None })
   callbacks:
   - set_fec(${fec})
@@ -140,6 +152,8 @@ documentation: |-
   Constellation: one, or a list. A place in the list, or a fingerprint, on the select port switches between frames. MLNC Rate Control sends those.
 
   Sender: where several share the air, give each a number. Counts, rate control and the live view are then for each. It takes two bytes a frame.
+
+  Packets As: Slots have no preamble each, which suits short packets. They are all of Packet Size, and a Slot Period of None puts them back to back. MLNC Packet Rx needs no setting for them.
 
   Long PDUs: Split sends up to 16 MiB in several frames, which MLNC Packet Rx joins.
 

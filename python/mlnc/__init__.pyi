@@ -16,6 +16,8 @@ from .blocks.plan_tx import plan_tx as plan_tx
 from .blocks.rate_control import rate_control as rate_control
 from .blocks.recorder import recorder as recorder
 from .blocks.replay import replay as replay
+from .blocks.stream_rx import stream_rx as stream_rx
+from .blocks.stream_tx import stream_tx as stream_tx
 from .blocks.viterbi import viterbi as viterbi
 from .constellation.presets import preset_ladder as preset_ladder
 from .constellation.value import Constellation as Constellation

@@ -18,3 +18,14 @@ def duration(seconds: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def airtime(size: int, symbols: float, symbol_rate: float | None = None) -> str:
+    """A packet's time on the air and its goodput, with all overhead."""
+    bits = 8 * size / symbols
+    text = f"{symbols:,.0f} symbols with all overhead, so {bits:.2f} payload bits per symbol"
+    if not symbol_rate:
+        return text
+    return (
+        f"{text}: {1e3 * symbols / symbol_rate:.3g} ms, and {shown(bits * symbol_rate, 'bit/s', 3)}"
+    )

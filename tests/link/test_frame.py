@@ -2,6 +2,7 @@
 
 import collections
 import math
+import struct
 import zlib
 
 import numpy as np
@@ -10,9 +11,10 @@ from air import FOUR_BITS, LEVELS, delivered, over_the_air, receive
 from gnuradio import filter as gr_filter
 from gnuradio import mlnc
 from gnuradio.mlnc import kernels
-from gnuradio.mlnc.link import golay, header, pulse
+from gnuradio.mlnc.link import golay, header, payload, pulse
 from gnuradio.mlnc.link.codes.convolutional import interleaver
 from gnuradio.mlnc.link.formats import Header
+from gnuradio.mlnc.link.markers.sending import StreamSender
 from hypothesis import given
 from hypothesis import strategies as st
 from support import DATA, gaussian
@@ -104,6 +106,61 @@ def shaped(symbols, sps=4):
     )
 
 
+def specified_marker(content, kind, number_):
+    """Its polar codeword is the transmitter's, which test_polar.py checks."""
+    fields = Header(len(content), number_, 2, int(LEVELS.fingerprint[:3], 16), 3, kind)
+    plain = specified_symbols(content, LEVELS, number_, 2, 3, kind=kind)
+    labels = payload.to_labels(content, fields, LEVELS)
+    turns = [
+        1j ** (2 * c(m) + c(m + 1)) for m in 8 * (9001 * (64 * 256 + number_) + np.arange(1, 999))
+    ]
+    body = (LEVELS.points[labels].T * turns[1 : len(labels) + 1]).T.ravel() * 2**0.5 * turns[0]
+    boost = min(max(1.5 * len(body) / (8 * (len(content) + 6)), 1), 4)
+    return np.concatenate([plain[:92] * boost**0.5, body])
+
+
+def test_slots_follow_the_specification(rng):
+    sent, period, transmitter = (
+        [rng.bytes(9), None, rng.bytes(9)] * 20,
+        100,
+        mlnc.Transmitter(LEVELS),
+    )
+    samples, symbols, sequence = transmitter.slots(sent, period), np.zeros(7000, complex), 0
+    for run, (first, count) in enumerate([(0, 41), (41, 19)]):
+        content = struct.pack(">HHHIBB", sequence, 9, count, period, 0, run == 0)
+        marker = specified_marker(content, 4, run)
+        length = len(specified_symbols(bytes(9), LEVELS, 0, 0)) - 92
+        start = (first + run * math.ceil((len(marker) + length - period) / period)) * period
+        symbols[start : start + len(marker)] = marker
+        for place, data in enumerate(sent[first : first + count]):
+            if data:
+                frame, sequence = specified_symbols(data, LEVELS, sequence, 0), sequence + 1
+                symbols[start + len(marker) + place * period :][:length] = frame[92:] / frame[0]
+    expected = shaped(symbols)[: len(samples)] * (transmitter.power**0.5 / 0.175)
+    assert np.abs(samples - expected).max() < 2e-3
+
+
+def test_a_stream_follows_the_specification(rng):
+    sender = StreamSender(transmitter := mlnc.Transmitter(LEVELS))
+    blocks = LEVELS.points[rng.integers(len(LEVELS.points), size=5000)]
+    samples = np.concatenate([sender.process(each) for each in np.array_split(blocks.ravel(), 7)])
+    octets = math.ceil(34 * len(specified_marker(bytes(7), 5, 0)) / 16)
+    turned = (
+        blocks
+        * 2**0.5
+        * np.array([1j ** (2 * c(8 * b) + c(8 * b + 1)) for b in range(5000)])[:, None]
+    )
+    parts = [
+        (
+            specified_marker(struct.pack(">IHB", run, octets, 0), 5, run),
+            turned[first:][: 8 * octets].ravel(),
+        )
+        for run, first in enumerate(range(0, 5000, 8 * octets))
+    ]
+    expected = shaped(np.concatenate(sum(parts, ()))) * (transmitter.power**0.5 / 0.175)
+    assert np.abs(samples - expected[: len(samples)]).max() < 2e-3
+
+
 @pytest.mark.parametrize(
     ("sps", "fec", "size", "sequence"),
     [(2, "none", 1, 0), (4, "conv", 1, 1), (5, "conv", 300, 65535), (16, "none", 77, 1234)],
@@ -148,7 +205,7 @@ def test_version_3_follows_the_specification(sender, fec, sequence, rng):
     [
         ({}, "ok"),
         ({"sender": 400}, "ok"),
-        *[({n: 5}, "unknown_format") for n in ("kind", "reserved")],
+        *[({n: 6}, "unknown_format") for n in ("kind", "reserved")],
     ],
 )
 def test_what_version_3_keeps_for_later_is_never_misread(field, outcome, rng):

@@ -356,13 +356,13 @@ def test_wild_input_raises_nothing_and_delivers_nothing_wrong(antennas, scale, b
 
 
 def test_a_hopeless_frame_gets_one_try_and_a_clean_one_too(monkeypatch, rng):
-    decided, tries = decoding._decided, collections.Counter()
+    decided, tries = decoding.decided, collections.Counter()
 
     def counted(specs, *rest):
         tries.update(spec.header.sequence for spec in specs)
         return decided(specs, *rest)
 
-    monkeypatch.setattr(decoding, "_decided", counted)
+    monkeypatch.setattr(decoding, "decided", counted)
     _, samples = train(rng, 40, 256)
     for snr_db, outcome in ((7, "bad"), (25, "ok")):
         tries.clear()

@@ -1,5 +1,6 @@
 """Flowgraphs, compiled by Companion's own compiler and run."""
 
+import ast
 import re
 import shutil
 import socket
@@ -102,6 +103,12 @@ def test_the_qt_loopback_follows_its_slider(name, compiled):
     done = f"'SNR 2' in {shown} or 'SNR 6' in {shown} and top.set_snr_db(25)"
     report = "top.errors.counts()['bit_errors'] / top.errors.counts()['bits']"
     assert float(drive(name, compiled, done, report)) < 0.01
+
+
+def test_the_stream_loopback_counts_its_errors(compiled):
+    done, report = "top.errors.counts()['symbols'] > 100_000", "top.errors.counts()"
+    counts = ast.literal_eval(drive("stream_loopback", compiled, done, report).strip())
+    assert 1e-4 < counts["symbol_errors"] / counts["symbols"] < 3e-3
 
 
 @pytest.mark.parametrize("name", ["packet_loopback", "v1_packet_loopback"])

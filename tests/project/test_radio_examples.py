@@ -13,6 +13,7 @@ from support import mlnc_command
 
 NAMES = ["usrp_tx", "usrp_rx_2", "usrp_rx_4", "usrp_record", "usrp_b210"]
 NAMES += ["usrp_plan_tx", "usrp_plan_rx", "usrp_two_b210s"]
+NAMES += ["usrp_stream_tx", "usrp_stream_rx", "usrp_stream_b210"]
 PROGRAM = """
 import time
 from PyQt5 import Qt
@@ -31,10 +32,11 @@ print("counters:", top.{block}.counters())
 """
 
 
-def drive(name, folder, block, done, **habits):
+def drive(name, folder, block, done, counts="counters", **habits):
     # A USRP starts with automatic gain off.
     device = stand_in.device("usrp", agc=0, leak_db=-30, dc_db=-35, **habits)
     program = PROGRAM.format(name=name, device=device, block=block, done=done)
+    program = program.replace(".counters())", f".{counts}())")
     printed, _ = finish(start_python(["-c", program], folder))
     return ast.literal_eval(printed.split("counters: ")[1].splitlines()[0])
 
@@ -76,6 +78,18 @@ def test_two_b210s_with_their_own_crystals_make_one_array(folder):
     other = ast.literal_eval(printed.splitlines()[-1])[1]
     assert (other["state"], other["share"] > 0.9) == ("locked", True)
     assert other["carrier_offset"] == pytest.approx(-21 * 915 / 250e3, abs=1e-3)
+
+
+def test_the_bare_modem_crosses_two_radios_and_one(folder):
+    done = "top.radio.nitems_read(0) > 1.5e6"
+    drive("usrp_stream_tx", folder, "transmitter", done, "power", air="stream", clock=40.9e6)
+    done = "top.errors.counts()['bits'] > 300_000"
+    for name, habits in [
+        ("usrp_stream_rx", {"air": "stream", "ppm": 9, "late": 0.2, "clock": 30.72e6}),
+        ("usrp_stream_b210", {"air": "alone", "model": "B210"}),
+    ]:
+        counts = drive(name, folder, "errors", done, "counts", **habits)
+        assert counts["bit_errors"] < 30 < 300_000 < counts["bits"]
 
 
 def test_one_b210_outlasts_a_stall_of_the_host(folder):
@@ -125,7 +139,9 @@ except RuntimeError as error:
     assert "2 RX with 1 TX" in finish(start_python(["-c", program], folder))[0]
 
 
-@pytest.mark.parametrize("name", ["usrp_tx", "usrp_b210", "usrp_plan_tx"])
+@pytest.mark.parametrize(
+    "name", ["usrp_tx", "usrp_b210", "usrp_plan_tx", "usrp_stream_tx", "usrp_stream_b210"]
+)
 def test_no_example_radiates_by_default(name, folder):
     device = stand_in.device("usrp", air="unasked")
     assert "Set freq" in finish(start_python([f"{name}.py", "--device", device], folder), 1)[1]

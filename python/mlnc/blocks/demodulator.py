@@ -14,6 +14,7 @@ from ..detection.search import Search
 from ..detection.tracker import Tracker
 from ..detection.watch import SEGMENT
 from ..kernels.arguments import Streams
+from ..radio import tags as radio_tags
 from . import monitor, signal_tag
 from .base import Block, antenna_ports, antenna_streams, buffer_items, log, tag_key
 from .modulator import same_shape
@@ -29,6 +30,7 @@ class demodulator(Block):
 
     A tag moves to the first byte that starts at or after its block, or to its block's first soft
     bit. Bits that fill no byte at the end of a stream are the modulator's padding, and are dropped.
+    After `stream_rx`, the tag `mlnc_lost` says how many items are missing before its own.
 
     Args:
         constellation: what was sent.
@@ -127,6 +129,11 @@ class demodulator(Block):
                 done = place
                 self._follow_modulator(tag)
                 continue
+            if pmt.eq(tag.key, signal_tag.POSITION):
+                self._detect(inputs, done, place)
+                done = place
+                self._skip_to(int(radio_tags.as_number(tag.value) or 0))
+                continue
             if place in starts:
                 self._detect(inputs, done, place)
                 self._emit(self._tracker.flush())
@@ -136,6 +143,13 @@ class demodulator(Block):
         self._detect(inputs, done, count)
         self._last_input = time.monotonic()
         return count
+
+    def _skip_to(self, position: int) -> None:
+        self._emit(self._tracker.flush())
+        before = self._aligned_at
+        self._align(position)
+        if lost := before - self._aligned_at:
+            self.queue_tag(self.queued_items, signal_tag.LOST, pmt.from_long(lost), pmt.PMT_F)
 
     def _follow_modulator(self, tag: Any) -> None:
         offset = self._output_offset(0)

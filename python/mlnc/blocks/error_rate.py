@@ -10,6 +10,7 @@ from gnuradio import gr
 from .. import checks
 from ..constellation.bitstream import Unpacker
 from ..constellation.labels import label_bits
+from ..radio import tags as radio_tags
 from . import signal_tag
 from .base import Block
 
@@ -21,15 +22,21 @@ class error_rate(Block):
 
     The two optional outputs are the bit and the block error rate over the last `window` blocks,
     ten times per window. The paper calls a block a symbol, and so do the keys of `counts`.
+    At a tag `mlnc_lost` on input 1 it skips that many bytes of input 0, and so stays in step.
 
     Args:
         bits: bits per block.
         window: blocks over which the outputs average.
+        period: the bytes after which what is sent repeats, if it does. The counter then also
+            follows a sender that starts again.
     """
 
-    def __init__(self, bits: int, window: int = 100_000) -> None:
+    def __init__(self, bits: int, window: int = 100_000, period: int | None = None) -> None:
         self._bits = checks.integer("bits", bits, 1, checks.MAX_BITS)
         self._step = checks.integer("window", window, _STEPS_A_WINDOW, 2**40) // _STEPS_A_WINDOW
+        self._period = period and checks.integer("period", period, 1, 2**40)
+        # Bytes to skip: of those sent, or if negative of those received. The last tag obeyed.
+        self._skip, self._obeyed = 0, -1
         outputs = gr.py_io_signature(0, 2, [np.float32])
         super().__init__("mlnc_error_rate", [np.uint8, np.uint8], outputs)
         self._unpacker = Unpacker(self._bits)
@@ -39,6 +46,7 @@ class error_rate(Block):
     def reset(self) -> None:
         with self.lock:
             self._counts = dict.fromkeys(("bits", "bit_errors", "symbols", "symbol_errors"), 0)
+            self._lost = 0
             self._marks = collections.deque([dict(self._counts)], _STEPS_A_WINDOW + 1)
 
     def counts(self) -> dict[str, int]:
@@ -50,6 +58,10 @@ class error_rate(Block):
             counts["bit_errors"] += self._unpacker.waiting_ones
             return counts
 
+    def bytes_lost(self) -> int:
+        """Those that were sent, and never came to be compared."""
+        return self._lost
+
     def resume(self) -> None:
         # Each input lost other bytes. The next one sent is that which the demodulator will tag.
         self._has_resumed = True
@@ -58,7 +70,8 @@ class error_rate(Block):
         if stale := self._count_stale(len(inputs[1])):
             self.gateway.consume(1, stale)
             return 0
-        wrong = self._unpacker.process(inputs[0] ^ inputs[1])
+        count = self._until_loss(len(inputs[1]))
+        wrong = self._unpacker.process(inputs[0][:count] ^ inputs[1][:count])
         counts = self._counts
         while len(wrong):
             piece, wrong = np.split(wrong, [self._step - counts["symbols"] % self._step])
@@ -72,7 +85,29 @@ class error_rate(Block):
                 new = {name: total - self._marks[0][name] for name, total in counts.items()}
                 rates = [new["bit_errors"] / new["bits"]], [new["symbol_errors"] / new["symbols"]]
                 self.queue(list(np.array(rates)))
-        return len(inputs[0])
+        return count
+
+    def read(self, inputs: Sequence[np.ndarray]) -> None:
+        if not self._skip:
+            return super().read(inputs)
+        port = int(self._skip < 0)
+        count = min(abs(self._skip), len(inputs[port]))
+        self.gateway.consume(port, count)
+        self._skip += count if port else -count
+
+    def _until_loss(self, count: int) -> int:
+        """How many of the next bytes are in step."""
+        first = self.gateway.nitems_read(1)
+        for tag in self.gateway.get_tags_in_range(1, first, first + count, signal_tag.LOST):
+            if tag.offset > first:
+                return int(tag.offset - first)
+            if tag.offset > self._obeyed:
+                lost, self._obeyed = int(radio_tags.as_number(tag.value) or 0), tag.offset
+                self._lost += max(lost, 0)
+                self._skip = lost % self._period if self._period else lost
+                if self._skip:
+                    return 0
+        return count
 
     def _count_stale(self, count: int) -> int:
         """How many of the next bytes received were sent before a restart."""

@@ -46,7 +46,7 @@ class file_tx(BurstSource):
         self._transmitter = made = Transmitter(constellation, sps, fec, peak=peak, sender=sender)
         passes, files = checks.integer("repeat", repeat, 0, 2**32) or None, contextlib.ExitStack()
         contents, _ = bursts.file_contents(Path(path).expanduser(), packet_size, passes, files)
-        frames = (burst.samples for burst in bursts.bursts_of(contents, made, fec))
+        frames = (burst.samples for burst in bursts.bursts_of(contents, made))
         signal = signal_tag.describe(made.constellation, made.sps, made.power)
         super().__init__("mlnc_file_tx", frames, rate, radio, signal)
         weakref.finalize(self, files.close)

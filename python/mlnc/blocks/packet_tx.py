@@ -13,6 +13,7 @@ from .. import checks
 from ..constellation.value import Constellation
 from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
+from ..link.markers.sending import SlotSender
 from ..link.transmitter import MIN_PADDING, PEAK, Transmitter
 from ..radio import rates
 from ..radio import tags as radio_tags
@@ -27,6 +28,7 @@ STREAM_INPUTS = ("none", "bytes", "tagged")
 
 _START, _END = radio_tags.START_OF_BURST, pmt.intern("tx_eob")
 _SAMPLES_AT_ONCE = 1 << 16
+_SLOT_BURST_SAMPLES = 1 << 18
 _BYTES_AT_ONCE = 1 << 13
 _MOST_WAITING_BYTES = 1 << 28
 _LONGEST_SLEEP = 0.01
@@ -70,6 +72,10 @@ class packet_tx(Block):
             shorter one where the stream pauses. "tagged" adds one whose packets are marked by
             the length tag `input_tag`. Either holds its source back, and so drops nothing.
         sender: 0 to 255, to name this sender in each frame.
+        slots: send payloads of `packet_size` in slots, with no preamble each. Those that wait
+            together make one burst, and any other payload goes as a frame. With `continuous`
+            the slots never stop, and a payload of another size is refused.
+        slot_period: symbols from one slot to the next. None is back to back.
     """
 
     def __init__(
@@ -91,6 +97,8 @@ class packet_tx(Block):
         packet_size: int = 256,
         input_tag: str = "packet_len",
         sender: int | None = None,
+        slots: bool = False,
+        slot_period: int | None = None,
     ) -> None:
         sps, sample_rate = rates.coerced(radio, sps, sample_rate)
         self._transmitter = Transmitter(
@@ -104,6 +112,7 @@ class packet_tx(Block):
         self._bytes = ByteCutter(checks.integer("packet_size", packet_size, 1, MAX_PAYLOAD_BYTES))
         self._tagged, self._input_tag = TagCutter(self._longest), tag_key("input_tag", input_tag)
         self._pacer: Pacer | None = None
+        self._slots = SlotSender(self._transmitter, packet_size, slot_period) if slots else None
         self._why_untimed, self._flush, self._is_led_in = "", flush_samples(radio), False
         if radio is not None and not rates.is_usrp(radio):
             self._why_untimed = "gr-soapy's sink ignores tx_time"
@@ -176,10 +185,17 @@ class packet_tx(Block):
             self._lead_in()
         self._is_starved = not (self._waiting or taken) and bool(inputs or self._pacer)
         while self._waiting and self.queued_items < before + _SAMPLES_AT_ONCE:
-            self._send(*self._waiting.popleft())
+            if self._slots and self._fits_slot(*self._waiting[0]):
+                self._send_slots(self._slots)
+            elif self._slots and self._pacer:
+                self._waiting_bytes -= len(self._waiting.popleft()[0])
+                cause = f"a slot's payload must have {self._slots.size} bytes; set packet_size"
+                self._refusals.add("pdus_refused", f"refused a payload: {cause}")
+            else:
+                self._send(*self._waiting.popleft())
         if self._pacer and self._is_starved and not self._rests():
             # One sample at least, as the scheduler may end a source that gives none.
-            self._queue_zeros(min(max(1, self._pacer.zeros_due()), BUFFER_SAMPLES * 8))
+            self._queue_idle(min(max(1, self._pacer.zeros_due()), BUFFER_SAMPLES * 8))
         return taken
 
     def _lead_in(self) -> None:
@@ -210,6 +226,38 @@ class packet_tx(Block):
         for payload in payloads:
             self._enqueue(payload, None)
         return count
+
+    def _queue_idle(self, count: int) -> None:
+        if not self._slots:
+            return self._queue_zeros(count)
+        assert self._pacer
+        end = self.queued_items + count
+        # A slot may be long, and the stream must not run ahead by one in each call.
+        while self.queued_items < end and (count > 1 or not self._pacer.seconds_to_wait()):
+            self.queue([samples := self._slots.next(None)])
+            self._pacer.count(len(samples))
+
+    def _fits_slot(self, content: bytes, kind: str, stamp: Any) -> bool:
+        return bool(self._slots and len(content) == self._slots.size and kind == "data")
+
+    def _send_slots(self, slots: SlotSender) -> None:
+        """A burst starts at its first payload's `tx_time`, so no later one may have a time."""
+        made, waiting, (first, _, stamp) = self._transmitter, self._waiting, self._waiting.popleft()
+        payloads, most = (
+            [first],
+            _SLOT_BURST_SAMPLES / (slots.period * made.sps) * (not self._pacer),
+        )
+        while (
+            waiting
+            and len(payloads) < most
+            and self._fits_slot(*waiting[0])
+            and waiting[0][2] is None
+        ):
+            payloads.append(waiting.popleft()[0])
+        samples = slots.next(first) if self._pacer else slots.burst(payloads)
+        self._queue_burst(samples, _described(made.constellation, made.sps, made.power), stamp)
+        self._sent += len(payloads)
+        self._waiting_bytes -= len(payloads) * slots.size
 
     def _queue_zeros(self, count: int) -> None:
         assert self._pacer

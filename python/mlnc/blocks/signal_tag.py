@@ -15,6 +15,9 @@ KEY = pmt.intern("mlnc_signal")
 # After a restart, which loses the symbols on their way, the modulator tags its next symbol with the
 # symbols and the bytes since its last alignment. The demodulator moves the tag to that byte.
 RESUME = pmt.intern("mlnc_resume")
+# Where a stream from the air does not follow on: the symbol's place in the modulator's output. The
+# demodulator turns it into the number of its own items that are missing before one.
+POSITION, LOST = pmt.intern("mlnc_position"), pmt.intern("mlnc_lost")
 
 
 class Signal(NamedTuple):

@@ -91,3 +91,13 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
 
 def aligned(lines: dict[str, str]) -> str:
     return with_flags("\n".join(f"{name + ':':15} {value}" for name, value in lines.items()))
+
+
+slot_options = with_options(
+    click.option("--slots", is_flag=True, help="Send the packets in slots, with no preamble each."),
+    click.option(
+        "--slot-period",
+        type=int,
+        help="Symbols from one slot to the next.  [default: back to back]",
+    ),
+)

@@ -8,7 +8,9 @@ import click
 from click.core import ParameterSource
 
 from ..constellation.value import Constellation
+from ..link.transmitter import Transmitter
 from ..simulation import advice
+from ..wording import airtime
 from .common import aligned, print_table, say
 
 
@@ -70,12 +72,21 @@ def recommended(
         sys.exit(1)
     c, lost = found.constellation, round(found.loss * found.packets)
     name = c.design.get("preset", "FILE")
+    link, proof = (
+        Transmitter(c, fec=found.fec),
+        f"{lost} of {found.packets} simulated packets; under {found.loss_high:.2g} at 95%",
+    )
+    if not found.packets:
+        proof = f"at most {found.loss:.2g}, by the union bound on exact pairwise errors, at an SNR "
+        proof += f"{advice.BOUND_MARGIN_DB:g} dB lower for synchronisation"
     lines = {
         "channel": channel,
         "constellation": f"{name} ({c})" if "preset" in c.design else str(c),
         "code": found.fec,
         "rate": f"{found.bits_per_symbol:.2f} bits per symbol, in the payload",
-        "loss": f"{lost} of {found.packets} simulated packets; under {found.loss_high:.2g} at 95%",
+        "as frames": airtime(size, link.airtime(size)),
+        "in slots": airtime(size, link.airtime(size, slots=True)),
+        "loss": proof,
         "to send": f"mlnc tx --constellation {name} --fec {found.fec} --packet-size {size} ...",
     }
     click.echo(aligned(lines))

@@ -18,13 +18,14 @@ from ..experiment.plan import MeasurementPlan
 from ..files import check_outputs, data_input, data_output
 from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
+from ..link.transmitter import Transmitter
 from ..radio.loopback import loopback
 from ..radio.measuring import Measuring, measure
 from ..radio.settings import DEFAULT_SPS, Radio
 from ..recordings.writer import files_of
 from ..simulation.channel_files import measured_vectors
 from ..simulation.crowd import MAX_SENDERS
-from ..wording import counted
+from ..wording import airtime, counted
 from . import impairing, loopback_plan, plan_report, radios
 from .common import (
     CONSTELLATION_HELP,
@@ -35,6 +36,7 @@ from .common import (
     effort_option,
     given,
     say,
+    slot_options,
     warn_unused,
 )
 from .status import showing
@@ -42,12 +44,21 @@ from .summary import level_lines, summary
 
 _RANDOM_BYTES = 30_000
 _DEVICE_START = 10_000
+_SLOTS = "slots", "slot_period"
 _RADIO_PRESET = "bench-4"
 # The paper's design gains from levels only where many antennas meet a low SNR.
 _DEMO = {"antennas": 256, "snr_db": 3.0, "bits": 6, "random_bytes": 8192}
 _DEMO_FLAGS = ("--constellation", "--block-len", "--bits", "--antennas", "--snr-db", "--channels")
 _SIMULATION_FLAGS = ("--snr-db", "--channels", "--impair", "--symbols", "--seed", "--devices")
-_PACKET_FLAGS = ("--input", "--output", "--constellation", "--packet-size", "--fec", "--combining")
+_PACKET_FLAGS = (
+    "--input",
+    "--output",
+    "--constellation",
+    "--packet-size",
+    "--fec",
+    "--combining",
+    "--slots",
+)
 _NEXT = """
 Try next:
   a file of your own    mlnc loopback --input FILE --output COPY
@@ -82,6 +93,7 @@ Try next:
     help="Test packets.  [default: 500 on a radio; 100 from each of --senders]",
 )
 @click.option("--fec", type=click.Choice(list(CODES)), default="none", help="The channel code.")
+@slot_options
 @click.option("--sps", type=float, help="Samples per symbol, 1.6 to 256.  [default: 4]")
 @click.option("--record", type=FILE, help="Keep the antennas' samples, best as NAME.sigmf-meta.")
 @click.option("--symbols", is_flag=True, help="Run the paper's bare symbol loop, with no packets.")
@@ -132,14 +144,16 @@ def command(source: Path | None, **options: Any) -> None:
         warn_unused("with a radio", *_SIMULATION_FLAGS, "--block-len", "--bits", "--fading")
     if not radio:
         _add_devices(options)
+    if not options["slots"]:
+        warn_unused("without --slots", "--slot-period")
     if not options["senders"]:
         warn_unused("without --senders", "--load", "--near-far-db")
         if not radio:
             warn_unused("without a radio or --senders", "--packets")
-    elif radio or given("--plan", "--symbols", "--input", "--output"):
+    elif radio or given("--plan", "--symbols", "--input", "--output", "--slots"):
         raise ValueError(
-            "--senders simulates test packets; leave out the radio, --plan, --symbols, --input and "
-            "--output"
+            "--senders simulates test packets; leave out the radio, --plan, --symbols, --slots, "
+            "--input and --output"
         )
     if options["plan"]:
         warn_unused("with a plan", *_PACKET_FLAGS)
@@ -155,6 +169,14 @@ def command(source: Path | None, **options: Any) -> None:
     else:
         constellation = _constellation(options)
         lines, is_right = _simulate(constellation, source, options)
+    if not options["symbols"]:
+        link = Transmitter(constellation, fec=options["fec"], sender=options["senders"] and 0)
+        size, symbol_rate = (
+            options["packet_size"],
+            radio.nominal_rate / options["sps"] if radio else None,
+        )
+        symbols = link.airtime(size, *(options[name] for name in _SLOTS))
+        lines["Each packet"] = airtime(size, symbols, symbol_rate)
     click.echo(aligned(_described(constellation) | lines), err=str(options["output"]) == "-")
     if is_demo:
         say(_NEXT)
@@ -192,7 +214,9 @@ def _measure(radio: Radio | None, options: dict[str, Any]) -> Measuring:
 def _through(
     radio: Radio, constellation: Constellation, source: Path | None, options: dict[str, Any]
 ) -> tuple[dict[str, str], bool]:
-    arguments = {n: options[n] for n in ("output", "packet_size", "fec", "packets") if options[n]}
+    arguments = {
+        n: options[n] for n in ("output", "packet_size", "fec", "packets", *_SLOTS) if options[n]
+    }
     arguments |= {"constellation": constellation, "file": source, **options["receiver"]}
     job = _on_radio(radio, options, **arguments)
     for message in [*["Interrupted."] * job.interrupted, *job.notes()]:
@@ -224,10 +248,18 @@ def _described(constellation: Constellation) -> dict[str, str]:
 def _simulate(
     constellation: Constellation, source: Path | None, options: dict[str, Any]
 ) -> tuple[dict[str, str], bool]:
-    from . import loopback_crowd, loopback_devices, loopback_packets, loopback_symbols
+    from . import loopback_crowd, loopback_direct, loopback_packets, loopback_symbols
 
     if options["symbols"]:
-        warn_unused("with --symbols", "--packet-size", "--fec", "--sps", "--record", "--combining")
+        warn_unused(
+            "with --symbols",
+            "--packet-size",
+            "--fec",
+            "--sps",
+            "--record",
+            "--combining",
+            "--slots",
+        )
     air = {name: options[name] for name in ("antennas", "snr_db", "channels", "seed")}
     air["fading"] = options["fading"] or constellation.fading
     model = f"replayed from {air['channels']}" if air["channels"] else f"{air['fading']} fading"
@@ -253,7 +285,8 @@ def _simulate(
         if size and options["symbols"]:
             report |= loopback_symbols.carry(constellation, sent, received, air | impairments)
         elif size:
-            report |= (loopback_devices if options["devices"] else loopback_packets).carry(
+            is_direct = options["devices"] or options["slots"]
+            report |= (loopback_direct if is_direct else loopback_packets).carry(
                 constellation, sent, received, air | impairments, options
             )
         identical = filecmp.cmp(sent, received, shallow=False)

@@ -96,6 +96,7 @@ def _rivals(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[Rival]:
     default="auto",
     help="The link's antenna combining.",
 )
+@click.option("--slots", is_flag=True, help="The link sends slots, with no preamble each.")
 @click.option("--sps", default=4, help="The link's samples per symbol.")
 @click.option("--packet-size", default=32, help="Bytes in a packet, for the BLER.")
 @click.option("--min-errors", default=100, help="End a point at this many errors.")
@@ -177,10 +178,10 @@ def _schemes(options: dict[str, Any]) -> dict[str, Scheme]:
 
 
 def _link(options: dict[str, Any]) -> Link | None:
-    wanted, sps, combining = (options.pop(name) for name in ("link", "sps", "combining"))
+    wanted, sps, combining, slots = map(options.pop, ("link", "sps", "combining", "slots"))
     if not wanted:
-        warn_unused("without --link", "--sps", "--combining")
-    return Link(options["fec"], sps, combining=combining) if wanted else None
+        warn_unused("without --link", "--sps", "--combining", "--slots")
+    return Link(options["fec"], sps, combining=combining, slots=slots) if wanted else None
 
 
 def _print(rows: list[results.Row]) -> None:

@@ -16,11 +16,11 @@ from ..radio.settings import DEFAULT_SPS
 from ..recordings.writer import files_of
 from ..wording import counted
 from . import numbers, radios
-from .common import CONSTELLATION_HELP, FILE, say, warn_unused
+from .common import CONSTELLATION_HELP, FILE, say, slot_options, warn_unused
 
 _PASSED_ON = (
     *("packet_size", "fec", "sender", "peak", "padding", "packet_rate", "bursts"),
-    *("sample_format", "rate", "freq"),
+    *("sample_format", "rate", "freq", "slots", "slot_period"),
 )
 _TEST_PACKETS = 1000
 # What --repeat alone means where there must be an end.
@@ -45,6 +45,7 @@ _PASSES_INTO_FILE = 3
 )
 @click.option("--packet-size", default=48, help="Payload bytes, 1 to 4096.")
 @click.option("--fec", type=click.Choice(list(CODES)), default="none", help="The channel code.")
+@slot_options
 @click.option("--sender", type=click.IntRange(0, 255), help="Name this sender in each frame.")
 @click.option("--sps", type=float, help="Samples per symbol, 1.6 to 256.  [default: 4]")
 @click.option("--peak", default=PEAK, help="Bound on each sample's magnitude.")
@@ -73,9 +74,11 @@ def command(**options: Any) -> None:
         raise ValueError("--repeat is for --input and --plan; give --test a number of --packets")
     if options["plan"]:
         unused = "--constellation", "--packet-size", "--fec", "--padding", "--packet-rate"
-        warn_unused("with a plan", *unused, "--bursts", "--sender")
+        warn_unused("with a plan", *unused, "--bursts", "--sender", "--slots")
     elif options["stored"] is None:
         raise ValueError("give --constellation: a file, or a preset such as bench-6")
+    if not options["slots"]:
+        warn_unused("without --slots", "--slot-period")
     read = [options["plan"], Path(options["stored"] or "")]
     check_outputs(files_of(options["output"], options["sample_format"]), read)
     sps = radios.given_sps(options, radio.nominal_rate if radio else options["rate"])

@@ -120,7 +120,7 @@ def _unpacked_rest(version: int, value: int) -> tuple[int, list[int]]:
 
 
 _CODES = ("none", "conv", "polar-1/2", "polar-2/3", "polar-3/4", "polar-5/6", "polar-11/12")
-_KINDS = ("data", "fragment", "transfer", "plan")
+_KINDS = ("data", "fragment", "transfer", "plan", "slots", "stream")
 FORMATS = {
     1: FrameFormat(
         1, {"code": 2, "length": 12, "sequence": 16, "constellation_id": 16}, _CODES[:2], _KINDS[:1]
@@ -141,6 +141,7 @@ FORMATS = {
 }
 # Frames of these kinds carry a user's bytes, and share one running sequence number.
 USER_KINDS = ("data", "fragment")
+MARKER_KINDS = ("slots", "stream")
 
 
 # The codes from this place on work at an SNR that the preamble and the header would not survive.
@@ -168,6 +169,15 @@ def oldest_format(code: str, kind: str, sender: int | None = None) -> FrameForma
         if code in each.codes and kind in each.kinds
         if sender is None or "sender_id" in each.fields
     )
+
+
+def header_of(
+    constellation: Constellation, length: int, fec: str, kind: str, sender: int | None, number: int
+) -> Header:
+    layout = oldest_format(fec, kind, sender)
+    fields = layout.codes.index(fec), layout.id_of(constellation), layout.version
+    named = () if sender is None else (sender,)
+    return Header(length, number % SEQUENCE_NUMBERS, *fields, layout.kinds.index(kind), *named)
 
 
 def unpacked_header(value: int) -> Header:

@@ -71,7 +71,7 @@ class Frame(NamedTuple):
 
     @property
     def kind(self) -> str:
-        """One of "data", "fragment", "transfer", "plan" and "unknown"."""
+        """One of "data", "fragment", "transfer", "plan", "slots", "stream" and "unknown"."""
         return self.header.kind_name
 
     @property

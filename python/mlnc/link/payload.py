@@ -34,6 +34,10 @@ def block_count(header: Header, constellation: Constellation) -> int:
     return code_of(header).block_count(size(header), constellation)
 
 
+def symbol_count(header: Header, constellation: Constellation) -> int:
+    return block_count(header, constellation) * constellation.block_len
+
+
 def powers(header: Header, symbols: int) -> tuple[float, float]:
     """Of the training, and of a payload of this many symbols. The frame's mean is 1."""
     boost = training_boost(header, 8 * size(header), symbols)

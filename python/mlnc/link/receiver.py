@@ -13,7 +13,7 @@ import numpy as np
 
 from ..kernels.arguments import AntennaWeights, Streams, between
 from . import payload
-from .acquisition.finder import Finder, window_start
+from .acquisition.finder import PAUSE_SYMBOLS, Finder, window_start
 from .alignment import lags
 from .alignment.aligner import Aligner
 from .alignment.history import History
@@ -25,10 +25,13 @@ from .catalogue import Catalogue
 from .conditioning.conditioner import Conditioner, News
 from .conditioning.interference import WINDOW_SYMBOLS
 from .conditioning.window import Window
+from .formats import MARKER_KINDS
 from .frames import Frame, antenna_set
 from .gaps import Gaps
 from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
 from .jobs import LEAD_SYMBOLS, Job, end_of
+from .markers.following import Reader, Run
+from .markers.slots import SlotReader
 from .recovery.retries import GAIN_STEP, TONES, Retry
 from .synchronisation.clock_offset import ExpectedOffset
 from .synchronisation.sync import matched
@@ -93,7 +96,10 @@ class PhysicalReceiver:
         self.aligner = Aligner(history, decoding, self._warn) if is_alignable else None
         self._gaps, self._clock = Gaps(), ExpectedOffset()
         self._clock_offset, self._tone_rescues = 0.0, 0
-        self._news = News()
+        self._news, self._marker_end = News(), math.inf
+        self.reader: Reader = SlotReader(
+            history, catalogue, is_linear, bool(retries), decoding, counters, self._report_slot
+        )
         # No frame that is still to be reported starts before this sample of the input.
         self.settled = 0.0
         self._warnings: set[str] = set()
@@ -126,6 +132,9 @@ class PhysicalReceiver:
     def overflow(self, lost: int) -> None:
         """Say that a radio's time stamps put this many samples before the next."""
         self._gaps.add(self.history.received, lost)
+        if self.reader.runs and self._finder:
+            self._finder.covered = min(self._finder.covered, self.history.end)
+        self.reader.runs.clear()
 
     def finish(self) -> None:
         """Settle every frame. Any samples that follow are a new stream."""
@@ -137,16 +146,62 @@ class PhysicalReceiver:
         self._forget(math.inf)
         self._gaps.forget(math.inf)
         self._conditioner.restart(history.end)
-        self._finder = None
+        self._finder, self._marker_end = None, math.inf
+        self.reader.runs.clear()
 
     def _advance(self, available: float) -> None:
+        """A marker tells the search what it may skip, so the stages pause at each one's end."""
         history, finder, known = self.history, self._finder, self._conditioner.interference
-        jobs = []
-        if finder and known:
-            window = history.window(window_start(finder.cursor, self._sps), available)
-            jobs = finder.scan(window, available, known, self._clock_offset, history.end)
-        self._canceller.run(jobs, available)
+        while True:
+            dues = (run.due for run in self.reader.runs.values())
+            reach, jobs = min(available, self._marker_end, *dues), []
+            reach = reach if reach <= history.end else available
+            if finder and known:
+                window = history.window(window_start(finder.cursor, self._sps), reach)
+                jobs = finder.scan(window, reach, known, self._clock_offset, history.end, True)
+            is_paused = bool(jobs) and jobs[-1].header.kind_name in MARKER_KINDS
+            if is_paused:
+                reach, self._marker_end = jobs[-1].found, max(jobs[-1].end, jobs[-1].found)
+            self._canceller.run(jobs, reach)
+            self._read_runs(reach)
+            if reach >= self._marker_end:
+                self._marker_end = math.inf
+            if reach >= available and not is_paused:
+                break
         self._counters["work_shed"] = self.budgets[0].shed + self.budgets[1].shed
+
+    def _read_runs(self, available: float) -> None:
+        runs, known = self.reader.runs, self._conditioner.interference
+        if not (runs and known):
+            return
+        starts = [run.start for run in runs.values()]
+        self.reader.advance(min(available, self.history.end), known)
+        for start, (name, run) in zip(starts, list(runs.items()), strict=True):
+            if run.is_over:
+                del runs[name]
+            elif run.start != start and not run.lock.missed:
+                self._cover(run)
+
+    def _cover(self, run: Run) -> None:
+        """There, as inside a frame, the search takes only its quick look."""
+        if self._finder:
+            last = run.lock.place_of(min(run.last, run.next_marker) - PAUSE_SYMBOLS - 2)
+            self._finder.covered = max(self._finder.covered, last)
+
+    def _follow(self, entry: Entry, frame: Frame) -> Frame:
+        """Take a good marker."""
+        assert entry.job.spec and entry.decoded
+        spec = entry.job.spec._replace(header=frame.header)
+        if not (run := self.reader.add(spec, entry.decoded)):
+            self._warn("a marker has a newer format; upgrade gr-mlnc")
+            header = frame.header._replace(kind=len(frame.header.format.kinds))
+            return frame._replace(outcome="unknown_format", header=header)
+        if self._canceller.now == self._marker_end:
+            self._cover(run)
+        return frame
+
+    def _report_slot(self, frame: Frame) -> None:
+        self._report(frame, self._gaps.lost_before(frame, self.history.lags), True)
 
     def _review(self) -> None:
         """End an epoch."""
@@ -154,6 +209,7 @@ class PhysicalReceiver:
         end, rescues = self.history.end, self._canceller.retrier.rescues[TONES.name]
         news, self._news = self._news, News()
         news.is_decoding &= bool(entries) and entries[-1].last > end - _SETTLED_SYMBOLS * sps
+        news.is_decoding |= self.reader.take_news()
         news.needs_fit = rescues > self._tone_rescues or end < self._refit_until
         news.is_decoding &= end >= self._refit_until
         was_silent = conditioner.interference is None
@@ -170,7 +226,8 @@ class PhysicalReceiver:
         if self._finder and conditioner.interference:
             oldest = min(oldest, self._finder.cursor - TRAINING_SYMBOLS * sps)
         self._forget(oldest)
-        self.settled = self.history.input_place(oldest)
+        waiting = (run.lock.place_of(run.time) for run in self.reader.runs.values())
+        self.settled = self.history.input_place(min([oldest, *waiting]))
 
     def _forget(self, oldest: float) -> None:
         """Drop what no frame from the sample `oldest` on can need."""
@@ -186,13 +243,17 @@ class PhysicalReceiver:
         # A fit of the tones to one frame would be too slow for more antennas to gain by the rest.
         fitted = oldest if history.antennas <= lags.MAX_ANTENNAS else self._conditioner.review_at
         held = min(held, fitted - (WINDOW_SYMBOLS + 1) * sps)
+        held = min([held, *(run.needed_from for run in self.reader.runs.values())])
         if self.aligner:
             held = min(held, oldest - lags.MAX_LAG - 8 * sps, self.aligner.needed_from)
         history.forget(min(held, history.end))
         self._gaps.forget(history.input_place(history.first))
 
     def _release(self, entry: Entry) -> None:
+        self._read_runs(self._canceller.now)
         frame = self._frame_of(entry)
+        if frame.outcome == "ok" and frame.kind == self.reader.kind:
+            frame = self._follow(entry, frame)
         if entry.is_good and entry.decoded and entry.job.spec:
             self._clock.learn(entry.decoded.sync.clock_offset, entry.job.spec.length)
             self._news.is_decoding = True

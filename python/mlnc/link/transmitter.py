@@ -1,7 +1,7 @@
 """Payloads to bursts of samples."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -11,15 +11,17 @@ from . import payload, pulse
 from .codes import CODES
 from .formats import (
     FORMATS,
+    MARKER_KINDS,
     MAX_PAYLOAD_BYTES,
-    SEQUENCE_NUMBERS,
     UNNAMED,
     USER_KINDS,
     FrameFormat,
     Header,
+    header_of,
     oldest_format,
 )
 from .header import TRAINING_SYMBOLS, training_symbols
+from .markers.sending import SlotSender
 
 PEAK = 0.7
 # The worst peak over the root mean square, for all but the most uneven constellations.
@@ -32,7 +34,7 @@ MIN_SPS, MAX_SPS = 1.6, 256.0
 _SYMBOLS_A_SPARE = 5000
 # At each end. A burst then takes 1 GiB.
 _MOST_PADDING_SAMPLES = 1 << 26
-_KINDS = FORMATS[max(FORMATS)].kinds
+_KINDS = [each for each in FORMATS[max(FORMATS)].kinds if each not in MARKER_KINDS]
 
 
 def by_id(
@@ -84,15 +86,19 @@ class Transmitter:
         sps = checks.number("sps", sps, MIN_SPS, MAX_SPS)
         self.sps: float = int(sps) if sps.is_integer() else sps
         self._peak = checks.number("peak", peak, 1e-6, 1e6)
-        self._padding = checks.integer("padding", padding, MIN_PADDING, 1 << 20)
-        if self._padding * sps > _MOST_PADDING_SAMPLES:
+        self.padding = checks.integer("padding", padding, MIN_PADDING, 1 << 20)
+        if self.padding * sps > _MOST_PADDING_SAMPLES:
             most = int(_MOST_PADDING_SAMPLES / sps)
             raise ValueError(f"padding must be {most:,} or less at {sps:g} samples per symbol")
         self._kernels, self._bank = kernels.select(), pulse.shaping_filter()
-        self._start = np.array([-self._padding - pulse.HALF_SPAN - self._bank.centre], float)
+        self._start = np.array([-self.padding - pulse.HALF_SPAN - self._bank.centre], float)
         self.sequence = 0
         self.set_fec(fec)
         self.select(0)
+
+    @property
+    def fec(self) -> str:
+        return self._fec
 
     def set_fec(self, fec: str) -> None:
         layout = oldest_format(checks.choice("fec", fec, CODES), "data", self.sender)
@@ -129,29 +135,45 @@ class Transmitter:
                 f"a payload must have 1 to {MAX_PAYLOAD_BYTES} bytes, not {len(data)}; split it"
             )
         fec = self._fec if fec is None else checks.choice("fec", fec, CODES)
-        layout = oldest_format(fec, checks.choice("kind", kind, _KINDS), self.sender)
-        constellation = self.constellation
-        header = Header(
-            len(data),
-            (self.sequence if sequence is None else sequence) % SEQUENCE_NUMBERS,
-            layout.codes.index(fec),
-            layout.id_of(constellation),
-            layout.version,
-            layout.kinds.index(kind),
-            UNNAMED if self.sender is None else self.sender,
-        )
+        number = self.sequence if sequence is None else sequence
+        kind = checks.choice("kind", kind, _KINDS)
+        header = header_of(self.constellation, len(data), fec, kind, self.sender, number)
         if sequence is None and kind in USER_KINDS:
             self.sequence = header.sequence + 1
-        labels = payload.to_labels(data, header, constellation)
-        return self._shaped(header, payload.to_symbols(labels, header, constellation).ravel())
+        symbols = self.symbols(header, data)
+        span = len(symbols) + len(symbols) // _SYMBOLS_A_SPARE
+        count = math.ceil((span - 1 + 2 * (pulse.HALF_SPAN + self.padding)) * self.sps)
+        return self._kernels.filter_at(
+            symbols[None], self._bank.taps, self._start, 1 / self.sps, count, 0.0, *pulse.NO_TONES
+        )[0]
 
-    def _shaped(self, header: Header, body: np.ndarray) -> np.ndarray:
+    def slots(self, payloads: Iterable[bytes | None], period: int | None = None) -> np.ndarray:
+        """The samples of equal-sized packets with no preamble each, which `Receiver` reads.
+
+        Args:
+            payloads: None leaves a slot empty.
+            period: symbols from one slot to the next. None is back to back.
+        """
+        listed = [None if each is None else memoryview(each).tobytes() for each in payloads]
+        if len(sizes := {len(each) for each in listed if each is not None}) != 1:
+            raise ValueError("slots need one payload or more, all of one size")
+        return SlotSender(self, sizes.pop(), period).burst(listed)
+
+    def airtime(self, size: int, slots: bool = False, period: int | None = None) -> float:
+        """Symbols for each packet of `size` bytes, with all overhead, in a long transmission."""
+        if slots:
+            return SlotSender(self, size, period).airtime
+        size = checks.integer("size", size, 1, MAX_PAYLOAD_BYTES)
+        header = header_of(self.constellation, size, self._fec, "data", self.sender, 0)
+        span = TRAINING_SYMBOLS + payload.symbol_count(header, self.constellation)
+        return span + span // _SYMBOLS_A_SPARE - 1 + 2 * (pulse.HALF_SPAN + self.padding)
+
+    def symbols(self, header: Header, data: bytes) -> np.ndarray:
+        """A frame's symbols, complex64 at the mean power `power`, before the pulses."""
+        labels = payload.to_labels(data, header, self.constellation)
+        body = payload.to_symbols(labels, header, self.constellation).ravel()
         symbols = np.concatenate([training_symbols(header), body], dtype=np.complex64)
         lead, rest = payload.powers(header, len(body))
         symbols *= payload.rotations(header, 1)[0] * math.sqrt(self.power * rest)
         symbols[:TRAINING_SYMBOLS] *= math.sqrt(lead / rest)
-        span = len(symbols) + len(symbols) // _SYMBOLS_A_SPARE
-        count = math.ceil((span - 1 + 2 * (pulse.HALF_SPAN + self._padding)) * self.sps)
-        return self._kernels.filter_at(
-            symbols[None], self._bank.taps, self._start, 1 / self.sps, count, 0.0, *pulse.NO_TONES
-        )[0]
+        return symbols

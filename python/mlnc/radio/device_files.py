@@ -39,9 +39,10 @@ def side_by_side(
         abs(each.sps / whole.sps - 1) < 1e-9 and abs(each.offset - whole.offset) < 1e-3
         for each in members
     )
-    is_apart = any(
-        each.has_own_clock or (each.has_frames and each.start is None) for each in findings
-    )
+    # One recorder's files are equally long, and each antenna may hear another sender best.
+    is_unmatched = any(each.has_frames and each.start is None for each in findings)
+    is_apart = is_unmatched and len({part.length for part in parts}) > 1
+    is_apart |= any(each.has_own_clock for each in findings)
     if is_alike and not is_apart:
         return whole
     return DeviceFiles(

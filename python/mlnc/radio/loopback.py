@@ -14,6 +14,7 @@ from ..experiment.plan import MeasurementPlan
 from ..experiment.report import Report
 from ..experiment.sender import Sender
 from ..files import AnyPath, check_outputs
+from ..link.markers.sending import SlotSender
 from ..link.transmitter import Transmitter
 from ..recordings.settings import Settings
 from ..recordings.writer import files_of
@@ -39,6 +40,8 @@ def loopback(
     output: AnyPath | None = None,
     packet_size: int = 256,
     fec: str = "none",
+    slots: bool = False,
+    slot_period: int | None = None,
     sps: float = DEFAULT_SPS,
     antennas: int | None = None,
     tx_gain: float | str | Gain | None = None,
@@ -67,7 +70,7 @@ def loopback(
         return measure(heard, plan, record=record, on_status=on_status, **options)
     if constellation is None:
         raise ValueError("give a `constellation` or a `plan`")
-    Transmitter(constellation, sps, fec)
+    Transmitter(constellation, sps, fec).airtime(packet_size, slots, slot_period)
     count = None if source else checks.integer("packets", packets, 1, 2**63 - 1)
     with contextlib.ExitStack() as stack:
         contents = bursts.known_contents(packet_size, count)
@@ -76,7 +79,9 @@ def loopback(
         (device, sink), made = _open_both(radio, sending, sps, antennas), bursts.Sent()
 
         def samples() -> Iterator[np.ndarray]:
-            for burst in bursts.bursts_of(contents, Transmitter(constellation, sink.sps, fec), fec):
+            transmitter = Transmitter(constellation, sink.sps, fec)
+            slotting = SlotSender(transmitter, packet_size, slot_period) if slots else None
+            for burst in bursts.bursts_of(contents, transmitter, slotting):
                 made.count(burst.load)
                 yield burst.samples
 

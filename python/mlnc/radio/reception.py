@@ -192,6 +192,8 @@ class Reception:
             return self.source.why_no_frame()
         if latest.kind == "plan":
             return "The frames belong to a measurement; give its `plan`."
+        if latest.kind == "stream" and latest.constellation:
+            return "The signal is the bare modem's stream; receive it with MLNC Stream Rx."
         if stats["unknown_constellation"] or latest.constellation is None:
             names = "".join(f", which may be {n}" for n in presets.named_by(latest.fingerprint))
             return (

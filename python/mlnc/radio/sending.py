@@ -17,6 +17,7 @@ from ..experiment.sender import MARGIN, Sender
 from ..files import AnyPath, check_outputs
 from ..interruption import interruption
 from ..link.formats import SEQUENCE_NUMBERS
+from ..link.markers.sending import SlotSender
 from ..link.transmitter import PEAK, Transmitter
 from ..progress import ignore, progress
 from ..recordings.plain_files import is_stream
@@ -24,7 +25,7 @@ from ..recordings.settings import Settings
 from ..recordings.writer import Plan
 from ..transport import bursts as framing
 from ..transport.bursts import Burst, Sent
-from ..wording import duration
+from ..wording import airtime, duration
 from .measuring import settings_of
 from .settings import DEFAULT_SPS, Radio
 
@@ -52,6 +53,8 @@ def send(
     padding: int | None = None,
     packet_rate: float | None = None,
     bursts: bool = False,
+    slots: bool = False,
+    slot_period: int | None = None,
     sample_format: str | None = None,
     rate: float | None = None,
     freq: float | None = None,
@@ -70,6 +73,7 @@ def send(
         fec, sender, sps, peak, padding: as for `Transmitter`. A radio's `symbol_rate` sets `sps`.
         packet_rate: packets a second on a radio; None for back to back.
         bursts: turn a radio's transmitter off between frames.
+        slots: send the packets with no preamble each, `slot_period` symbols apart or back to back.
         sample_format, rate, freq: of a recording.
     """
     if [file, packets, plan].count(None) != 2 or not (plan or constellation):
@@ -79,6 +83,8 @@ def send(
     count = packets and checks.integer("packets", packets, 1, 2**63 - 1)
     if not radio and (passes is None or count == 0):
         raise ValueError("a recording must end, so give a number of passes or packets")
+    if slots and (bursts or packet_rate):
+        raise ValueError("`slots` are paced by `slot_period`; leave out `bursts` and `packet_rate`")
     checks.number("peak", peak, 1e-6, 1 if radio else 1e6)
     interval = (
         0 if packet_rate is None else 1 / checks.number("packet_rate", packet_rate, 1e-4, 1e7)
@@ -95,8 +101,8 @@ def send(
                 return _bursts_of_plan(Sender(plan, sps, peak), passes)
 
             if rate:
-                airtime = duration(Sender(plan, sps).samples_in_pass() / rate)
-                _log.info("A pass of plan %s takes %s.", plan.fingerprint, airtime)
+                seconds = duration(Sender(plan, sps).samples_in_pass() / rate)
+                _log.info("A pass of plan %s takes %s.", plan.fingerprint, seconds)
         else:
             assert constellation
             settings = Settings([constellation], sps, source is None)
@@ -110,10 +116,15 @@ def send(
 
             def make(sps: float) -> Iterator[Burst]:
                 made = Transmitter(constellation, sps, fec, peak=peak, padding=zeros, sender=sender)
-                return framing.bursts_of(contents, made, fec, zeros)
+                slotting = SlotSender(made, packet_size, slot_period) if slots else None
+                return framing.bursts_of(contents, made, slotting)
 
         # Making them checks the arguments, before a radio is opened.
         made = make(sps)
+        if constellation and not plan:
+            link = Transmitter(constellation, sps, fec, padding=zeros, sender=sender)
+            symbols = link.airtime(packet_size, slots, slot_period)
+            _log.info("Each packet: %s.", airtime(packet_size, symbols, rate and rate / sps))
 
         def counting(is_slow: bool) -> Sent:
             is_shown = show_progress and is_slow

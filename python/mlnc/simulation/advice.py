@@ -17,7 +17,9 @@ from ..design.prediction import Prediction
 from ..link import receiver
 from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
+from ..link.payload import CRC_BYTES
 from ..progress import progress
+from .bounds import loss_bound
 from .counts import Counts, interval
 from .impairments import Impairments
 from .packet_trial import PacketTrial
@@ -26,7 +28,8 @@ from .trials import FadedLinkTrial, Link, MovingTrial
 
 # Up to this many antennas the defaults are the bench's: steady fading, and its presets.
 BENCH_ANTENNAS = 8
-LEAST_LOSS = 1e-4
+# Rarer losses are bounded, and not simulated, at an SNR that is lower by this margin for the link.
+LEAST_LOSS, BOUND_MARGIN_DB = 1e-4, 1.0
 
 # A choice is accepted on as many packets as would lose this many at the target.
 _LOSSES_AT_TARGET = 8
@@ -40,6 +43,7 @@ class Recommendation(NamedTuple):
     Attributes:
         bits_per_symbol: of information in the payload; a frame also has 92 symbols of header.
         loss: the share of `packets` lost. `loss_high` is the end of its 95% interval.
+            With 0 `packets`, both are a bound.
     """
 
     constellation: Constellation
@@ -76,17 +80,20 @@ def recommend(
         doppler: the largest Doppler shift, in symbol rates.
         phase_noise: each antenna's own, in radians per symbol.
         packet_size: payload bytes.
-        loss: the share of packets that may be lost, 1e-4 to 0.5. The time grows as its inverse.
+        loss: the share of packets that may be lost, 1e-12 to 0.5. The time grows as its inverse.
+            Under 1e-4, uncoded packets on a still channel are judged by the union bound.
         fading: "steady" or "rayleigh"; None for steady up to 8 antennas with no Doppler.
         constellations: to choose from, in place of the presets.
     """
     antennas = checks.antennas(antennas, receiver.MAX_ANTENNAS)
     setting = _setting(antennas, snr_db, fading, packet_size, doppler, phase_noise)
-    loss, seed = checks.number("loss", loss, LEAST_LOSS, 0.5), checks.seed(seed)
+    loss, seed = checks.number("loss", loss, 1e-12, 0.5), checks.seed(seed)
     if constellations is None:
         few = antennas <= BENCH_ANTENNAS
         names = [name for name in catalogue.NAMES if not (few and name.startswith("array"))]
         constellations = [Constellation.load(name) for name in names]
+    if loss < LEAST_LOSS:
+        return _bounded(as_list(constellations), setting, loss)
     most = math.log2(1 + antennas * 10 ** ((setting.snr_db - _LEAST_GAP_DB) / 10))
     choices = []
     for c, fec in itertools.product(as_list(constellations), CODES):
@@ -103,6 +110,25 @@ def recommend(
             if lost <= loss * sent:
                 return Recommendation(c, fec, rate, sent, lost / sent, interval(lost, sent)[1])
             advance(1)
+    return None
+
+
+def _bounded(choices: list[Constellation], setting: Setting, loss: float) -> Recommendation | None:
+    if any(setting.impairments.values()):
+        raise ValueError(
+            f"a `loss` under {LEAST_LOSS:g} is bounded for a still channel only; leave out "
+            "`doppler` and `phase_noise`"
+        )
+    snr_db, size = setting.snr_db - BOUND_MARGIN_DB, setting.packet_size + CRC_BYTES
+    for c in sorted(choices, key=lambda each: (-each.bits / each.block_len, -each.block_len)):
+        blocks = -(-8 * size // c.bits)
+        # The prediction is far quicker, and good to a factor of ten.
+        if Prediction(c, setting.antennas, "steady").log_error_rate(snr_db) > math.log(
+            10 * loss / blocks
+        ):
+            continue
+        if (bound := loss_bound(c, setting.antennas, snr_db, size, setting.fading)) <= loss:
+            return Recommendation(c, "none", 8 * size / (blocks * c.block_len), 0, bound, bound)
     return None
 
 

@@ -176,6 +176,7 @@ def _trial(
         trial = LinkTrial(scheme, setting, link)
         # The channel checks the impairments against the antennas.
         trial.channel(0, 1)
+        row |= {"slots": True} if link.slots else {}
         return trial, row | {"fec": link.fec, "sps": link.sps, "combining": link.combining}
     if fec != "none":
         return _packet_trial(PacketTrial(scheme, setting, fec), row)

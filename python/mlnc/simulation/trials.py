@@ -1,6 +1,8 @@
 """The experiments of a campaign. Each is small enough to send to a worker, and counts errors."""
 
+import itertools
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol
 
@@ -16,6 +18,7 @@ from ..design.pilot_qam import qam
 from ..detection.search import Search
 from ..link.codes import CODES
 from ..link.codes.convolutional import Viterbi
+from ..link.markers.sending import SlotSender
 from ..link.transmitter import Transmitter
 from ..transport.known_packets import ErrorCounts, known_payload
 from ..transport.receiver import Receiver
@@ -25,6 +28,8 @@ from .fading import complex_normal
 from .setting import Setting, in_batches
 
 _SYMBOLS_AT_ONCE, _SAMPLES_AT_ONCE = 1 << 13, 1 << 18
+
+_SLOT_GAP = 12
 
 
 class Trial(Protocol):
@@ -171,6 +176,17 @@ def _nearest_qam(received: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.asarray(labels)
 
 
+def _with_markers_joined(pieces: Iterable[tuple[np.ndarray, bytes | None]]) -> Iterator[np.ndarray]:
+    """Each then starts in a gap."""
+    held = np.empty(0, np.complex64)
+    for samples, data in pieces:
+        held = np.concatenate([held, samples])
+        if data:
+            yield held
+            held = held[:0]
+    yield held
+
+
 @dataclass(frozen=True)
 class Link:
     """Send the packets through the real transmitter and receiver.
@@ -178,12 +194,14 @@ class Link:
     Attributes:
         fec, sps, combining: as for `Transmitter` and `Receiver`.
         viterbi: a decoder for "conv" in place of the built-in one.
+        slots: send them in slots. Those are 12 symbols apart, for each to have its own channel.
     """
 
     fec: str = "none"
     sps: int = 4
     viterbi: Viterbi | None = None
     combining: str = "auto"
+    slots: bool = False
 
     def __post_init__(self) -> None:
         checks.integer("sps", self.sps, 2, 16)
@@ -211,25 +229,31 @@ class LinkTrial(GramTrial):
         return transmitter, Receiver(c, self.setting.antennas, link.sps, **options)
 
     def run(self, rng: np.random.Generator, blocks: int) -> Counts:
-        setting, link = self.setting, self.link
+        link = self.link
         transmitter, receiver = self.ends(rng)
         channel = self.channel(int(rng.integers(1 << 62)), transmitter.power)
         counts = Counts()
-        for remaining in range(blocks, -1, -1):
-            channel.next_fade()
-            if remaining:
-                burst = transmitter.burst(known_payload(transmitter.sequence, setting.packet_size))
-                frames = receiver.process(channel.process(burst))
+        for burst in itertools.chain(self._bursts(transmitter, blocks), [None]):
+            if burst is None:
+                tail = channel.process(np.zeros(80 * link.sps))
+                frames = receiver.process(tail) + receiver.finish()
             else:
-                frames = (
-                    receiver.process(channel.process(np.zeros(80 * link.sps))) + receiver.finish()
-                )
+                channel.next_fade()
+                frames = receiver.process(channel.process(burst))
             for frame in frames:
                 (seen := ErrorCounts()).count(frame)
                 wrong = seen["symbol_errors"], seen["bit_errors"]
                 found = seen["symbols"], wrong[0], seen["bits"], wrong[1]
                 counts = counts.plus(Counts(0, 0, *found, wrong[0] ** 2, wrong[1] ** 2))
         return counts._replace(blocks=blocks, block_errors=blocks - receiver.counters["packets_ok"])
+
+    def _bursts(self, transmitter: Transmitter, count: int) -> Iterator[np.ndarray]:
+        size, first = self.setting.packet_size, transmitter.sequence
+        payloads = (known_payload(first + n, size) for n in range(count))
+        if not self.link.slots:
+            return map(transmitter.burst, payloads)
+        slots = SlotSender(transmitter, size, SlotSender(transmitter, size).length + _SLOT_GAP)
+        return _with_markers_joined(slots.pieces(payloads))
 
     def channel(self, seed: int, power: float) -> ArrayChannel:
         setting, measured = self.setting, self.setting.channels

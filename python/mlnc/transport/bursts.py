@@ -15,6 +15,7 @@ from ..files import data_input, is_output_stream
 from ..interruption import interruption
 from ..link import pulse
 from ..link.formats import MAX_PAYLOAD_BYTES, SEQUENCE_NUMBERS
+from ..link.markers.sending import SlotSender
 from ..link.transmitter import MIN_PADDING, Transmitter
 from ..progress import Advance, ignore
 from ..recordings.writer import Plan, writing
@@ -36,6 +37,8 @@ class Burst(NamedTuple):
     notes: dict[str, Any]
     # What progress is counted in: payload bytes, or 1 for a plan's frame. 0 for an announcement.
     load: int
+    # Samples from its first symbol to its last, where `lead` is not also what follows those.
+    span: float | None = None
 
 
 class Sent:
@@ -85,19 +88,44 @@ def file_contents(
 
 
 def bursts_of(
-    contents: Contents, transmitter: Transmitter, fec: str, padding: int = MIN_PADDING
+    contents: Contents, transmitter: Transmitter, slots: SlotSender | None = None
 ) -> Iterator[Burst]:
-    lead = (padding + pulse.HALF_SPAN) * transmitter.sps
+    """With `slots`, the payloads of its size go in slots, and the rest as frames."""
+
+    def fits(each: tuple[str, bytes]) -> bool:
+        return bool(slots and each[0] == "data" and len(each[1]) == slots.size)
+
+    lead = (transmitter.padding + pulse.HALF_SPAN) * transmitter.sps
+    for is_slotted, some in itertools.groupby(contents, fits):
+        if not (slots and is_slotted):
+            yield from _frames_of(some, transmitter, lead)
+            continue
+        for samples, data in slots.pieces(content for _, content in some):
+            notes = (
+                _notes(transmitter, transmitter.sequence - 1, data, transmitter.fec) if data else {}
+            )
+            yield Burst(
+                samples, lead, notes, len(data or b""), (slots.length - 1) * transmitter.sps
+            )
+
+
+def _notes(transmitter: Transmitter, sequence: int, content: bytes, fec: str) -> dict[str, Any]:
+    return {
+        "sequence": sequence % SEQUENCE_NUMBERS,
+        "outcome": "sent",
+        "length": len(content),
+        "fec": fec,
+        "constellation": transmitter.constellation.fingerprint,
+    }
+
+
+def _frames_of(contents: Contents, transmitter: Transmitter, lead: float) -> Iterator[Burst]:
+    fec = transmitter.fec
     for kind, content in contents:
         # An announcement should outlive the packets that it describes.
         code = "conv" if kind != "data" and fec == "none" else fec
-        notes = {
-            "sequence": transmitter.sequence % SEQUENCE_NUMBERS,
-            "outcome": "sent",
-            "length": len(content),
-            "fec": code,
-            "constellation": transmitter.constellation.fingerprint,
-        } | ({} if kind == "data" else {"kind": kind})
+        notes = _notes(transmitter, transmitter.sequence, content, code)
+        notes |= {} if kind == "data" else {"kind": kind}
         samples = transmitter.frame(content, kind, fec=code)
         yield Burst(samples, lead, notes, len(content) * (kind == "data"))
 
@@ -105,8 +133,9 @@ def bursts_of(
 def write(plan: Plan, bursts: Iterable[Burst], sent: Sent, is_repeatable: bool) -> None:
     """What can be made again is not kept in part, as it would replace an older file."""
     with interruption() as guard, writing(plan) as writer:
-        for samples, lead, notes, load in guard.until_interrupted(bursts):
-            writer.annotate(writer.length + lead, len(samples) - 2 * lead, **notes)
+        for samples, lead, notes, load, span in guard.until_interrupted(bursts):
+            if notes:
+                writer.annotate(writer.length + lead, span or len(samples) - 2 * lead, **notes)
             for first in range(0, len(samples), _SAMPLES_AT_ONCE):
                 writer.write(samples[None, first : first + _SAMPLES_AT_ONCE])
             sent.count(load)

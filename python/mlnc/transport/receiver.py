@@ -91,7 +91,7 @@ class Receiver:
                 Device(*each, chosen) for each in zip(counts, rates, centres, hints, strict=True)
             ]
             self._joiner = Joiner(
-                members, self.sps, catalogue, chosen, self._begin_at, self._take_joined
+                members, self.sps, catalogue, chosen, effort, self._begin_at, self._take_joined
             )
             self._counts = DeviceCounts(members)
             self._link = PhysicalReceiver(

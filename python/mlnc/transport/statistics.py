@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..link.formats import USER_KINDS
 from ..link.frames import Frame
 from .known_packets import ErrorCounts
 
@@ -33,7 +34,7 @@ class Tally:
         self._inverted += frame.inverted
         self._frames += 1
         self.latest = frame
-        if frame.kind in ("transfer", "plan"):
+        if frame.kind not in (*USER_KINDS, "unknown"):
             return
         if self._errors is not None:
             self._errors.count(frame)

@@ -8,6 +8,7 @@ from ..budget import Budget
 from ..catalogue import Catalogue
 from ..conditioning.interference import Interference
 from ..conditioning.window import Window
+from ..formats import MARKER_KINDS
 from ..header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
 from ..jobs import LEAD_SYMBOLS, TAIL_SYMBOLS, FrameSpec, Job, end_of
 from ..synchronisation.least_squares import FEW_BEAMS
@@ -70,6 +71,7 @@ class Finder:
         known: Interference,
         clock_offset: float,
         stop: float = math.inf,
+        stop_at_markers: bool = False,
     ) -> list[Job]:
         """The jobs in the hops that start before `stop`, and need no samples past `available`."""
         sps, hop, start = self._sps, self._hop, self.cursor
@@ -120,6 +122,8 @@ class Finder:
                 good = list(filter(None, map(readings.get, candidates)))
             for reading in good or ():
                 jobs += self._job(reading, found)
+            if good and jobs and jobs[-1].header.kind_name in MARKER_KINDS and stop_at_markers:
+                break
         return jobs
 
     def _new(self, candidates: list[Candidate]) -> list[Candidate]:

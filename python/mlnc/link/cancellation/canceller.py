@@ -81,6 +81,11 @@ class Canceller:
         # Where each search that is still to come starts.
         self._searches: dict[Entry, float] = {}
 
+    @property
+    def now(self) -> float:
+        """The sample at which the latest event fell due."""
+        return self._now
+
     def oldest_open(self) -> float:
         """No frame that is yet to be released from here starts before this sample."""
         waiting = (each.first for each in self.entries[self._released : self._released + 1])

@@ -57,11 +57,12 @@ class Joiner:
         sps: float,
         catalogue: Catalogue,
         kernels: ModuleType,
+        effort: str,
         start: Callable[[int], None],
         emit: Callable[[np.ndarray, bool], None],
     ) -> None:
         self.devices, self._sps, self._catalogue, self._kernels = devices, sps, catalogue, kernels
-        self._start, self._emit = start, emit
+        self._start, self._emit, self._effort = start, emit, effort
         self._counts = np.array([each.antennas for each in devices])
         self.position = self.bad_samples = 0
         self._restart()
@@ -232,9 +233,8 @@ class Joiner:
         return sum(each > device.hearing + _HEARING_STEP for each in others) > len(others) / 2
 
     def _search(self, device: Device, first: int) -> None:
-        device.scout = Scout(
-            device.antennas, device.sps, device.centre, self._catalogue, self._kernels, first
-        )
+        signal = device.antennas, device.sps, device.centre
+        device.scout = Scout(*signal, self._catalogue, self._kernels, first, self._effort)
 
     def _ready(self) -> int:
         """How many samples the array can give now."""

@@ -20,7 +20,7 @@ _FIRST_FRAMES = 8
 
 
 class Scout:
-    """The receiver's first two stages alone, within a live budget.
+    """The receiver's first two stages alone.
 
     Args:
         centre: where the signal lies, in cycles per sample.
@@ -39,11 +39,12 @@ class Scout:
         catalogue: Catalogue,
         kernels: ModuleType,
         first: int = 0,
+        effort: str = "live",
     ) -> None:
         self._sps, self._catalogue, self._first = sps, catalogue, first
         self._history, self._budget = (
             History(antennas, kernels, centre),
-            Budget("live", antennas, 1),
+            Budget(effort, antennas, 1),
         )
         self._conditioner = Conditioner(self._history, sps, self._budget)
         self._finder: Finder | None = None

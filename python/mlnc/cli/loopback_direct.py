@@ -1,16 +1,21 @@
-"""`mlnc loopback --devices`: a file to radios that share no clock."""
+"""`mlnc loopback` with no flowgraph: a file in slots, or to radios that share no clock."""
 
 import functools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..constellation.value import Constellation
+from ..link.markers.sending import SlotSender
 from ..link.transmitter import Transmitter
 from ..progress import progress
 from ..radio.listening import listen
 from ..radio.reception import Reception, receiver_for
 from ..recordings.settings import Settings
 from ..simulation.channel import ArrayChannel
+from ..transport.bursts import bursts_of
 from ..transport.delivery import delivering
 from .common import say
 from .loopback_air import simulated
@@ -28,6 +33,7 @@ def carry(
     size, fec, sps = (options[name] for name in ("packet_size", "fec", "sps"))
     transmitter, packets = Transmitter(constellation, sps, fec), -(-sent.stat().st_size // size)
     channel = ArrayChannel(sps=sps, signal_power=transmitter.power, **air)
+    slots = SlotSender(transmitter, size, options["slot_period"]) if options["slots"] else None
     settings = Settings([constellation], sps)
     with (
         sent.open("rb") as file,
@@ -35,12 +41,16 @@ def carry(
         progress("Carrying the data", packets) as advance,
     ):
 
-        def burst(data: bytes) -> Any:
-            advance(1)
-            return transmitter.burst(data)
+        def samples() -> Iterator[np.ndarray]:
+            contents = (("data", each) for each in iter(functools.partial(file.read, size), b""))
+            for burst in bursts_of(contents, transmitter, slots):
+                advance(burst.load > 0)
+                yield burst.samples
 
-        bursts = map(burst, iter(functools.partial(file.read, size), b""))
-        source = simulated(bursts, channel, sps, air["devices"], "Raise --snr-db.", fades=True)
+        # Slots' pulses overlap, so the channel cannot change between two.
+        source = simulated(
+            samples(), channel, sps, air.get("devices"), "Raise --snr-db.", not slots
+        )
         receiver = receiver_for(source, settings, **options["receiver"])
         job = Reception(source, receiver, settings, delivery, None)
         listen(job, source.recording_plans(options["record"], None, settings), None, None)
