@@ -135,3 +135,14 @@ def test_the_released_sample_still_decodes():
     assert [(each.sender, each.payload) for each in frames] == [
         (sender, data) for sender in (None, 5) for data in (b"slot 0", b"slot 1", b"slot 2")
     ]
+
+
+def test_no_run_of_faults_hangs_it_or_makes_a_wrong_packet(rng):
+    transmitter, sent = mlnc.Transmitter(BENCH), [rng.bytes(5) for _ in range(1500)]
+    samples = np.array(heard(transmitter.slots(sent), antennas=2, snr_db=25))
+    for value in [0, 0, np.nan, 1e12, 1e-9, 30] * 2:
+        first = rng.integers(samples.shape[1])
+        samples[rng.integers(2) :, first : first + rng.integers(12_000)] *= value
+    got = delivered(received(np.delete(samples, np.s_[70_000:70_033], axis=1))[0])
+    assert len(got) == len(set(got)) > 100
+    assert set(got) <= set(sent)

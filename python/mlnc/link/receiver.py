@@ -48,6 +48,8 @@ _SETTLED_SYMBOLS = 256
 _GAIN_STEPS_SAID = 3
 # Four deviations of the Es/N0 that is measured on an antenna with noise alone.
 _HEARD_SNR = 0.3
+# So that a marker whose run never comes does not dull the search for long.
+_MOST_COVERED_SYMBOLS = 1 << 16
 _MOST_WARNINGS = 16
 
 _log = logging.getLogger("gnuradio.mlnc")
@@ -173,7 +175,7 @@ class PhysicalReceiver:
     def _read_runs(self, available: float) -> None:
         runs, known = self.reader.runs, self._conditioner.interference
         if not (runs and known):
-            return
+            return runs.clear()
         starts = [run.start for run in runs.values()]
         self.reader.advance(min(available, self.history.end), known)
         for start, (name, run) in zip(starts, list(runs.items()), strict=True):
@@ -184,8 +186,9 @@ class PhysicalReceiver:
 
     def _cover(self, run: Run) -> None:
         """There, as inside a frame, the search takes only its quick look."""
-        if self._finder:
-            last = run.lock.place_of(min(run.last, run.next_marker) - PAUSE_SYMBOLS - 2)
+        if self._finder and run.is_dense:
+            end = min(run.last, run.next_marker, run.start + _MOST_COVERED_SYMBOLS)
+            last = run.lock.place_of(end - PAUSE_SYMBOLS - 2)
             self._finder.covered = max(self._finder.covered, last)
 
     def _follow(self, entry: Entry, frame: Frame) -> Frame:

@@ -20,7 +20,10 @@ class Run:
         start: of the run's first symbol after the marker.
         next_marker: of the next one's first symbol; infinite if none is to come.
         time: of the next symbol to read.
+        is_dense: whether it fills a quarter of its time or more.
     """
+
+    is_dense = True
 
     def __init__(self, history: History, lock: Lock) -> None:
         self.history, self.lock, self.is_over = history, lock, False

@@ -53,6 +53,7 @@ class Slots(Run):
     def lay_out(self, layout: SlotLayout, spec: FrameSpec) -> None:
         """`spec` is that of the frames whose payloads the slots are."""
         self._layout, self._spec, self._length = layout, spec, spec.length - TRAINING_SYMBOLS
+        self.is_dense = 4 * self._length >= layout.period
         # The next packet's number, if no slot has been lost; and the slots since it was sure.
         self._sequence, self._failed, self._unsure = layout.sequence, 0, 0
 
