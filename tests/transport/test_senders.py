@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from air import bursts, delivered, over_the_air, payloads, receive
 from gnuradio import mlnc
+from gnuradio.mlnc.transport.duplicates import Duplicates
 from support import gaussian
 
 BENCH = mlnc.Constellation.load("bench-6")
@@ -108,3 +109,19 @@ def test_a_packet_waits_after_a_slip_only_so_long_and_after_a_loss_not_at_all(is
     first = delivered(receiver.process(over_the_air(rng, rows, 2, 25)))
     later = delivered(receiver.process(over_the_air(rng, np.zeros(1_100_000), 2, 25)))
     assert (first, later) == ((sent[:10], sent[12:]) if is_slip else (sent[:10] + sent[12:], []))
+
+
+@pytest.mark.parametrize(
+    ("first_missed", "then_missed", "is_copy"),
+    [(0b1100, 0b0011, True), (0b1000, 0b0011, True), (0b1110, 0, False), (0b1000, 0b0001, False)],
+)
+def test_a_late_copy_is_known_though_one_antenna_seemed_to_hear_the_first(
+    first_missed, then_missed, is_copy
+):
+    c, rule = mlnc.Constellation.load("bench-4"), Duplicates()
+    receiver = mlnc.Receiver(c, 4)
+    (frame,) = (
+        receiver.process(np.tile(mlnc.Transmitter(c).burst(b"x"), (4, 1))) + receiver.finish()
+    )
+    rule.earlier(frame._replace(missed_by=first_missed, is_overlaid=True))
+    assert rule.earlier(frame._replace(missed_by=then_missed, arrival_sample=1e6))[1] == is_copy

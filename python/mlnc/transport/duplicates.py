@@ -1,8 +1,8 @@
 """The one rule against repeats.
 
 A frame that is sent again comes after the first has ended, and reaches the same antennas. A late
-channel's copy overlaps the first; or shares no antenna with it; or, soon after it, differs from it
-in half of the antennas, where fading cannot be the cause.
+channel's copy overlaps the first; or has swapped all or most of its antennas; or, soon after it,
+differs from it in half of them, where fading cannot be the cause.
 """
 
 import collections
@@ -55,10 +55,13 @@ def _is_copy(earlier: Sighting, frame: Frame) -> bool:
         return apart < frame.duration
     if not frame.heard_by & ~earlier.missed_by:
         return True
-    # The rest is a channel that has a stretch of the signal twice, which is never long.
     either = len(frame.antenna_snr) - (earlier.missed_by & frame.missed_by).bit_count()
-    differing = _unfaded(earlier, frame) | _unfaded(frame, earlier)
-    return apart < 2 * MAX_LAG and 2 * differing.bit_count() >= either
+    gained, lost = _unfaded(earlier, frame), _unfaded(frame, earlier)
+    excess = 2 * (gained | lost).bit_count() - either
+    # Under another frame, an antenna now and then seems to hear one that it lacks.
+    is_swapped = bool(gained and lost) and excess > 0
+    # The rest is a channel that has a stretch of the signal twice, which is never long.
+    return is_swapped or (apart < 2 * MAX_LAG and excess >= 0)
 
 
 def _unfaded(one: Sighting | Frame, other: Sighting | Frame) -> int:
