@@ -19,7 +19,7 @@ install(DIRECTORY python/mlnc/ DESTINATION "${package_dir}"
 install(DIRECTORY grc/ DESTINATION "${share_dir}/gnuradio/grc/blocks"
     FILES_MATCHING PATTERN "*.yml")
 install(DIRECTORY examples/ DESTINATION "${share_dir}/gnuradio/examples/mlnc"
-    FILES_MATCHING PATTERN "*.grc" PATTERN "__pycache__" EXCLUDE)
+    FILES_MATCHING PATTERN "*.grc" PATTERN "*.ipynb" PATTERN "__pycache__" EXCLUDE)
 
 # A wheel gets its command from pip, and is removed by pip.
 if(NOT SKBUILD)

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 from gnuradio import mlnc
 from gnuradio.mlnc.files import write_text
 from gnuradio.mlnc.simulation.differential import Dapsk, Dpsk
+from gnuradio.mlnc.simulation.link_trial import LinkTrial
 from gnuradio.mlnc.simulation.packet_trial import PacketTrial
 from gnuradio.mlnc.simulation.pilot_aided import PilotQam
 from gnuradio.mlnc.simulation.setting import Setting
-from gnuradio.mlnc.simulation.trials import FadedLinkTrial
 from thresholds import threshold_db
 
 KEPT = Path(__file__).parents[1] / "build/contenders.json"
@@ -60,7 +60,7 @@ def needed(scheme: Any, fec: str, case: Case, link: bool = False, rough: bool = 
 
         def trial_at(snr_db: float) -> Any:
             if link:
-                return FadedLinkTrial(scheme, case.setting(snr_db), mlnc.Link(fec, sps=2))
+                return LinkTrial(scheme, case.setting(snr_db), mlnc.Link(fec, sps=2))
             return PacketTrial(scheme, case.setting(snr_db), fec)
 
         effort = (

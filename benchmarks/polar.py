@@ -48,8 +48,7 @@ def forms() -> Rows:
     yield "constellation", "conv", "polar, bit-interleaved", "polar, multilevel"
     for name, start in (("bench-4", 2), ("bench-k4-8", 0), ("bench-k6-12", -1), ("bench-k3-12", 5)):
         preset = mlnc.Constellation.load(name)
-        # Its mirror image is as good, and has another fingerprint.
-        unlisted, cells = mlnc.Constellation.from_points(preset.points.conj(), "steady"), []
+        unlisted, cells = mlnc.with_coding(preset, "bit-interleaved"), []
         for c, fec, more in (
             (preset, "conv", 3),
             (unlisted, "polar-1/2", 2),

@@ -116,13 +116,15 @@ def rungs() -> Rows:
 
         def measure(snr_db: float, c: Any = c, fec: str = fec) -> dict[str, Any]:
             options = {"max_symbols": 1500 * 8 * 48 // c.bits, "min_errors": 30, "workers": 1}
-            return mlnc.simulate(
+            (row,) = mlnc.simulate(
                 c, 64, snr_db, fec=fec, packet_size=48, fading="steady", **options
-            )[0]
+            )
+            return {"bler": max(row["block_errors"], 0.3) / row["blocks"]}
 
         ideal = needed_snrs(measure, listed - 1, [0.01], "bler")[0]
         frames, slots = (
-            _needed((c, fec, 64, 48), each, listed - each - 0.3, 1000) for each in (False, True)
+            _needed((c, fec, 64, 48), each, listed - 4.5 * each - 0.3, 1000)
+            for each in (False, True)
         )
         yield (
             f"`{c.design['preset']}`",
@@ -221,7 +223,8 @@ def _stream_errors(
 ) -> float:
     """The block error rate of the demodulator, which estimates the gain and the noise."""
     data = np.random.default_rng(0).integers(256, size=c.bits * 12_000, dtype=np.uint8).tolist()
-    options = motion | {"fading": "steady", "vector_output": True, "coherence_blocks": 0, "seed": 1}
+    fading = "rayleigh" if motion["doppler"] else "steady"
+    options = motion | {"fading": fading, "vector_output": True, "coherence_blocks": 0, "seed": 1}
     chain = [blocks.vector_source_b(data), mlnc.modulator(c)]
     if is_ideal:
         chain += [mlnc.channel(antennas, snr_db, c.block_len, **options)]
@@ -232,7 +235,6 @@ def _stream_errors(
             mlnc.channel(antennas, snr_db, c.block_len, **(faults | options)),
         ]
         chain += [mlnc.stream_rx(c, antennas, vector_input=True, vector_output=True)]
-    fading = "rayleigh" if motion["doppler"] else "steady"
     top, errors = gr.top_block(), mlnc.error_rate(c.bits)
     top.connect(
         *chain, mlnc.demodulator(c, antennas, vector_input=True, fading=fading), (errors, 1)

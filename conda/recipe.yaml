@@ -29,6 +29,7 @@ requirements:
     - scikit-build-core >=0.11
   run:
     - click >=8.0
+    - cloudpickle >=2
     - gnuradio-core 3.10.*
     - matplotlib-base >=3.5
     - numpy >=1.21

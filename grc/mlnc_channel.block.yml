@@ -40,6 +40,21 @@ parameters:
   dtype: file_open
   default: ''
   hide: ${ 'none' if fading == 'measured' else 'all' }
+- id: normalise
+  label: Equal Power for Each (fixed)
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if fading == 'measured' else 'all' }
+- id: correlation
+  label: Antenna Correlation (fixed)
+  dtype: raw
+  default: None
+  hide: ${ 'all' if fading == 'measured' else 'part' if correlation is None else 'none' }
+- id: rician_db
+  label: Rician Factor (dB, fixed)
+  dtype: raw
+  default: None
+  hide: ${ 'all' if fading == 'measured' else 'part' if rician_db is None else 'none' }
 - id: coherence_blocks
   label: Blocks per Fade (0 = all, fixed)
   dtype: raw
@@ -332,9 +347,9 @@ templates:
     mlnc.or_exit(mlnc.channel)(
         ${antennas}, ${snr_db}, block_len=${block_len}, seed=${seed}, vector_output=${vector_output},
     % if fading == 'measured':
-        channels=${channels},
+        channels=${channels}, normalise=${normalise},
     % else:
-        fading='${fading}',
+        fading='${fading}', correlation=${correlation}, rician_db=${rician_db},
     % endif
         gain=${gain}, coherence_blocks=${coherence_blocks}, fade_tag=${fade_tag}, sps=${sps}, signal_power=${signal_power},
         senders=${senders}, load=${load}, near_far_db=${near_far_db},
@@ -384,6 +399,8 @@ documentation: |-
 
   Fading: Rayleigh is the paper's model. Steady draws only the direction of h, and keeps its total power. Replay loops over measured vectors (snapshots, antennas) from a .npy, .npz or .mat file, scaled to mean power 1.
 
+  Antenna Correlation: a number such as 0.9 for the exponential model; 'scattering:30:10' for a linear array whose waves come from 30 degrees with a spread of 10; or a matrix. Rician Factor: a line of sight's power over the scattered waves'.
+
   Blocks per Fade: with None, a fade lasts one block after the modulator, and for ever after the packet transmitter. Set New Fade at Tag to packet_len for a new channel in each burst.
 
   Signal Power: the input's mean power, to which the SNR refers. None takes the transmitter's.
@@ -394,7 +411,7 @@ documentation: |-
 
   The other tabs have what real radios and paths add. Frequencies are fractions of the symbol rate. Levels in dB are against the signal, and None is off. Spreads, skew and lag run from the first antenna to the last. Delays, echoes and the clock offset need shaped samples.
 
-  Path: with Doppler, each antenna has Rayleigh fading with Clarke's spectrum. Give only one of an echo or skew, a tapped delay line of 3GPP TR 38.901, and a .npy file of impulse responses (antennas, taps).
+  Path: with Doppler, the scattered waves move with Clarke's spectrum; steady fading still keeps its total power. Give only one of an echo or skew, a tapped delay line of 3GPP TR 38.901, and a .npy file of impulse responses (antennas, taps).
 
   Devices: radios that share no clock, such as [2, 2]. Each crystal sets its radio's sample rate and carrier. Give MLNC Packet Rx the same list. The outputs end together, so a device that started early loses the end of the stream.
 

@@ -78,6 +78,11 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'part' if (source == 'design' or source == 'auto' and snr_db is not None) and method == 'joint' else 'all' }
+- id: correlation
+  label: Antenna Correlation (fixed)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if (source == 'design' or source == 'auto' and snr_db is not None) and method == 'joint' else 'all' }
 
 # Companion evaluates this at every edit, so it only checks the request and designs nothing.
 value: >-
@@ -87,7 +92,7 @@ value: >-
   mlnc.Constellation.load('bench-6') if source == 'auto' and snr_db is None else
   mlnc_methods.Request.checked(block_len, bits, 14 if snr_db is None else snr_db, str(method), str(directions),
   None if level_bits == -1 else level_bits, antennas, str(fading),
-  *((gain_error_db, carrier_offset) if method == 'joint' else ())) }
+  *((gain_error_db, carrier_offset, 0, correlation) if method == 'joint' else ())) }
 
 asserts:
 - ${ not (source == 'design' or source == 'auto' and snr_db is not None) or 1 <= block_len <= 8 }
@@ -107,7 +112,7 @@ templates:
     % elif source == 'auto' and str(snr_db).strip('()') == 'None':
     self.${id} = ${id} = mlnc.Constellation.load('bench-6')\
     % else:
-    self.${id} = ${id} = mlnc.design_constellation(${block_len}, ${bits}, ${14 if str(snr_db).strip('()') == 'None' else snr_db}, method='${method}', directions='${directions}', level_bits=${'None' if str(level_bits).strip('()') == '-1' else level_bits}, antennas=${antennas}, fading='${fading}', gain_error_db=${gain_error_db if method == 'joint' else 0}, carrier_offset=${carrier_offset if method == 'joint' else 0})\
+    self.${id} = ${id} = mlnc.design_constellation(${block_len}, ${bits}, ${14 if str(snr_db).strip('()') == 'None' else snr_db}, method='${method}', directions='${directions}', level_bits=${'None' if str(level_bits).strip('()') == '-1' else level_bits}, antennas=${antennas}, fading='${fading}', gain_error_db=${gain_error_db if method == 'joint' else 0}, carrier_offset=${carrier_offset if method == 'joint' else 0}, correlation=${correlation if method == 'joint' else None})\
     % endif
 
 documentation: |-

@@ -12,6 +12,11 @@ parameters:
   label: Antennas (fixed)
   dtype: int
   default: '4'
+- id: antennas_in_use
+  label: Antennas in Use
+  dtype: raw
+  default: None
+  hide: ${ 'part' if antennas_in_use is None else 'none' }
 - id: vector_input
   label: Input
   dtype: enum
@@ -42,6 +47,11 @@ parameters:
   options: [None, "'rayleigh'", "'steady'"]
   option_labels: [The constellation's, Rayleigh, Steady]
   hide: part
+- id: covariance
+  label: Covariance (fixed)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if covariance is None else 'none' }
 - id: scramble
   label: Descramble (fixed)
   dtype: raw
@@ -88,15 +98,17 @@ asserts:
 - ${ hasattr(constellation, 'block_len') }
 - ${ 1 <= antennas <= (4096 if vector_input == 'True' else 256) }
 - ${ noise_var is None or noise_var > 0 }
+- ${ antennas_in_use is None or 1 <= antennas_in_use <= antennas }
 - ${ gain is None or gain > 0 }
 
 templates:
   imports: from gnuradio import mlnc
-  make: mlnc.demodulator(${constellation}, ${antennas}, noise_var=${noise_var}, gain=${gain}, fading=${fading}, output='${output}', vector_input=${vector_input}, scramble=${scramble}, align_tag=${align_tag}, backend='${backend}', search='${search}')
+  make: mlnc.demodulator(${constellation}, ${antennas}, noise_var=${noise_var}, gain=${gain}, fading=${fading}, output='${output}', vector_input=${vector_input}, scramble=${scramble}, align_tag=${align_tag}, backend='${backend}', search='${search}', covariance=${covariance}, antennas_in_use=${antennas_in_use})
   callbacks:
   - set_constellation(${constellation})
   - set_noise_var(${noise_var})
   - set_gain(${gain})
+  - set_antennas_in_use(${antennas_in_use})
 
 documentation: |-
   One complex stream per antenna in; packed bytes or soft bits out. It is the maximum-likelihood detector over all antennas, and needs no channel estimate. It takes one sample per symbol, starting on a block boundary, with no carrier offset. For a radio, use MLNC Packet Rx.
@@ -104,6 +116,10 @@ documentation: |-
   Constellation: the ID of the modulator's MLNC Constellation block.
 
   Antennas: up to 256 streams, or 4096 in one vector stream, which is faster for large arrays.
+
+  Antennas in Use: detect from the first ones alone, to see what each adds. None is all.
+
+  Covariance: for correlated antennas in Rayleigh fading. 'learn' estimates it from the samples, and a matrix such as mlnc.covariance(0.9, 64) tells it.
 
   Output: soft bits are one log-likelihood ratio per bit, positive for 1, as FEC decoders expect.
 

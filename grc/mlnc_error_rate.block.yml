@@ -35,6 +35,9 @@ outputs:
   label: bler
   dtype: float
   optional: true
+- domain: message
+  id: monitor
+  optional: true
 
 asserts:
 - ${ 1 <= bits <= 18 }
@@ -52,6 +55,8 @@ documentation: |-
   Bits per Block: the constellation's, such as mlnc_constellation_0.bits. Only bler depends on it.
 
   After MLNC Stream Rx it skips the bytes that were lost on the air. Give "sent" a source of its own then, with the same data. If you say after how many bytes that repeats, it also follows a transmitter that starts again.
+
+  monitor: connect it to QT GUI MLNC Live View beside the demodulator's, and the view marks the wrong decisions.
 
   In a Snippet, counts() and bytes_lost() give the totals, and reset() clears them.
 

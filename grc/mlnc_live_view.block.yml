@@ -46,6 +46,8 @@ documentation: |-
 
   Below it: the blocks' amplitudes, with the levels. On the right: Es/N0 at each antenna.
 
+  After MLNC Demodulator it adds one antenna's I and Q. Connect MLNC Error Rate's monitor port too, and wrong decisions get a red cross.
+
   After MLNC Packet Rx it adds the counters, the spectrum, and the packet error rate and the throughput of the last minute.
 
   Only the latest report is drawn, so a slow screen never holds the receiver back.

@@ -60,6 +60,18 @@ parameters:
   options: [live, full]
   option_labels: [Keep up with the radio, Try everything]
   hide: part
+- id: combiner
+  label: Own Combiner (fixed)
+  category: Advanced
+  dtype: raw
+  default: None
+  hide: ${ 'part' if combiner is None else 'none' }
+- id: detector
+  label: Own Detector (fixed)
+  category: Advanced
+  dtype: raw
+  default: None
+  hide: ${ 'part' if detector is None else 'none' }
 - id: radio
   label: Radio Block ID (fixed)
   dtype: string
@@ -94,7 +106,7 @@ asserts:
 templates:
   imports: from gnuradio import mlnc
   make: |-
-    mlnc.packet_rx(${constellation}, ${antennas}, sps=${sps}, combining='${combining}', effort='${effort}', offset=${offset}, devices=${devices}, sample_rate=${sample_rate}, fading='${fading}', vector_input=${vector_input}${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
+    mlnc.packet_rx(${constellation}, ${antennas}, sps=${sps}, combining='${combining}', effort='${effort}', offset=${offset}, devices=${devices}, sample_rate=${sample_rate}, fading='${fading}', combiner=${combiner}, detector=${detector}, vector_input=${vector_input}${ ', radio=self.' + str(radio).strip('\'"') if str(radio).strip('\'"') else '' })
   callbacks:
   - set_sample_rate(${sample_rate})
 
@@ -116,6 +128,8 @@ documentation: |-
   Effort: "Keep up with the radio" rations the retries by the Sample Rate, and counts those that it sheds. In a simulation of bad air, choose "Try everything".
 
   Radio Block ID: the ID of the USRP or Soapy Source. With the Sample Rate that it was asked for, the receiver then follows the rate that it really took. With a Sample Rate of 0, the radio gets a rate that suits it, and the symbol rate is 1e6 over Samples per Symbol.
+
+  Own Combiner, Own Detector: functions of yours, such as from a Python Module block, in place of ours. The manual's page "Try your own ideas" has their signatures.
 
   pdus: each payload, with its sender, sequence number, SNR, carrier offset, arrival time and combiner. A PDU that the transmitter split comes out whole.
 

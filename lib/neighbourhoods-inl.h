@@ -85,8 +85,9 @@ private:
             hn::StoreU(hn::Mul(get(terms_[term], at), scale), d, scaled_[term] + at);
         }
         const auto radius = hn::MulAdd(received, all(table_.largest_energy), hn::Add(mean, mean));
-        hn::StoreU(hn::MulAdd(radius, all(2 * kReciprocalError), all(unit_estimate_.doubt(0, 0))),
-                   d, doubt_ + at);
+        hn::StoreU(
+            hn::MulAdd(radius, all(2 * kReciprocalError), all(unit_estimate_.error_bound(0, 0))), d,
+            slack_ + at);
 
         // A place that is no number falls in cell 0.
         const auto step = [&](FloatVector place, float steps) HWY_ATTR {
@@ -130,7 +131,7 @@ private:
         for (size_t lane = hn::Lanes(d); lane < kNeighbours; lane += hn::Lanes(d)) {
             best = hn::Max(best, get(estimates_[at], lane));
         }
-        best = hn::Sub(hn::MaxOfLanes(d, best), all(doubt_[at]));
+        best = hn::Sub(hn::MaxOfLanes(d, best), all(slack_[at]));
         lead_[at] = hn::GetLane(best);
         uint32_t close = 0;
         for (size_t lane = 0; lane < kNeighbours; lane += hn::Lanes(d)) {
@@ -170,7 +171,7 @@ private:
     const SteadyEstimate unit_estimate_;
     // G/σ², and its larger eigenvalue and the gap to the other; M·g/σ².
     float terms_[4][kTile] = {}, larger_[kTile], gap_[kTile], received_[kTile] = {};
-    float scaled_[4][kTile], doubt_[kTile], lead_[kTile] = {};
+    float scaled_[4][kTile], slack_[kTile], lead_[kTile] = {};
     float anchor_square_[kTile] = {}, anchor_energy_[kTile] = {}, reach_[kTile] = {};
     int32_t cells_[kTile];
     HWY_ALIGN float estimates_[kTile][kNeighbours];

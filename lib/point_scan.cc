@@ -131,12 +131,13 @@ private:
     // Lists the points that could truly beat one whose estimate is `bar_of` their vector's number.
     template <class Bar>
     HWY_INLINE size_t list_candidates(const Block& block, const float* row, const Bar& bar_of) {
-        const auto doubt = all(block.estimate.doubt(block.trace, table_.largest_energy));
+        const auto error_bound =
+            all(block.estimate.error_bound(block.trace, table_.largest_energy));
         size_t found = 0, vector = 0;
         for (size_t first = 0; block.in_range && first < points_; first += kLeastScannedPoints) {
             uint64_t word = 0;
             for (size_t at = 0; at < kLeastScannedPoints; at += hn::Lanes(Floats())) {
-                word |= at_least(row + first + at, hn::Sub(bar_of(vector++), doubt)) << at;
+                word |= at_least(row + first + at, hn::Sub(bar_of(vector++), error_bound)) << at;
             }
             for (; word; word &= word - 1) candidates_[found++] = first + __builtin_ctzll(word);
         }
@@ -289,7 +290,7 @@ HWY_INLINE int32_t sum_block(float* scores, size_t points, float best, uint8_t* 
 template <class Estimate>
 void sum_likelihoods(const Search& job, const PointTable& table, uint8_t* tree, int32_t* labels) {
     // In nats. It is the bound on an error that is mostly a fifth of it.
-    constexpr float kHarmlessDoubt = 0.8f;
+    constexpr float kHarmlessError = 0.8f;
     const size_t points = size_t{1} << job.direction_bits;
     const auto scores = hwy::AllocateAligned<float>(kBlocksAtOnce * points);
     ScannedBlock<Estimate> blocks[kBlocksAtOnce];
@@ -303,8 +304,8 @@ void sum_likelihoods(const Search& job, const PointTable& table, uint8_t* tree, 
             // With a reciprocal this good, the error that grows with the SNR stays far under the
             // gaps between points, which grow alike.
             const float weight = kReciprocalError > 1e-4f;
-            rough &= blocks[k].estimate.doubt(weight * blocks[k].trace,
-                                              weight * table.largest_energy) < kHarmlessDoubt;
+            rough &= blocks[k].estimate.error_bound(weight * blocks[k].trace,
+                                                    weight * table.largest_energy) < kHarmlessError;
         }
         rough ? scan<false>(job, table, blocks, rows, best)
               : scan<true>(job, table, blocks, rows, best);

@@ -81,7 +81,7 @@ struct SteadyEstimate {
     }
 
     // By how much the errors of two rough estimates can differ. 2√(ab) ≤ a + b bounds r.
-    HWY_INLINE float doubt(float trace, float largest_energy) const {
+    HWY_INLINE float error_bound(float trace, float largest_energy) const {
         const float radius = trace + received * largest_energy + kappa + 1;
         return kAmosError + kappa * kRoughLogError + 2 * kReciprocalError * radius;
     }
@@ -104,7 +104,7 @@ struct RayleighEstimate {
         return hn::NegMulAdd(logarithm<float>(spread), all(antennas), hn::Div(sum, spread));
     }
 
-    HWY_INLINE float doubt(float trace, float) const {
+    HWY_INLINE float error_bound(float trace, float) const {
         return antennas * kRoughLogError + 2 * kReciprocalError * trace;
     }
 

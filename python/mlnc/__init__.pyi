@@ -24,8 +24,13 @@ from .constellation.value import Constellation as Constellation
 from .design.fastest import fastest_constellation as fastest_constellation
 from .design.levels import kl_distance as kl_distance
 from .design.methods import design_constellation as design_constellation
+from .detection.covariance import covariance as covariance
 from .detection.detector import Detector as Detector
+from .detection.detector import log_likelihoods as log_likelihoods
 from .experiment.plan import MeasurementPlan as MeasurementPlan
+from .link.codes.binary import BinaryCode as BinaryCode
+from .link.codes.binary import PolarCode as PolarCode
+from .link.codes.polar_multilevel import with_coding as with_coding
 from .link.frames import Frame as Frame
 from .link.transmitter import Transmitter as Transmitter
 from .radio.collecting import collect as collect
@@ -44,12 +49,14 @@ from .simulation.campaign import simulate as simulate
 from .simulation.channel import ArrayChannel as ArrayChannel
 from .simulation.differential import Dapsk as Dapsk
 from .simulation.differential import Dpsk as Dpsk
+from .simulation.information import information_rate as information_rate
+from .simulation.link_trial import Link as Link
 from .simulation.pilot_aided import PilotQam as PilotQam
+from .simulation.plots import plot_rates as plot_rates
 from .simulation.theory import energy_error_rate as energy_error_rate
 from .simulation.theory import pairwise_error as pairwise_error
 from .simulation.theory import union_bound as union_bound
 from .simulation.trials import CoherentQam as CoherentQam
-from .simulation.trials import Link as Link
 from .transport.receiver import Receiver as Receiver
 
 __version__: str

@@ -92,7 +92,7 @@ def test_the_error_counter_stays_in_step(fault, stream):
 def test_it_errs_as_ideal_synchronisation_does(antennas, snr_db, doppler):
     constellation = mlnc.Constellation.load("array-6") if doppler else BENCH
     data = list(np.random.default_rng(2).bytes(9000))
-    motion = {"doppler": doppler, "phase_noise": 0.01}
+    motion = {"fading": constellation.fading, "doppler": doppler, "phase_noise": 0.01}
     rows = heard(transmitted(data, constellation)[0], snr_db, antennas, **motion)
     counts = received(rows, data, constellation)[1].counts()
     options = {"min_errors": 1000, "workers": 1, "with_theory": False, **motion}

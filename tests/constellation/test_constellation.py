@@ -23,6 +23,18 @@ def test_version_1_files_open():
     assert (points.fading, points.level_bits) == ("steady", None)
 
 
+def test_a_version_2_file_keeps_its_partition(tmp_path):
+    c = mlnc.Constellation.load(DATA / "constellation-v2.json")
+    assert np.array_equal(c.points, mlnc.Constellation.load(LEVELS_V1).points)
+    assert sorted(c.partition.labels) == list(range(8))
+    assert mlnc.with_coding(c, "bit-interleaved") == mlnc.Constellation.load(LEVELS_V1) != c
+    document = json.loads((DATA / "constellation-v2.json").read_text())
+    document["partition"]["labels"][0] = document["partition"]["labels"][1]
+    (tmp_path / "c.json").write_text(json.dumps(document))
+    with pytest.raises(ValueError, match="each label once"):
+        mlnc.Constellation.load(tmp_path / "c.json")
+
+
 @pytest.mark.parametrize("block_len", [1, 3])
 def test_files_and_pickles_keep_every_bit(block_len, tmp_path, rng):
     for c in (
@@ -44,7 +56,7 @@ def test_files_from_windows_editors(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "upgrade gr-mlnc"),
+        ({"version": 99}, "upgrade gr-mlnc"),
         ({"format": "other"}, "not a constellation file"),
         ({"bits": 4}, "holds 8 points"),
         ({"amplitudes": [0.5, 1.2]}, "fingerprint"),

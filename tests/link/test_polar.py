@@ -11,7 +11,7 @@ from air import bursts, delivered, over_the_air, payloads, receive
 from gnuradio import mlnc
 from gnuradio.mlnc import kernels
 from gnuradio.mlnc.constellation import catalogue
-from gnuradio.mlnc.detection.search import Search
+from gnuradio.mlnc.detection.search import Search, free_form
 from gnuradio.mlnc.kernels import twins
 from gnuradio.mlnc.link.codes import CODES, polar_nr
 from gnuradio.mlnc.link.codes.interface import Demapper
@@ -88,7 +88,8 @@ def test_the_kernel_keeps_the_twins_paths(native, rng):
         code = multilevel_code(count, blocks, partition.shares["1/2"])
         labels = partition.labels[polar_nr.encode(rng.integers(2, size=count), code)]
         terms = search.gram(through_channel(rng, c, labels, 4, -0.5))
-        tree = twins.likelihood_tree(terms, partition.codebook, search.state(4, 0.3, 1.0))[0]
+        codebook = free_form(c.points[partition.labels])[0]
+        tree = twins.likelihood_tree(terms, codebook, search.state(4, 0.3, 1.0))[0]
         jobs.append((tree, code))
     for job in jobs:
         # A tree's whole numbers leave ties among the worse paths, which may be broken either way.

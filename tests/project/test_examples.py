@@ -105,6 +105,30 @@ def test_the_qt_loopback_follows_its_slider(name, compiled):
     assert float(drive(name, compiled, done, report)) < 0.01
 
 
+def test_the_qt_loopback_marks_the_errors_of_a_smaller_array(compiled):
+    shown = "top.view.qwidget()._shown"
+    wrong = f"{shown}[1].is_wrong"
+    is_few = "top.view.qwidget()._report['antennas'] == 4"
+    done = f"{shown} and {wrong} is not None and len({wrong}) > 200"
+    done += f" and ({is_few} or top.set_in_use(4))"
+    # Blocks that are marked were decided less surely, so the marks are on the right ones.
+    margins = f"{shown}[1].reliabilities()[0]"
+    report = f"{wrong}.mean(), {margins}[{wrong}].mean() / {margins}[~{wrong}].mean()"
+    share, margin = map(float, drive("loopback_qt", compiled, done, report).split())
+    assert (0.3 < share < 0.9, margin < 0.85) == (True, True)
+
+
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    monkeypatch.setenv("JUPYTER_PREFER_ENV_PATH", "1")
+    notebook = shutil.copy(ROOT / "examples/own_detector.ipynb", tmp_path)
+    python(
+        ["-c", f"import nbclient, nbformat; nbclient.execute(nbformat.read({notebook!r}, 4))"],
+        tmp_path,
+    )
+    assert (tmp_path / "correlated.pdf").read_bytes().startswith(b"%PDF")
+
+
 def test_the_stream_loopback_counts_its_errors(compiled):
     done, report = "top.errors.counts()['symbols'] > 100_000", "top.errors.counts()"
     counts = ast.literal_eval(drive("stream_loopback", compiled, done, report).strip())

@@ -212,7 +212,7 @@ def _contradictions(options: dict[str, Any], signal: signal_tag.Signal) -> list[
             f"block_len={block_len}, and the constellation K={signal.block_len}, so the fades and "
             "the SNR are not those of its blocks; give it the constellation's"
         )
-    is_drawn = options.get("channels") is None and not options.get("doppler")
+    is_drawn = options.get("channels") is None
     if fading not in (_AUTO, signal.fading) and is_drawn:
         faults.append(
             f"{fading} fading, and the constellation is made for {signal.fading} fading, "

@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 import pmt
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..constellation.bitstream import Packer, scrambling_bits, scrambling_bytes
 from ..constellation.value import Constellation
+from ..detection.beams import BeamTracker
+from ..detection.covariance import MAX_ANTENNAS as MAX_CORRELATED
+from ..detection.covariance import checked as checked_covariance
 from ..detection.search import Search
 from ..detection.tracker import Tracker
 from ..detection.watch import SEGMENT
@@ -45,6 +49,8 @@ class demodulator(Block):
         align_tag: a symbol with this tag starts a block and a byte, and restarts the scrambler.
         backend: "auto", "native" or "numpy".
         search: "ml", or "greedy" for Cube-Split's decoder.
+        covariance: for correlated antennas: R = E[h·hᴴ], or "learn" to estimate it blindly.
+        antennas_in_use: detect from this many alone, the first; None for all.
     """
 
     def __init__(
@@ -61,6 +67,8 @@ class demodulator(Block):
         align_tag: str | None = "block_start",
         backend: str = "auto",
         search: str = "ml",
+        covariance: ArrayLike | None = None,
+        antennas_in_use: int | None = None,
     ) -> None:
         antennas = checks.antennas(antennas)
         soft = checks.choice("output", output, ("bytes", "soft")) == "soft"
@@ -73,7 +81,10 @@ class demodulator(Block):
         self._warnings: set[str] = set()
         self._search_options = fading, backend, search
         self._search = Search(constellation, *self._search_options).for_stream()
-        self._tracker = Tracker(self._search, antennas, noise_var, gain, soft)
+        self._in_use, self._covariance = self._checked_in_use(antennas_in_use), covariance
+        if covariance is not None and not (isinstance(covariance, str) and covariance == "learn"):
+            self._covariance = checked_covariance("covariance", covariance, antennas)
+        self._tracker = self._new_tracker(noise_var, gain)
         self._monitor = monitor.Monitor(Outlets(self, monitor.PORT))
         self._last_input = 0.0
         self._align()
@@ -92,6 +103,33 @@ class demodulator(Block):
         search = Search(constellation, *self._search_options).for_stream()
         with self.lock:
             self._search = self._tracker.search = search
+
+    def set_antennas_in_use(self, count: int | None) -> None:
+        """Estimates then start afresh."""
+        with self.lock:
+            if (count := self._checked_in_use(count)) != self._in_use:
+                self._emit(self._tracker.flush())
+                self._in_use, old = count, self._tracker
+                self._tracker = self._new_tracker(old.known_noise_var, old.known_gain)
+
+    def _checked_in_use(self, count: int | None) -> int:
+        most = self._antennas
+        return most if count is None else checks.integer("antennas_in_use", count, 1, most)
+
+    def _new_tracker(self, noise_var: float | None, gain: float | None) -> Tracker | BeamTracker:
+        count, told = self._in_use, self._covariance
+        if told is None:
+            return Tracker(self._search, count, noise_var, gain, self._soft)
+        checks.antennas(count, MAX_CORRELATED)
+        matrix = told[:count, :count] if isinstance(told, np.ndarray) else None
+        return BeamTracker(self._search, count, noise_var, gain, self._soft, matrix)
+
+    def _decide(self, streams: Streams) -> None:
+        streams = streams[: self._in_use]
+        if isinstance(self._tracker, BeamTracker):
+            self._emit(self._tracker.process(np.asarray(streams)))
+        else:
+            self._emit(self._tracker.process(self._search.gram(streams)))
 
     def gain(self) -> float | None:
         """The power gain in use; None until there is an estimate."""
@@ -207,15 +245,16 @@ class demodulator(Block):
             missing = min(block_len - self._partial_block.shape[1], last - first)
             block = np.hstack([self._partial_block, np.asarray(between(first, first + missing))])
             first += missing
-            self._emit(self._tracker.process(self._search.gram(block)))
+            self._decide(block)
             self._partial_block = block[:, : block.shape[1] % block_len]
         whole = last - (last - first) % block_len
         if whole > first:
             streams = between(first, whole)
-            terms = self._search.gram(streams)
-            self._emit(self._tracker.process(terms))
+            self._decide(streams)
             if self._monitor.is_due():
-                self._report(streams, terms)
+                shown = min(whole - first, monitor.MOST_BLOCKS * block_len)
+                end = (self._symbols_since_alignment - last + whole) // block_len
+                self._report(between(whole - shown, whole)[: self._in_use], end)
         if last > whole:
             self._partial_block = np.array(between(whole, last))
 
@@ -230,20 +269,23 @@ class demodulator(Block):
             items = items ^ scrambling_bytes(position, len(items))
         self.queue([items])
 
-    def _report(self, streams: Streams, terms: np.ndarray) -> None:
+    def _report(self, streams: Streams, end: int) -> None:
+        """`end` counts the blocks up to the last of these."""
         if self._tracker.estimate is None:
             return
         gain, noise_var = self._tracker.estimate
         recent = np.array([stream[-monitor.MOST_BLOCKS :] for stream in streams], complex)
         with np.errstate(all="ignore"):
             snr = np.nan_to_num(np.mean(np.abs(recent) ** 2, axis=1)) / noise_var - 1
-        block_len = self._search.constellation.block_len
+        block_len, bits = self._search.constellation.block_len, self._search.constellation.bits
         self._monitor.publish(
             {
                 "fingerprint": self._search.constellation.fingerprint,
                 "fading": "steady" if self._search.steady else "rayleigh",
-                "gram": terms[:, -monitor.MOST_BLOCKS :].ravel(),
-                "antennas": self._antennas,
+                "gram": self._search.gram(streams).ravel(),
+                **({} if self._soft else {"end_bit": 8 * self._aligned_at + end * bits}),
+                "samples": recent[0].astype(np.complex64),
+                "antennas": self._in_use,
                 "gain": gain,
                 "noise_var": noise_var,
                 "snr_db": float(10 * np.log10(gain / (block_len * noise_var))),

@@ -11,10 +11,11 @@ from .. import checks
 from ..constellation.bitstream import Unpacker
 from ..constellation.labels import label_bits
 from ..radio import tags as radio_tags
-from . import signal_tag
+from . import monitor, signal_tag
 from .base import Block
+from .outlets import Outlets
 
-_STEPS_A_WINDOW = 10
+_STEPS_A_WINDOW, _BYTES_REPORTED = 10, 1 << 16
 
 
 class error_rate(Block):
@@ -23,6 +24,7 @@ class error_rate(Block):
     The two optional outputs are the bit and the block error rate over the last `window` blocks,
     ten times per window. The paper calls a block a symbol, and so do the keys of `counts`.
     At a tag `mlnc_lost` on input 1 it skips that many bytes of input 0, and so stays in step.
+    Its `monitor` port lets the live view mark the blocks that were decided wrongly.
 
     Args:
         bits: bits per block.
@@ -40,6 +42,8 @@ class error_rate(Block):
         outputs = gr.py_io_signature(0, 2, [np.float32])
         super().__init__("mlnc_error_rate", [np.uint8, np.uint8], outputs)
         self._unpacker = Unpacker(self._bits)
+        self._outlets, self._recent = Outlets(self, monitor.PORT), np.empty(0, np.uint8)
+        self._monitor = monitor.Monitor(self._outlets)
         self._follows_modulator = self._has_resumed = False
         self.reset()
 
@@ -71,7 +75,9 @@ class error_rate(Block):
             self.gateway.consume(1, stale)
             return 0
         count = self._until_loss(len(inputs[1]))
-        wrong = self._unpacker.process(inputs[0][:count] ^ inputs[1][:count])
+        differences = inputs[0][:count] ^ inputs[1][:count]
+        self._report(differences)
+        wrong = self._unpacker.process(differences)
         counts = self._counts
         while len(wrong):
             piece, wrong = np.split(wrong, [self._step - counts["symbols"] % self._step])
@@ -86,6 +92,13 @@ class error_rate(Block):
                 rates = [new["bit_errors"] / new["bits"]], [new["symbol_errors"] / new["symbols"]]
                 self.queue(list(np.array(rates)))
         return count
+
+    def _report(self, differences: np.ndarray) -> None:
+        if self._outlets.is_heard(monitor.PORT):
+            self._recent = np.concatenate([self._recent, differences])[-_BYTES_REPORTED:]
+            if self._monitor.is_due():
+                end = 8 * (self.gateway.nitems_read(1) + len(differences))
+                self._monitor.publish({"wrong_bits": self._recent, "end_bit": end})
 
     def read(self, inputs: Sequence[np.ndarray]) -> None:
         if not self._skip:

@@ -1,8 +1,10 @@
 """The live view block: it keeps the latest report, and its widget draws it on a timer."""
 
+import collections
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pmt
 from gnuradio import gr
 
@@ -18,7 +20,10 @@ class live_view(KeptAlive, gr.basic_block):
     After `packet_rx` it also shows the counters, each sender's too, the spectrum, and the packet
     error rate and the throughput of the last minute.
 
-    Only the latest message is kept, so a slow screen never holds the receiver back.
+    After the demodulator it shows one antenna's samples. With `error_rate`'s `monitor` connected
+    too, it marks the blocks that were decided wrongly.
+
+    Only the latest messages are kept, so a slow screen never holds the receiver back.
 
     Args:
         constellation: the receiver's constellation, or its list of them.
@@ -39,7 +44,8 @@ class live_view(KeptAlive, gr.basic_block):
         if QApplication.instance() is None:
             raise RuntimeError("live_view needs a QApplication; in Companion, generate as QT GUI")
         gr.basic_block.__init__(self, "mlnc_live_view", [], [])
-        self._latest: Any = None
+        self._latest: collections.deque[Any] = collections.deque(maxlen=3)
+        self._errors: Any = None
         update_seconds = checks.number("update_seconds", update_seconds, 0.05, 60)
         self._widget = ViewWidget(as_list(constellation), str(title), update_seconds, self._fetch)
         self.message_port_register_in(monitor.PORT)
@@ -50,8 +56,25 @@ class live_view(KeptAlive, gr.basic_block):
         return self._widget
 
     def _keep(self, message: Any) -> None:
-        self._latest = message
+        if _field(message, "wrong_bits") is None:
+            self._latest.append(message)
+        else:
+            self._errors = message
 
     def _fetch(self) -> Any:
-        message, self._latest = self._latest, None
-        return None if message is None else pmt.to_python(message)
+        """The latest report, or else one a little older that an error counter has judged."""
+        messages, errors = [self._latest.popleft() for _ in range(len(self._latest))], self._errors
+        for message in reversed(messages if errors is not None else []):
+            end, judged = (_field(each, "end_bit") for each in (message, errors))
+            if end is not None and (later := pmt.to_python(judged) - pmt.to_python(end)) >= 0:
+                bits = np.unpackbits(pmt.to_python(_field(errors, "wrong_bits")))
+                return pmt.to_python(message) | {"wrong_bits": bits[: max(len(bits) - later, 0)]}
+        return pmt.to_python(messages[-1]) if messages else None
+
+
+def _field(message: Any, name: str) -> Any:
+    try:
+        value = pmt.dict_ref(message, pmt.intern(name), pmt.PMT_NIL)
+    except (RuntimeError, TypeError, ValueError):
+        return None
+    return None if pmt.is_null(value) else value

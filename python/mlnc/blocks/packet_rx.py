@@ -11,6 +11,7 @@ from ..constellation.value import Constellation
 from ..kernels.arguments import Streams, between
 from ..link.clock import Clock
 from ..link.frames import Frame
+from ..parts import BlockDetector, Combiner
 from ..radio import rates
 from ..radio import tags as radio_tags
 from ..transport.receiver import Receiver
@@ -46,6 +47,7 @@ class packet_rx(Block):
         backend: "auto", "native" or "numpy".
         devices: for radios that share no clock: how many inputs, in order, each one has. They
             need not keep in step. docs/devices.md says more.
+        combiner, detector: your own, as for `Receiver`.
         on_frame: called, in the block's thread, with each `Frame`.
         radio: the USRP or Soapy source. `sps` and `sample_rate` then follow the rate that it took.
     """
@@ -68,6 +70,8 @@ class packet_rx(Block):
         on_frame: Callable[[Frame], None] | None = None,
         radio: Any = None,
         devices: Sequence[int] | None = None,
+        combiner: Combiner | None = None,
+        detector: BlockDetector | None = None,
     ) -> None:
         sps, sample_rate = rates.coerced(radio, sps, sample_rate)
         # gr-fec's decoder is faster than the NumPy kernel, and slower than the native one.
@@ -76,6 +80,7 @@ class packet_rx(Block):
         options |= {"control_frames": self._takes_control_frames, "devices": devices}
         options["effort"] = ("full" if radio is None else "live") if effort is None else effort
         options |= {"sps": sps, "combining": combining, "viterbi": decoder}
+        options |= {"combiner": combiner, "detector": detector}
         self._receiver = self._make_receiver(constellation, antennas, **options)
         self._radio, self._clock = radio, Clock(None)
         self._given_rate: float | None = None

@@ -8,6 +8,7 @@ from PyQt5.QtGui import QColor, QPainter, QPen, QPolygonF
 
 INK, FAINT = QColor("#222222"), QColor("#b0b0b0")
 RECEIVED, CODEBOOK = QColor(0, 114, 178, 170), QColor("#d55e00")
+WRONG = QColor("#cc0022")
 LINE = 20
 
 
@@ -37,6 +38,12 @@ class Axes:
     def dots(self, points: np.ndarray, colour: QColor, size: float) -> None:
         self._painter.setPen(QPen(colour, size, cap=Qt.PenCapStyle.RoundCap))
         self._painter.drawPoints(self._polygon(points))
+
+    def crosses(self, points: np.ndarray) -> None:
+        self._painter.setPen(QPen(WRONG, 1.5))
+        for centre in self._polygon(points):
+            for arm in (QPointF(4, 4), QPointF(4, -4)):
+                self._painter.drawLine(QLineF(centre - arm, centre + arm))
 
     def curve(self, x: np.ndarray, y: np.ndarray) -> None:
         self._painter.setPen(QPen(RECEIVED, 2))

@@ -23,6 +23,7 @@ def draw_directions(
 ) -> None:
     if constellation.block_len == 2:
         title = "Bloch sphere: received (blue), codebook (orange)"
+        title += ", wrong (red)" * (snapshot.is_wrong is not None)
         axes = Axes(painter, panel, title, (-2.15, 2.15), (-1.02, 1.02), square=True)
         for centre, name in ((-1.1, "|s₁| > |s₂|"), (1.1, "|s₁| < |s₂|")):
             painter.setPen(FAINT)
@@ -32,8 +33,20 @@ def draw_directions(
         axes.dots(flattened(snapshot.bloch_vectors()), RECEIVED, 3)
         if len(codebook) <= _MOST_CODEBOOK_MARKS:
             axes.dots(flattened(codebook), CODEBOOK, 4 if len(codebook) <= 256 else 2)
+        if snapshot.is_wrong is not None:
+            axes.crosses(flattened(snapshot.bloch_vectors()[snapshot.is_wrong]))
     else:
         _draw_margins(painter, panel, snapshot)
+
+
+def draw_samples(painter: QPainter, panel: QRectF, samples: np.ndarray) -> None:
+    """The IQ plot that a coherent receiver would look at."""
+    points = np.column_stack([samples.real, samples.imag])[np.isfinite(samples)]
+    reach = 3 * max(float(points.std()) if points.size else 0, 1e-9)
+    axes = Axes(painter, panel, "One antenna's I and Q", (-reach, reach), (-reach, reach), True)
+    for end in ((reach, 0), (0, reach)):
+        axes.line((-end[0], -end[1]), end, QPen(FAINT))
+    axes.dots(points[np.abs(points).max(axis=1) < reach], RECEIVED, 3)
 
 
 def draw_levels(
@@ -168,9 +181,11 @@ def _draw_margins(painter: QPainter, panel: QRectF, snapshot: Snapshot) -> None:
     for place in np.flatnonzero(counts):
         axes.bar(edges[place], edges[place + 1], 0, counts[place] / counts.max())
     axes.grid_line(0, "")
-    doubt = np.log10(_DOUBTFUL_MARGIN)
-    axes.line((doubt, 0), (doubt, 1), QPen(CODEBOOK, 1, Qt.PenStyle.DashLine))
+    if snapshot.is_wrong is not None:
+        axes.crosses(np.column_stack([decades, np.full(len(decades), 0.05)])[snapshot.is_wrong])
+    limit = np.log10(_DOUBTFUL_MARGIN)
+    axes.line((limit, 0), (limit, 1), QPen(CODEBOOK, 1, Qt.PenStyle.DashLine))
     share = np.count_nonzero(margins < _DOUBTFUL_MARGIN) / max(len(margins), 1)
-    axes.label_below((_MARGIN_DECADES[0] + doubt) / 2, 1, f"in doubt: {share:.0%} of blocks")
+    axes.label_below((_MARGIN_DECADES[0] + limit) / 2, 1, f"unsure: {share:.0%} of blocks")
     for decade in range(_MARGIN_DECADES[0], _MARGIN_DECADES[1] + 1):
         axes.label_below(decade, 0, f"{10**decade:g}")

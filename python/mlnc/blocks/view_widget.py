@@ -84,6 +84,7 @@ class ViewWidget(QWidget):
                 report["antennas"],
                 report["noise_var"],
                 report["gain"],
+                report.get("wrong_bits"),
             )
             self._shown = constellation, snapshot
             self.status = (
@@ -115,6 +116,10 @@ class ViewWidget(QWidget):
             panels.draw_directions(painter, QRectF(15, top, left - 30, lower - top), *self._shown)
             bottom = lower if counters else height
             area = QRectF(left + 45, top, width - left - 70, bottom - top - 5)
+            if "samples" in self._report:
+                cloud = QRectF(area.left(), top, area.width(), lower - top)
+                panels.draw_samples(painter, cloud, self._report["samples"])
+                area.setTop(lower + 10)
             tables = (panels.draw_senders, self.senders), (panels.draw_devices, self.devices)
             room = 0.6 * area.height() / max(1, sum(len(rows) > 0 for _, rows in tables))
             for draw, rows in (each for each in tables if len(each[1])):

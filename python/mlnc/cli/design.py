@@ -11,6 +11,7 @@ import numpy as np
 from ..constellation import catalogue, presets
 from ..constellation.directions import FAMILIES
 from ..constellation.labels import gray
+from ..constellation.partition import FORMS
 from ..constellation.value import Constellation
 from ..design import allocation
 from ..design.fastest import fastest_constellation
@@ -18,16 +19,17 @@ from ..design.levels import noise_var_at
 from ..design.methods import METHODS, design_constellation
 from ..design.prediction import Prediction
 from ..files import check_outputs
+from ..link.codes.polar_multilevel import with_coding
 from ..simulation import advice, plots, theory
 from ..transport.adaptation import rungs_of
-from . import design_advice
+from . import design_advice, impairing
 from .common import FADING, FILE, print_table, say, warn_unused
 from .design_advice import given
 
 _MOST_LEVELS_SHOWN = 32
 _PRESET_ERROR_RATE = 1e-4
 _FEW_ANTENNAS = 32
-_OF_THE_LINK = ("doppler", "phase_noise", "packet_size", "loss")
+_OF_THE_LINK = ("doppler", "phase_noise", "packet_size", "loss", "rician_db")
 _DESIGNING = (
     "--block-len",
     "--bits",
@@ -58,6 +60,7 @@ _DESIGNING = (
     help="Use steady for a few antennas.  "
     "[default: rayleigh; for a link of up to 8 antennas with no Doppler, steady]",
 )
+@impairing.fading_options
 @click.option("--doppler", type=float, help="The largest Doppler shift, in symbol rates.")
 @click.option("--phase-noise", type=float, help="Each antenna's own, in radians per symbol.")
 @click.option(
@@ -77,6 +80,10 @@ _DESIGNING = (
     metavar="NAME",
     help="Take a preset in place of designing.",
 )
+@click.option("--constellation", "stored", type=FILE, help="Take a file in place of designing.")
+@click.option(
+    "--coding", type=click.Choice(FORMS), help="Keep this form of the polar codes in --output."
+)
 @click.option("--list-presets", is_flag=True, help="Show the presets, and the SNR that each needs.")
 @click.option("--output", type=FILE, help="Save the constellation: .json, .npy, .mat or .csv.")
 @click.option("--plot", type=FILE, help="Save a picture: .png, .pdf or .svg.")
@@ -89,6 +96,10 @@ def command(
     and --snr-db, and names the fastest preset and code. With --bits-per-symbol, it picks K for the
     Doppler and phase noise, and designs for that.
     """
+    stored, coding = request.pop("stored"), request.pop("coding")
+    if stored and preset:
+        raise ValueError("give one of --preset and --constellation")
+    preset = preset or (stored and str(stored))
     check_outputs([output, plot])
     if plot:
         plots.format_of(plot)
@@ -96,6 +107,8 @@ def command(
         raise ValueError(f"--output writes the points; for a picture, give --plot {output}")
     antennas, rate = request["antennas"], request.pop("bits_per_symbol")
     asked = {name: value for name in _OF_THE_LINK if (value := request.pop(name)) is not None}
+    if asked and request["correlation"] is not None:
+        asked["correlation"] = request["correlation"]
     if list_presets:
         _print_presets(antennas, request["error_rate"] or _PRESET_ERROR_RATE)
         return
@@ -113,7 +126,11 @@ def command(
         request |= design_advice.sized(rate, request, asked)
         asked = asked if {"packet_size", "loss"} & asked.keys() else {}
     if preset:
-        warn_unused("with --preset", *_DESIGNING, *["--fading"] * (not asked))
+        warn_unused(
+            "with --constellation" if stored else "with --preset",
+            *_DESIGNING,
+            *["--fading"] * (not asked),
+        )
         constellation = Constellation.load(preset)
     elif asked and rate is None and not given(*_DESIGNING):
         _save(design_advice.recommended(None, request, asked), output, plot)
@@ -121,7 +138,8 @@ def command(
     else:
         request["fading"] = request["fading"] or "rayleigh"
         constellation = _design(**request)
-    _describe(constellation, antennas, request["snr_db"])
+    constellation = with_coding(constellation, coding) if coding else constellation
+    _describe(constellation, None if request["correlation"] else antennas, request["snr_db"])
     _save(constellation, output, plot)
     if asked:
         design_advice.recommended(constellation, request, asked)
@@ -157,12 +175,15 @@ def _save(constellation: Constellation, output: Path | None, plot: Path | None) 
 def _design(
     bits: int | None, method: str | None, error_rate: float | None, **request: Any
 ) -> Constellation:
+    usual = "kl" if request["correlation"] is None else "joint"
     if error_rate is None:
         return design_constellation(
-            bits=6 if bits is None else bits, method=method or "kl", **request
+            bits=6 if bits is None else bits, method=method or usual, **request
         )
     if bits is not None or request["antennas"] is None:
         raise ValueError("--error-rate chooses the bits; give it --antennas, and no --bits")
+    if request.pop("correlation") is not None:
+        raise ValueError("--error-rate is for independent antennas; give --bits with --correlation")
     found = fastest_constellation(error_rate=error_rate, method=method or "joint", **request)
     if request["fading"] != "steady" and (found is None or request["antennas"] <= _FEW_ANTENNAS):
         say("This is for a new fade in each block. If the total power holds, use --fading steady.")

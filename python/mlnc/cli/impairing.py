@@ -8,6 +8,7 @@ import click
 
 from ..simulation.impairments import Impairments
 from . import numbers
+from .common import with_options
 
 # What two free-running radios on a bench might add.
 BENCH_FAULTS: dict[str, Any] = {
@@ -65,6 +66,31 @@ option = click.option(
     help="An impairment of the channel block, such as doppler=1e-4, or dc_db=off. May be repeated. "
     f"The names are {', '.join(_NAMES)}.",
 )
+
+
+def _correlation(_context: Any, _option: Any, text: str | None) -> float | str | None:
+    return None if text is None else _value("correlation", text)
+
+
+fading_options = with_options(
+    click.option(
+        "--correlation",
+        callback=_correlation,
+        metavar="RHO|MODEL|FILE",
+        help="Of the antennas: a number, scattering:ANGLE:SPREAD in degrees, or a matrix's file.",
+    ),
+    click.option("--rician-db", type=float, help="A line of sight's power over the scattered."),
+)
+normalise_option = click.option(
+    "--normalise", is_flag=True, help="Give each of --channels the same total power."
+)
+
+
+def gathered(options: dict[str, Any]) -> dict[str, Any]:
+    """Takes --impair, and the flags that are impairments too, out of `options`."""
+    own = {name: options.pop(name) for name in ("correlation", "rician_db", "normalise")}
+    given = {name: value for name, value in own.items() if value is not None and value is not False}
+    return given | options.pop("impair")
 
 
 def described(impairments: dict[str, Any]) -> str:

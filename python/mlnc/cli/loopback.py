@@ -49,7 +49,17 @@ _RADIO_PRESET = "bench-4"
 # The paper's design gains from levels only where many antennas meet a low SNR.
 _DEMO = {"antennas": 256, "snr_db": 3.0, "bits": 6, "random_bytes": 8192}
 _DEMO_FLAGS = ("--constellation", "--block-len", "--bits", "--antennas", "--snr-db", "--channels")
-_SIMULATION_FLAGS = ("--snr-db", "--channels", "--impair", "--symbols", "--seed", "--devices")
+_SIMULATION_FLAGS = (
+    "--snr-db",
+    "--channels",
+    "--impair",
+    "--symbols",
+    "--seed",
+    "--devices",
+    "--correlation",
+    "--rician-db",
+    "--normalise",
+)
 _PACKET_FLAGS = (
     "--input",
     "--output",
@@ -83,6 +93,8 @@ Try next:
 @click.option("--snr-db", default=14.0, help="SNR at each antenna; with --plan, at full power.")
 @click.option("--fading", type=FADING, help="[default: the constellation's]")
 @click.option("--channels", type=FILE, help="Replay channel vectors (snapshots, antennas).")
+@impairing.normalise_option
+@impairing.fading_options
 @impairing.option
 @click.option(
     "--packet-size", type=click.IntRange(1, MAX_PAYLOAD_BYTES), default=256, help="Payload bytes."
@@ -120,7 +132,7 @@ def command(source: Path | None, **options: Any) -> None:
     With no option that sets the channel or the constellation, it shows the paper's case: 256
     antennas at 3 dB, and a constellation with levels.
     """
-    radio = radios.radio_of(options)
+    radio, options["impair"] = radios.radio_of(options), impairing.gathered(options)
     sps = radios.given_sps(options, radio.nominal_rate) if radio else options["sps"]
     sps = DEFAULT_SPS if sps is None else sps
     options["sps"] = checks.number("--sps", sps, 1.6, 256)
@@ -160,7 +172,10 @@ def command(source: Path | None, **options: Any) -> None:
         sys.exit(plan_report.report(_measure(radio, options), options))
     if options["results"] or options["plot"]:
         raise ValueError("--results and --plot need a --plan")
-    is_demo = not (radio or given(*_DEMO_FLAGS, "--fading", "--input", "--symbols"))
+    is_demo = not (
+        radio
+        or given(*_DEMO_FLAGS, "--fading", "--input", "--symbols", "--correlation", "--rician-db")
+    )
     is_demo &= not (options["senders"] or options["devices"])
     options |= _DEMO if is_demo else {"random_bytes": _RANDOM_BYTES}
     if radio:

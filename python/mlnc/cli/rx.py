@@ -26,7 +26,17 @@ from .common import (
 from .status import showing
 from .summary import report, write_stats
 
-_FOR_ALL = "antennas", "seconds", "offset", "rate", "freq", "record", "record_format", "log"
+_FOR_ALL = (
+    "antennas",
+    "seconds",
+    "offset",
+    "rate",
+    "freq",
+    "record",
+    "record_format",
+    "export",
+    "log",
+)
 _FOR_PACKETS = "output", "sender", "test", "fading", "combining", "effort"
 
 
@@ -53,6 +63,7 @@ _FOR_PACKETS = "output", "sender", "test", "fading", "combining", "effort"
 @click.option("--test", is_flag=True, help="Count errors in the packets of `mlnc tx --test`.")
 @click.option("--record", type=FILE, help="Also keep the samples, best as NAME.sigmf-meta.")
 @click.option("--record-format", help="Sample format for --record, such as ci16.")
+@click.option("--export", type=FILE, help="Write the blocks Y and their labels: .npz or .mat.")
 @click.option(
     "--format",
     "sample_format",
@@ -119,7 +130,7 @@ def _plan(options: dict[str, Any], recording: Recording | None) -> MeasurementPl
 
 
 def _check_files(options: dict[str, Any], recording: Recording | None) -> None:
-    written = [options[name] for name in ("output", "stats_path", "log", "plot")]
+    written = [options[name] for name in ("output", "stats_path", "log", "plot", "export")]
     written += options["results"]
     written += files_of(options["record"], options["record_format"])
     if [str(path) for path in written].count("-") > 1:

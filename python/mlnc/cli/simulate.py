@@ -8,20 +8,24 @@ import click
 
 from .. import checks
 from ..constellation.directions import FAMILIES
+from ..constellation.partition import FORMS
 from ..constellation.value import Constellation
 from ..design.methods import METHODS, design_constellation
 from ..files import check_outputs
 from ..link.codes import CODES
 from ..simulation import plots, results
-from ..simulation.campaign import Rival, Scheme, simulate
+from ..simulation.campaign import Scheme, simulate
 from ..simulation.channel_files import measured_vectors
 from ..simulation.differential import Dapsk, Dpsk
+from ..simulation.link_trial import Link
 from ..simulation.pilot_aided import PilotQam
-from ..simulation.trials import CoherentQam, Link
+from ..simulation.schemes import TOLD_COVARIANCE, Rival
+from ..simulation.trials import CoherentQam
 from . import impairing, numbers
 from .common import CONSTELLATION_HELP, FADING, FILE, print_table, say, warn_unused, worker_options
 
 _RIVALS = {"dpsk": Dpsk, "dapsk": Dapsk, "qam": PilotQam}
+_INFORMATION = {"mutual_information": "bits a block", "bitwise_information": "bit-wise"}
 _RIVAL_FORMS = "dpsk:BITS[:MEMORY], dapsk:BITS[:RING_BITS:RATIO], qam:BITS[:SPACING:PASSES]"
 
 
@@ -87,9 +91,23 @@ def _rivals(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[Rival]:
 @click.option(
     "--channels", type=FILE, help="Draw from channel vectors (snapshots, antennas) in .npy."
 )
+@impairing.normalise_option
+@impairing.fading_options
+@click.option(
+    "--detector", type=click.Choice([TOLD_COVARIANCE]), help="Tell it the antennas' covariance."
+)
+@click.option(
+    "--information", is_flag=True, help="Add the mutual information, and the bit-wise rate."
+)
 @impairing.option
 @click.option("--link", is_flag=True, help="Go through the real transmitter and receiver.")
 @click.option("--fec", type=click.Choice(list(CODES)), default="none", help="The channel code.")
+@click.option(
+    "--coding",
+    type=click.Choice(["auto", *FORMS]),
+    default="auto",
+    help="The polar codes' form. auto is multilevel, and for a rival the better one.",
+)
 @click.option(
     "--combining",
     type=click.Choice(checks.COMBININGS),
@@ -98,7 +116,7 @@ def _rivals(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[Rival]:
 )
 @click.option("--slots", is_flag=True, help="The link sends slots, with no preamble each.")
 @click.option("--sps", default=4, help="The link's samples per symbol.")
-@click.option("--packet-size", default=32, help="Bytes in a packet, for the BLER.")
+@click.option("--packet-size", default=32, help="Bytes in a packet.")
 @click.option("--min-errors", default=100, help="End a point at this many errors.")
 @click.option(
     "--max-symbols",
@@ -111,9 +129,12 @@ def _rivals(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[Rival]:
     "--output", "outputs", multiple=True, type=FILE, help="Save .csv or .json. May be repeated."
 )
 @click.option("--plot", type=FILE, help="Save a picture: .png, .pdf or .svg.")
+@click.option("--ebn0", is_flag=True, help="Plot against Eb/N0.")
 @worker_options
-def command(as_json: bool, outputs: tuple[Path, ...], plot: Path | None, **options: Any) -> None:
-    """Measure symbol, bit and block error rates. Run it again to resume after an interruption."""
+def command(
+    as_json: bool, outputs: tuple[Path, ...], plot: Path | None, ebn0: bool, **options: Any
+) -> None:
+    """Measure block, bit and packet error rates. Run it again to resume after an interruption."""
     check_outputs(
         [*outputs, plot, options["checkpoint"]],
         [*map(Path, options["stored"]), options["channels"]],
@@ -130,7 +151,7 @@ def command(as_json: bool, outputs: tuple[Path, ...], plot: Path | None, **optio
         )
     if options["max_symbols"] is None:
         options["max_symbols"] = 1e6 if link or whole_packets else 1e7
-    impairments = options.pop("impair")
+    impairments = impairing.gathered(options)
     try:
         rows = simulate(schemes, link=link, **options, **impairments)
     except KeyboardInterrupt:
@@ -144,7 +165,12 @@ def command(as_json: bool, outputs: tuple[Path, ...], plot: Path | None, **optio
         results.save(rows, path)
         say(f"Saved {path}")
     if plot:
-        plots.save(plots.rates_figure(rows, "bler" if link or whole_packets else "ser"), plot)
+        plots.save(
+            plots.rates_figure(
+                rows, "bler" if link or whole_packets else "ser", "ebn0_db" if ebn0 else None
+            ),
+            plot,
+        )
         say(f"Saved {plot}")
 
 
@@ -160,7 +186,10 @@ def _schemes(options: dict[str, Any]) -> dict[str, Scheme]:
     @functools.cache
     def design(method: str, snr_db: float, antennas: int) -> Constellation:
         snr_db = min(max(snr_db, checks.MIN_SNR_DB), checks.MAX_SNR_DB) if fixed is None else fixed
-        return design_constellation(block_len, bits, snr_db, method, antennas=antennas, **shape)
+        told = options["correlation"] if method == "joint" and options["detector"] else None
+        return design_constellation(
+            block_len, bits, snr_db, method, antennas=antennas, correlation=told, **shape
+        )
 
     for method in options.pop("methods") or ["kl"] * (not loaded and not coherent and not rivals):
         schemes[method] = functools.partial(design, method)
@@ -195,13 +224,19 @@ def _print(rows: list[results.Row]) -> None:
     for (scheme, antennas), curve in results.curves(rows).items():
         channel, rate = results.channel_of(curve[0]), curve[0].get("bits_per_symbol", 0)
         theory = [name for name in ("union_bound", "exact_ser") if name in curve[0]][-1:]
+        forms = sorted({row["coding"] for row in curve if "coding" in row})
+        bits = [name for name in _INFORMATION if name in curve[0]]
         counted = ["blocks", "block_errors"] if by_packets else ["symbols", "errors"]
         print_table(
             f"{scheme}: M={antennas}, {channel} channel"
-            + f", {rate:.2f} bits per symbol" * bool(rate),
+            + f", {rate:.2f} bits per symbol" * bool(rate)
+            + f", {' or '.join(forms)}" * bool(forms),
             [
                 "SNR, dB",
-                *(name.replace("_", " ") for name in [*counted, "SER", "BER", "BLER", *theory]),
+                *(["packets", "lost"] if by_packets else ["blocks", "wrong"]),
+                *("block errors", "bit errors", "packet loss"),
+                *(name.replace("_", " ") for name in theory),
+                *(_INFORMATION[name] for name in bits),
             ],
             (
                 [
@@ -211,8 +246,9 @@ def _print(rows: list[results.Row]) -> None:
                     shown(row, "ber", False),
                     shown(row, "bler", by_packets),
                     *(f"{row[name]:.2e}" for name in theory),
+                    *(f"{row[name]:.2f}" for name in bits),
                 ]
                 for row in curve
             ),
         )
-    say(f"Intervals and upper bounds (<) are at 95%. A block is {rows[0]['packet_size']} bytes.")
+    say(f"Intervals and upper bounds (<) are at 95%. A packet is {rows[0]['packet_size']} bytes.")

@@ -9,9 +9,11 @@ import numpy as np
 
 from .. import checks
 from ..files import AnyPath, read_json
+from .partition import SetPartition
 
 FORMAT = "gr-mlnc-constellation"
-VERSION = 1
+# A file with no partition is written as version 1, which every release reads.
+VERSION = 2
 # The largest constellation takes 100 MiB, and more once an editor has indented it.
 MAX_BYTES = 256 << 20
 
@@ -25,6 +27,7 @@ class Stored(NamedTuple):
     fading: str
     design: Mapping[str, Any]
     fingerprint: str | None
+    partition: SetPartition | None
 
 
 def as_text(stored: Stored) -> str:
@@ -32,13 +35,15 @@ def as_text(stored: Stored) -> str:
     name, table = "points", stored.table
     head: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if stored.partition else 1,
         "fingerprint": stored.fingerprint,
         "block_len": table.shape[1],
         "bits": stored.bits,
         "fading": stored.fading,
         "design": dict(stored.design),
     }
+    if stored.partition:
+        head["partition"] = stored.partition.as_document()
     if stored.amplitudes is not None:
         name, head["amplitudes"] = "directions", stored.amplitudes.tolist()
     fields = "".join(f'  "{key}": {json.dumps(value)},\n' for key, value in head.items())
@@ -75,7 +80,10 @@ def _parse(document: dict[str, Any]) -> Stored:
     amplitudes = _numbers(document, "amplitudes", ()) if "amplitudes" in document else None
     name = "points" if amplitudes is None else "directions"
     table = _numbers(document, name, (block_len, 2)).view(complex)[..., 0]
-    return Stored(table, amplitudes, bits, document["fading"], design, document.get("fingerprint"))
+    listed = document.get("partition") if version > 1 else None
+    partition = None if listed is None else SetPartition.from_document(listed, bits)
+    fingerprint = document.get("fingerprint")
+    return Stored(table, amplitudes, bits, document["fading"], design, fingerprint, partition)
 
 
 def _is_plain(note: object) -> bool:

@@ -13,6 +13,7 @@ from .. import checks
 from ..files import AnyPath, holds_json, write_text
 from . import catalogue, exchange, geometry, storage
 from .labels import gray
+from .partition import SetPartition
 
 Note = str | int | float | None
 
@@ -32,6 +33,7 @@ class Constellation:
         amplitudes: (2**level_bits,) in rising order, or None. Level i has the Gray code of i.
         directions: (2**(bits − level_bits), K) unit rows in label order, or None.
         design: what it was designed for, such as "method" and "snr_db".
+        partition: for the polar codes, where `with_coding` has set one.
     """
 
     points: np.ndarray
@@ -42,6 +44,7 @@ class Constellation:
     amplitudes: np.ndarray | None
     directions: np.ndarray | None
     design: Mapping[str, Note]
+    partition: SetPartition | None
 
     def __init__(self) -> None:
         raise TypeError("use design_constellation, Constellation.load or Constellation.from_points")
@@ -63,11 +66,13 @@ class Constellation:
         loaded = preset(str(path)) if catalogue.is_preset(path) else _read(path)
         if fading in (None, loaded.fading):
             return loaded
-        return _assemble(loaded.points, fading, loaded.design, loaded.amplitudes, loaded.directions)
+        return with_partition(loaded, loaded.partition, fading)
 
     def save(self, path: AnyPath) -> None:
         """Write a JSON file, atomically; or a table of points, for .npy, .npz, .mat or .csv."""
         if exchange.handles(path):
+            if self.partition:
+                raise ValueError(f"a table cannot hold the set partition; save {path} as .json")
             exchange.write(path, self.points, self.fading)
         else:
             exchange.warn_if_misnamed(path)
@@ -80,7 +85,15 @@ class Constellation:
         The points are rounded to 2⁻²⁰ first, as the last bits of exp and log vary by machine.
         """
         grid = np.rint(self.points.view(float) * 2**20).astype("<i4")
-        return hashlib.sha256(bytes([self.block_len, self.bits]) + grid.tobytes()).hexdigest()[:16]
+        named = bytes([self.block_len, self.bits]) + grid.tobytes()
+        if self.partition:
+            numbers = [
+                len(self.partition.labels),
+                *self.partition.labels,
+                *sum(self.partition.shares, ()),
+            ]
+            named += np.array(numbers, "<i4").tobytes()
+        return hashlib.sha256(named).hexdigest()[:16]
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Constellation cannot change; make another to set {name}")
@@ -98,7 +111,7 @@ class Constellation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         parts = self.points, self.fading, dict(self.design), self.amplitudes, self.directions
-        return _assemble, parts
+        return _assemble, (*parts, self.partition)
 
     def __str__(self) -> str:
         return f"K={self.block_len}, {self.bits} bits"
@@ -121,7 +134,7 @@ def as_text(constellation: Constellation) -> str:
     c = constellation
     table = c.points if c.directions is None else c.directions
     return storage.as_text(
-        storage.Stored(table, c.amplitudes, c.bits, c.fading, c.design, c.fingerprint)
+        storage.Stored(table, c.amplitudes, c.bits, c.fading, c.design, c.fingerprint, c.partition)
     )
 
 
@@ -136,12 +149,24 @@ def from_document(document: dict[str, Any]) -> Constellation:
         raise ValueError(
             f"it holds {len(constellation.points)} points, but says {stored.bits} bits"
         )
+    constellation = with_partition(constellation, stored.partition)
     if stored.fingerprint not in (None, constellation.fingerprint):
         raise ValueError(
             "the points do not match the fingerprint, so the file is damaged; restore it, or "
             'delete its "fingerprint" line if you changed the points on purpose'
         )
     return constellation
+
+
+def with_partition(
+    c: Constellation, partition: SetPartition | None, fading: str | None = None
+) -> Constellation:
+    design = {
+        name: note
+        for name, note in c.design.items()
+        if name != "preset" or partition == c.partition
+    }
+    return _assemble(c.points, fading or c.fading, design, c.amplitudes, c.directions, partition)
 
 
 def _read(path: AnyPath) -> Constellation:
@@ -213,6 +238,7 @@ def _assemble(
     design: Mapping[str, Note],
     amplitudes: np.ndarray | None,
     directions: np.ndarray | None,
+    partition: SetPartition | None = None,
 ) -> Constellation:
     if len(points) < 2:
         raise ValueError("a constellation needs at least 2 points")
@@ -226,6 +252,7 @@ def _assemble(
         amplitudes=None if amplitudes is None else _frozen(amplitudes),
         directions=None if directions is None else _frozen(directions),
         design=MappingProxyType(dict(design)),
+        partition=partition,
     )
     return constellation
 

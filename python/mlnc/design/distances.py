@@ -11,17 +11,39 @@ from ..constellation import geometry
 
 _PAIRS_AT_ONCE = 1 << 16
 _TINY = 1e-12
+# Beams whose gains are within this factor count as alike.
+_ALIKE = 2.5
+
+# Independent antennas; or the eigenbeams of correlated ones, as pairs of a gain and a count.
+Array = int | tuple[tuple[float, int], ...]
+
+
+def beams_of(covariance: np.ndarray) -> tuple[tuple[float, int], ...]:
+    gains = np.linalg.eigvalsh(covariance)
+    gains = gains[gains > 1e-5 * gains[-1]]
+    groups = (np.log(gains[-1] / gains) // np.log(_ALIKE)).astype(int)
+    alike = (gains[groups == group] for group in np.unique(groups))
+    return tuple((float(f"{each.mean():.6g}"), len(each)) for each in alike)
 
 
 def squared_distances(
-    x: np.ndarray, y: np.ndarray, overlap: np.ndarray, antennas: int, steady: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    x: np.ndarray, y: np.ndarray, overlap: np.ndarray, antennas: Array, steady: bool
+) -> tuple[np.ndarray, ...]:
     """z², and its derivatives by x = ‖a‖², y = ‖b‖² and overlap = |aᴴb|², in units of the noise.
 
     Rayleigh: 2M times the Bhattacharyya distance. Steady: a part for the levels, from the square
     root that evens out a non-central χ², and one for the directions, which is right for close
     pairs at any SNR and for any pair at high SNR.
     """
+    if isinstance(antennas, tuple):
+        parts = (
+            (a, gain * b, gain * c, gain**2 * d)
+            for gain, count in antennas
+            for a, b, c, d in [
+                squared_distances(gain * x, gain * y, gain**2 * overlap, count, False)
+            ]
+        )
+        return tuple(np.sum(each, axis=0) for each in zip(*parts, strict=True))
     if not steady:
         mixed = np.maximum((1 + x / 2) * (1 + y / 2) - overlap / 4, 1)
         value = antennas * np.log(mixed**2 / ((1 + x) * (1 + y)))
@@ -51,7 +73,7 @@ class Distances:
         sent: np.ndarray,
         others: np.ndarray,
         neighbours: np.ndarray,
-        antennas: int,
+        antennas: Array,
         steady: bool,
     ) -> None:
         self._sent, self._others, self._neighbours = sent, others, neighbours

@@ -35,7 +35,9 @@ def joint_points(
     paper: Constellation, structured: list[np.ndarray], conditions: Conditions, seed: int
 ) -> np.ndarray:
     """Points (2**bits, K) in label order, no worse than `paper`. `structured` are extra starts."""
-    request = repr((_REVISION, paper.fingerprint, tuple(conditions), seed)).encode()
+    request = repr(
+        (_REVISION, paper.fingerprint, conditions[: 5 + bool(conditions.beams)], seed)
+    ).encode()
     return cached_points(
         f"joint-{paper.block_len}-{paper.bits}-{hashlib.sha256(request).hexdigest()[:16]}",
         (len(paper.points), paper.block_len),
@@ -129,7 +131,7 @@ def scattered(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
 def _beats(ours: np.ndarray, paper: np.ndarray, conditions: Conditions) -> bool:
     """Judged by the most exact measure that can tell the two apart."""
     predicted = [Objective(points, conditions).value(points) for points in (ours, paper)]
-    if conditions.gain_error_db or conditions.carrier_offset:
+    if conditions.gain_error_db or conditions.carrier_offset or conditions.beams:
         return predicted[0] < predicted[1]
     scale = noise_var_at(conditions.snr_db, ours.shape[1]) ** -0.5
     if predicted[0] > math.log(_SIMULATED_ABOVE):

@@ -7,7 +7,9 @@ import numpy as np
 from .. import checks
 from ..constellation.directions import FAMILIES, SPLIT_PSK, direction_set, is_at_hand
 from ..constellation.value import Constellation, Note, of_levels, of_points
+from ..detection.covariance import Correlation, covariance
 from . import allocation, borran, joint
+from .distances import beams_of
 from .levels import noise_var_at
 from .objective import Conditions
 from .pilot_qam import pilot_qam
@@ -42,6 +44,7 @@ class Request:
     gain_error_db: float
     carrier_offset: float
     seed: int
+    beams: tuple[tuple[float, int], ...]
 
     def __str__(self) -> str:
         return f"K={self.block_len}, {self.bits} bits"
@@ -60,7 +63,12 @@ class Request:
         gain_error_db: float = 0.0,
         carrier_offset: float = 0.0,
         seed: int = 0,
+        correlation: Correlation | None = None,
     ) -> "Request":
+        if correlation is not None and (method != "joint" or fading != "rayleigh" or not antennas):
+            raise ValueError(
+                "`correlation` needs the method 'joint', `antennas` and Rayleigh fading"
+            )
         request = cls(
             checks.integer("block_len", block_len, 1, checks.MAX_BLOCK_LEN),
             bits := checks.integer("bits", bits, 1, checks.MAX_BITS),
@@ -73,6 +81,7 @@ class Request:
             checks.number("gain_error_db", gain_error_db, 0, 3),
             checks.number("carrier_offset", carrier_offset, 0, 0.05),
             checks.seed(seed),
+            () if correlation is None else beams_of(covariance(correlation, antennas or 1)),
         )
         request._check_together()
         return request
@@ -84,7 +93,9 @@ class Request:
     @property
     def conditions(self) -> Conditions:
         antennas, steady = self.antennas or _LABEL_ANTENNAS, self.fading == "steady"
-        return Conditions(self.snr_db, antennas, steady, self.gain_error_db, self.carrier_offset)
+        return Conditions(
+            self.snr_db, antennas, steady, self.gain_error_db, self.carrier_offset, self.beams
+        )
 
     def _check_together(self) -> None:
         method, allowed = self.method, _BLOCK_LENS.get(self.method, _ANY_BLOCK_LEN)
@@ -120,6 +131,7 @@ def design_constellation(
     gain_error_db: float = 0.0,
     carrier_offset: float = 0.0,
     seed: int = 0,
+    correlation: Correlation | None = None,
 ) -> Constellation:
     """Design a constellation of 2**bits blocks.
 
@@ -139,9 +151,10 @@ def design_constellation(
         gain_error_db: for "joint", by how much the receiver's gain may be wrong.
         carrier_offset: for "joint", the residual CFO to tolerate, in symbol rates.
         seed: for "joint".
+        correlation: for "joint", the antennas', as for `covariance`. The detector must be told it.
     """
     arguments = block_len, bits, snr_db, method, directions, level_bits, antennas, fading
-    request = Request.checked(*arguments, gain_error_db, carrier_offset, seed)
+    request = Request.checked(*arguments, gain_error_db, carrier_offset, seed, correlation)
     notes: dict[str, Note] = {"method": request.method, "snr_db": request.snr_db}
     match request.method:
         case "joint":
@@ -185,6 +198,10 @@ def _joint_design(request: Request, notes: dict[str, Note]) -> Constellation:
     ]
     points = joint.joint_points(paper, structured, request.conditions, request.seed)
     notes |= {"antennas": request.antennas, "seed": request.seed}
+    if request.beams:
+        notes["effective_antennas"] = round(
+            request.conditions.antennas**2 / sum(n * g**2 for g, n in request.beams), 1
+        )
     notes |= {"gain_error_db": request.gain_error_db, "carrier_offset": request.carrier_offset}
     if block_len == 1:
         return of_levels(np.sort(np.abs(points[:, 0])), np.ones((1, 1)), request.fading, notes)

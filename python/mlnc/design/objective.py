@@ -23,6 +23,8 @@ class Conditions(NamedTuple):
     # What the receiver may have wrong, either way: its gain, and a residual CFO in symbol rates.
     gain_error_db: float = 0
     carrier_offset: float = 0
+    # Of correlated antennas; see `distances.Array`.
+    beams: tuple[tuple[float, int], ...] = ()
 
 
 class Objective:
@@ -38,7 +40,7 @@ class Objective:
         """`listed` is L, the neighbours of each point; 0 takes what suits the block length."""
         count, block_len = self._shape = points.shape
         self._listed = listed or _NEIGHBOURS.get(block_len, 96)
-        self._model = conditions.antennas, conditions.steady
+        self._model = conditions.beams or conditions.antennas, conditions.steady
         self._norm = math.sqrt(count / noise_var_at(conditions.snr_db, block_len))
         gain, cfo = conditions.gain_error_db, conditions.carrier_offset * (block_len > 1)
         self._errors = [
@@ -49,6 +51,7 @@ class Objective:
         self._own = np.arange(count, dtype=np.int32)[:, None]
         self._list_neighbours(self.in_noise_units(points))
         self.hardness, self.pairs = 1.0, self.neighbours.size * (1 + len(self._errors))
+        self.pairs *= len(conditions.beams) or 1
 
     def _list_neighbours(self, scaled: np.ndarray) -> None:
         listed = self._listed

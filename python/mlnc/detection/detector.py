@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from .. import checks, kernels
 from ..constellation.value import Constellation
 from ..kernels.arguments import ChannelState
+from ..kernels.twins.search import llrs_of
+from .beams import Beams
+from .covariance import checked as checked_covariance
 from .search import Search
 
 # Bounds the working memory, and keeps the Gram terms in cache until they are searched.
@@ -30,6 +33,7 @@ class Detector:
         backend: "auto", "native" (the C++ core) or "numpy".
         search: "ml", or "greedy" for Cube-Split's decoder, whose time is independent of the number
             of directions. Soft bits always come from the full search.
+        covariance: R = E[h·hᴴ]/g, (antennas, antennas), for Rayleigh fading on correlated antennas.
     """
 
     def __init__(
@@ -40,10 +44,18 @@ class Detector:
         fading: str | None = None,
         backend: str = "auto",
         search: str = "ml",
+        *,
+        covariance: ArrayLike | None = None,
     ) -> None:
         self._noise_var = checks.power("noise_var", noise_var)
         self._gain = checks.power("gain", gain)
         self._search = Search(constellation, fading, backend, search)
+        self._beams: Beams | None = None
+        if covariance is not None:
+            if fading == "steady" or search != "ml":
+                raise ValueError("a covariance is for Rayleigh fading, and the search 'ml'")
+            matrix = self._gain * checked_covariance("covariance", covariance)
+            self._beams = Beams(self._search, matrix, self._noise_var)
 
     @property
     def backend(self) -> str:
@@ -51,26 +63,52 @@ class Detector:
         return kernels.name_of(self._search.kernels)
 
     def detect(self, y: ArrayLike) -> np.ndarray:
-        """The label of each block, (blocks,) int32, from `y` (antennas, blocks·K) complex."""
+        """The label of each block, (blocks,) int32.
+
+        Args:
+            y: (antennas, blocks·K) complex, or (blocks, antennas, K).
+        """
         samples, blocks, channel = self._checked(y)
         labels = np.empty(blocks, np.int32)
-        for span, terms in self._pieces(samples):
-            labels[span] = self._search.decide(terms, channel)[0]
+        for span, piece in self._pieces(samples):
+            if self._beams:
+                labels[span] = self._beams.scores(piece).argmax(axis=1)
+            else:
+                labels[span] = self._search.decide(self._search.gram(piece), channel)[0]
         return labels
 
     def llrs(self, y: ArrayLike) -> np.ndarray:
         """Max-log soft bits, (blocks, bits) float32, top bit first. Positive means 1."""
         samples, blocks, channel = self._checked(y)
         llrs = np.empty((blocks, self._search.constellation.bits), np.float32)
-        for span, terms in self._pieces(samples):
-            llrs[span] = self._search.soft_bits(terms, channel)
+        for span, piece in self._pieces(samples):
+            if self._beams:
+                llrs[span] = llrs_of(self._beams.scores(piece))
+            else:
+                llrs[span] = self._search.soft_bits(self._search.gram(piece), channel)
         return llrs
+
+    def log_likelihoods(self, y: ArrayLike) -> np.ndarray:
+        """Of each point, (blocks, points), in nats: ln p(Y | s) − ln p(Y | noise alone)."""
+        samples, blocks, channel = self._checked(y)
+        scores, search = np.empty((blocks, len(self._search.label_energies))), self._search
+        for span, piece in self._pieces(samples):
+            scores[span] = (
+                self._beams.scores(piece)
+                if self._beams
+                else search.scores(search.gram(piece), channel)
+            )
+        return scores
 
     def _checked(self, y: ArrayLike) -> tuple[np.ndarray, int, ChannelState]:
         samples = np.atleast_2d(np.asarray(y))
         block_len = self._search.constellation.block_len
         if samples.dtype.kind not in "iufc":
             raise ValueError(f"y must hold complex samples, not {samples.dtype}")
+        if samples.ndim == 3 and samples.shape[2] == block_len:
+            samples = samples.transpose(1, 0, 2).reshape(samples.shape[1], -1)
+        if self._beams and len(samples) != self._beams.antennas:
+            raise ValueError(f"y must have the covariance's {self._beams.antennas} antennas")
         if (
             samples.ndim != 2
             or samples.shape[1] % block_len
@@ -88,6 +126,20 @@ class Detector:
         step = _BLOCKS_AT_ONCE
         if samples.dtype != np.complex64 or self.backend == "numpy":
             step = max(256, _COPIED_SAMPLES_AT_ONCE // (len(samples) * block_len))
+        step = self._beams.blocks_at_once if self._beams else step
         for first in range(0, samples.shape[1] // block_len, step):
             piece = samples[:, first * block_len : (first + step) * block_len]
-            yield slice(first, first + step), self._search.gram(np.asarray(piece, np.complex64))
+            yield slice(first, first + step), np.asarray(piece, np.complex64)
+
+
+def log_likelihoods(
+    y: ArrayLike,
+    constellation: Constellation,
+    noise_var: float,
+    covariance: ArrayLike | None = None,
+) -> np.ndarray:
+    """Our detector, in the form that `simulate` and `Receiver` take a user's own.
+
+    From `y` (blocks, antennas, K) at a gain of 1, each point's log-likelihood (blocks, points).
+    """
+    return Detector(constellation, noise_var, covariance=covariance).log_likelihoods(y)

@@ -94,9 +94,11 @@ class Window:
         gains = [max(power - self._block_len * noise, power / 1000) for noise in noise_vars]
         starts = list(map(self._bounded, gains, noise_vars))
         # Where energies vary much, their mean is too uncertain to start on the right level.
-        doubt = math.exp(1.5 * energies.std() / math.sqrt(len(self._totals)))
-        if doubt > 1.03 and self._known_gain is None:
-            starts += [self._bounded(gains[0] * step, noise_vars[0]) for step in (doubt, 1 / doubt)]
+        spread = math.exp(1.5 * energies.std() / math.sqrt(len(self._totals)))
+        if spread > 1.03 and self._known_gain is None:
+            starts += [
+                self._bounded(gains[0] * step, noise_vars[0]) for step in (spread, 1 / spread)
+            ]
         return starts
 
     def _climb(self, estimate: Estimate) -> tuple[Estimate, float]:

@@ -9,6 +9,7 @@ from ..constellation import cube_split, geometry
 from ..constellation.value import Constellation, checked, in_gray_order
 from ..kernels.arguments import ChannelState, Codebook, Grid, Streams
 from ..kernels.tables import GROUP_POINTS, Neighbourhoods, SearchTables, side_by_side
+from ..kernels.twins.search import point_scores
 from . import bloch_grid, neighbourhoods
 
 SEARCHES = ("ml", "greedy")
@@ -19,6 +20,7 @@ _FLOAT32_SCORE = 5e4
 _FLOAT32_BITS_PER_DIMENSION = 5
 # A shorter job would not repay the table's making.
 _BLOCKS_BEFORE_GRID = 1 << 17
+_MOST_IN_ORDER = 64
 
 
 class Search:
@@ -81,6 +83,10 @@ class Search:
         """Max-log LLRs (blocks, bits), positive for 1."""
         return self.kernels.soft_bits(terms, self.codebook, channel, self.tables)
 
+    def scores(self, terms: np.ndarray, channel: ChannelState) -> np.ndarray:
+        """Each label's log-likelihood (blocks, points), up to what a block's labels share."""
+        return point_scores(terms, self.codebook, channel)
+
     def _expect(self, blocks: int) -> None:
         self._until_grid -= blocks
         if self._until_grid > 0:
@@ -112,6 +118,18 @@ def free_form(points: np.ndarray) -> tuple[Codebook, SearchTables]:
         groups = side_by_side(weights, energies, np.arange(len(points)).reshape(-1, GROUP_POINTS))
     tables = SearchTables(weights.astype(np.float32), groups, float(energies.max()))
     return Codebook(weights, energies, False), tables
+
+
+_IN_ORDER: dict[str, tuple[Codebook, SearchTables]] = {}
+
+
+def free_form_in_order(c: Constellation, order: np.ndarray) -> tuple[Codebook, SearchTables]:
+    """`order` is that of its set partition, which its fingerprint names."""
+    if (found := _IN_ORDER.get(c.fingerprint)) is None:
+        if len(_IN_ORDER) > _MOST_IN_ORDER:
+            _IN_ORDER.clear()
+        found = _IN_ORDER[c.fingerprint] = free_form(c.points[order])
+    return found
 
 
 def _prepared(constellation: Constellation) -> tuple[Codebook, SearchTables]:

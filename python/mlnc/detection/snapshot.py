@@ -22,16 +22,27 @@ class Snapshot:
 
     Attributes:
         amplitudes: (blocks,) each block's apparent ‖s‖.
+        is_wrong: (blocks,), if `wrong_bits` covers them all. It ends with the last block's bits.
         span: an amplitude a little above the largest point's.
         thresholds: the apparent amplitudes at which the level changes; none for a set that is not
             levels × directions.
     """
 
     def __init__(
-        self, search: Search, terms: np.ndarray, antennas: int, noise_var: float, gain: float
+        self,
+        search: Search,
+        terms: np.ndarray,
+        antennas: int,
+        noise_var: float,
+        gain: float,
+        wrong_bits: np.ndarray | None = None,
     ) -> None:
-        self._search = search
-        self._terms = terms[:, np.isfinite(terms).all(axis=0)]
+        self._search, is_finite = search, np.isfinite(terms).all(axis=0)
+        self._terms, self.is_wrong = terms[:, is_finite], None
+        if wrong_bits is not None and len(wrong_bits) >= (
+            count := is_finite.size * search.constellation.bits
+        ):
+            self.is_wrong = wrong_bits[-count:].reshape(is_finite.size, -1).any(axis=1)[is_finite]
         self._state = state = search.state(antennas, noise_var, gain)
         projections = search.decide(self._terms, state)[1]
         self.amplitudes = np.sqrt(np.maximum(projections / antennas - noise_var, 0) / gain)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..kernels.arguments import Streams
 from ..link.frames import Frame
+from ..recordings.export import Export, ReceivedBlocks
 from ..transport.receiver import Receiver
 from . import layout, segment, validity
 from .plan import MeasurementPlan
@@ -108,6 +109,7 @@ class Measurement:
         self._marker_place = self._frame_samples = 0.0
         self.frames = self.foreign_frames = 0
         self.foreign = ""
+        self.export: Export | None = None
         self.pilot_snr_db: float | None = None
 
     def process(self, samples: Streams, lost: int = 0, device: int | None = None) -> list[Frame]:
@@ -250,7 +252,7 @@ class Measurement:
         raw = samples[:, int(start + (spans.quiet.start + 64) * found.sps) :]
         raw = raw[:, : int((layout.QUIET - 128) * found.sps)]
         self._watch.add(quiet / np.sqrt(floors)[:, None], raw, carrier_offset)
-        self._count(expected.number, found, spans, floors)
+        self._count(expected, found, floors)
 
     def _aligned(self, expected: _Expected) -> np.ndarray:
         samples = np.zeros((self._channels, expected.last - expected.first), np.complex64)
@@ -269,9 +271,8 @@ class Measurement:
         slip = abs(sps / statistics.median(self._rates) - 1) * spans.length
         return len(self._rates) >= 3 and slip > _MOST_SLIP
 
-    def _count(
-        self, number: int, found: segment.Segment, spans: layout.Spans, floors: np.ndarray
-    ) -> None:
+    def _count(self, expected: _Expected, found: segment.Segment, floors: np.ndarray) -> None:
+        number, spans = expected.number, expected.spans
         place, blocks = self.plan.slot(number)
         step, is_virtual = self.plan.steps[place], bool(self.plan.virtual_antennas)
         if is_virtual:
@@ -291,5 +292,12 @@ class Measurement:
             fading = "rayleigh" if is_virtual else "steady"
             self._tallies[place] = StepTally(step, self._antennas, fading)
         labels = layout.labels_of(self.plan, number)
-        self._tallies[place].add(y, labels, max(float(gain), 0), symbols[:, spans.quiet], floor)
+        quiet, c = symbols[:, spans.quiet], step.constellation
+        decided, *told = self._tallies[place].add(y, labels, max(float(gain), 0), quiet, floor)
         self.pilot_snr_db = decibels(gain / floor)
+        if self.export:
+            # Virtual antennas have no channel but that of the cable.
+            scales = np.ones(self._antennas) if is_virtual else weights.diagonal()
+            unweighted, snr_db = y / scales[:, None], self.pilot_snr_db - step.backoff_db
+            seen = unweighted, labels, decided, found.channel, scales, told[0], told[1]
+            self.export.add(ReceivedBlocks(c, *seen, number, expected.start, snr_db))

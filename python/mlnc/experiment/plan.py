@@ -167,5 +167,6 @@ class MeasurementPlan:
         if not isinstance(steps, list):
             raise ValueError("backoff_db must be a list")
         constellations = {name: value.from_document(each) for name, each in stored.items()}
-        numbers = (document[name] for name in ("blocks", "virtual_antennas", "seed"))
+        # SigMF has no null.
+        numbers = document["blocks"], document.get("virtual_antennas"), document["seed"]
         return cls(constellations, tuple(steps), *numbers)

@@ -43,8 +43,8 @@ class StepTally:
 
     def add(
         self, y: np.ndarray, labels: np.ndarray, pilot_gain: float, quiet: np.ndarray, floor: float
-    ) -> None:
-        """Take a frame.
+    ) -> tuple[np.ndarray, float, float]:
+        """Take a frame. Returns the labels decided, and the noise and gain that they rest on.
 
         Args:
             y: (blocks, antennas, K).
@@ -73,7 +73,7 @@ class StepTally:
             weight = 1 / min(self.counts.blocks + 1, _MEMORY_FRAMES) if self._noise_var else 1
             self._noise_var += weight * (across / (rows * (block_len - 1)) - self._noise_var)
             floor = self._noise_var
-        self._detect(y, labels, gain * self._gain_ratio(), floor)
+        return self._detect(y, labels, gain * self._gain_ratio(), floor)
 
     @property
     def noise_var(self) -> float:
@@ -124,7 +124,9 @@ class StepTally:
         is_known = error < _EXACT_ENOUGH * ratio or abs(ratio - 1) > SIGNIFICANT * error
         return max(ratio, 1e-3) if is_known else 1.0
 
-    def _detect(self, y: np.ndarray, labels: np.ndarray, gain: float, noise_var: float) -> None:
+    def _detect(
+        self, y: np.ndarray, labels: np.ndarray, gain: float, noise_var: float
+    ) -> tuple[np.ndarray, float, float]:
         constellation, search = self.step.constellation, self._search
         # In units of the noise, any radio's scale suits float32.
         noise_var = max(noise_var, gain * 1e-7, 1e-30)
@@ -138,6 +140,7 @@ class StepTally:
         wrong = labels ^ decided
         self._level_errors += int(np.count_nonzero(wrong >> direction_bits))
         self._direction_errors += int(np.count_nonzero(wrong & ((1 << direction_bits) - 1)))
+        return decided, noise_var, gain
 
 
 def _energy(samples: np.ndarray) -> float:

@@ -1,8 +1,11 @@
+#include <gnuradio/mlnc/beams.h>
 #include <gnuradio/mlnc/labels.h>
 #include <gnuradio/mlnc/point_scan.h>
 #include <gnuradio/mlnc/search.h>
 
 #include <cmath>
+
+#include <algorithm>
 
 #include "binding.h"
 
@@ -227,9 +230,33 @@ Array<float> compare_blocks(const Array<float>& terms, const Array<int32_t>& lab
     return ratios;
 }
 
+Array<float> score_beams(const py::object& source, size_t block_len, const Array<float>& shares,
+                         const Array<float>& penalties, const Array<int32_t>& levels,
+                         const Array<float>& weights) {
+    const Streams beams(source);
+    const size_t count = beams.rows.size(), energies = penalties.size(), points = levels.size();
+    require(block_len >= 1 && block_len <= kMaxBlockLen, "the block length is out of range");
+    require(size_t(shares.size()) == count * energies &&
+                size_t(weights.size()) == points * block_len * block_len,
+            "each beam needs a share of each energy, and each point K² weights");
+    const auto is_listed = [&](int32_t level) { return size_t(level) < energies; };
+    require(std::all_of(levels.data(), levels.data() + points, is_listed),
+            "a level is out of range");
+    const size_t blocks = beams.length / block_len;
+    Output<float> scores({blocks, points});
+    const BeamTables tables{block_len,        energies,      points,        shares.data(),
+                            penalties.data(), levels.data(), weights.data()};
+    {
+        const Unlocked unlocked(blocks * (count * energies + points));
+        beam_scores(beams.rows.data(), count, blocks, tables, scores.data);
+    }
+    return scores.array;
+}
+
 }  // namespace
 
 void bind_detection(py::module_& module) {
+    module.def("beam_scores", &score_beams);
     module.def("gram_streams", &gram_streams);
     module.def("gram_vectors", &gram_vectors);
     const auto define_search = [&](const char* name, auto function) {

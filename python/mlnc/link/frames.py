@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constellation.value import Constellation
+from . import payload as payloads
 from .decoding import Decisions
 from .formats import Header
+from .header import TRAINING_SYMBOLS, training_symbols
 
 _LEAST_SNR = 1e-3
 
@@ -48,6 +50,8 @@ class Frame(NamedTuple):
     is_overlaid: bool = False
     # (antennas, length): the matched filter's output from the preamble on, with no carrier offset.
     symbols: np.ndarray | None = None
+    # (antennas, 1) real factors, if the decisions are the detector's on `blocks` times these.
+    weights: np.ndarray | None = None
 
     @property
     def sender(self) -> int | None:
@@ -79,6 +83,37 @@ class Frame(NamedTuple):
         """The bytes of a frame of any kind, if the CRC held."""
         good = self.decisions if self.outcome == "ok" else None
         return good.data[: self.header.length] if good else None
+
+    @property
+    def blocks(self) -> np.ndarray | None:
+        """Y as (blocks, antennas, K): synchronised, and not weighted. None if it was not demapped.
+
+        Each is h·sᵀ + N with h = `channel`, times a phase of its own.
+        """
+        if self.symbols is None or self.decisions is None or self.constellation is None:
+            return None
+        count, block_len = len(self.decisions.labels), self.constellation.block_len
+        return (
+            self.symbols[:, -count * block_len :].reshape(-1, count, block_len).transpose(1, 0, 2)
+        )
+
+    @property
+    def channel(self) -> np.ndarray | None:
+        """h (antennas,) for `blocks`, up to one phase for all.
+
+        It is the mean over the known symbols; a slot has none, and its decided blocks stand in.
+        """
+        if (blocks := self.blocks) is None:
+            return None
+        assert self.symbols is not None and self.decisions and self.constellation
+        if self.symbols.shape[1] > (count := len(blocks) * blocks.shape[2]):
+            lead, rest = payloads.powers(self.header, count)
+            fitted = self.symbols[:, :TRAINING_SYMBOLS] @ training_symbols(self.header).conj()
+            return fitted * np.float32(math.sqrt(blocks.shape[2] * rest / lead) / TRAINING_SYMBOLS)
+        points = self.constellation.points[self.decisions.labels]
+        along = np.einsum("bmk,bk->bm", blocks, points.conj())
+        phases = np.exp(-1j * np.angle(np.linalg.svd(along, full_matrices=False)[0][:, 0]))
+        return (phases @ along / (np.vdot(points, points).real + 1e-30)).astype(np.complex64)
 
     @property
     def fec(self) -> str:

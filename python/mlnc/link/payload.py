@@ -9,7 +9,7 @@ import numpy as np
 from ..constellation.bitstream import scrambling_bytes
 from ..constellation.value import Constellation
 from .codes import CODES
-from .codes.interface import Code, Demapper
+from .codes.interface import Code, Evidence
 from .formats import Header, training_boost
 from .header import QPSK, TRAINING_SYMBOLS
 
@@ -82,7 +82,7 @@ def rotations(header: Header, count: int) -> np.ndarray:
     return QPSK.take(scrambling_bytes(_ROTATION_STRIDE * header.seed + 1, count) >> 6)
 
 
-def decode(blocks: Demapper, header: Header, code: Code) -> tuple[bytes, np.ndarray, bool]:
+def decode(blocks: Evidence, header: Header, code: Code) -> tuple[bytes, np.ndarray, bool]:
     """The payload, trailer and CRC; the labels before decoding; and whether the CRC holds."""
     scrambling, seed = _scrambling(header), zlib.crc32(header.packed())
     found, labels = code.decode(

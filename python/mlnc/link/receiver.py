@@ -32,6 +32,7 @@ from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
 from .jobs import LEAD_SYMBOLS, Job, end_of
 from .markers.following import Reader, Run
 from .markers.slots import SlotReader
+from .own_parts import OwnParts
 from .recovery.retries import GAIN_STEP, TONES, Retry
 from .synchronisation.clock_offset import ExpectedOffset
 from .synchronisation.sync import matched
@@ -105,6 +106,7 @@ class PhysicalReceiver:
         # No frame that is still to be reported starts before this sample of the input.
         self.settled = 0.0
         self._warnings: set[str] = set()
+        self._has_own_parts = False
 
     def process(self, samples: Streams) -> None:
         history, aligner, done, count = self.history, self.aligner, 0, len(samples[0])
@@ -118,6 +120,9 @@ class PhysicalReceiver:
             if aligner and history.end >= aligner.due:
                 aligner.switch(self._finder.covered if self._finder else -math.inf, self._sps)
             done = end
+
+    def use(self, own: OwnParts) -> None:
+        self._canceller.first_attempts, self._has_own_parts = own.first_attempts, True
 
     def begin_at(self, index: int) -> None:
         """Give a new stream's first sample this index."""
@@ -195,6 +200,10 @@ class PhysicalReceiver:
         """Take a good marker."""
         assert entry.job.spec and entry.decoded
         spec = entry.job.spec._replace(header=frame.header)
+        if self._has_own_parts:
+            self._warn(
+                "slots are decoded without your detector and combiner; send frames for those"
+            )
         if not (run := self.reader.add(spec, entry.decoded)):
             self._warn("a marker has a newer format; upgrade gr-mlnc")
             header = frame.header._replace(kind=len(frame.header.format.kinds))
@@ -328,6 +337,7 @@ class PhysicalReceiver:
             self._missed_by(entry) if decoded and history.antennas > 1 else 0,
             entry.is_overlaid,
             decoded and decoded.heard,
+            weights.scales if decoded and decoded.symbols is None else None,
         )
 
     def _missed_by(self, entry: Entry) -> int:

@@ -13,6 +13,8 @@ from ..experiment.plan import MeasurementPlan
 from ..experiment.report import Report
 from ..files import AnyPath, check_outputs
 from ..link.frames import Frame
+from ..recordings.export import exporting
+from ..recordings.growing_arrays import checked_path
 from ..recordings.reader import Recording
 from ..recordings.settings import Settings
 from ..recordings.writer import files_of
@@ -109,6 +111,7 @@ def measure(
     freq: float | None = None,
     record: AnyPath | None = None,
     record_format: str | None = None,
+    export: AnyPath | None = None,
     log: AnyPath | None = None,
     on_status: Callable[[Measuring], None] | None = None,
 ) -> Measuring:
@@ -120,6 +123,7 @@ def measure(
     """
     results = [results] if isinstance(results, str | Path) else results
     written = [Path(each) for each in (*results, plot, log) if each]
+    written += [checked_path(export)] if export else []
     read = source.files if isinstance(source, Recording) else []
     check_outputs([*written, *files_of(record, record_format)], read)
     report = Report(list(map(Path, results)), Path(plot) if plot else None)
@@ -133,7 +137,8 @@ def measure(
         logging.getLogger("gnuradio.mlnc").warning(
             "Warning: only SigMF keeps the plan with the samples; name it NAME.sigmf-meta."
         )
-    listen(job, copy, log, on_status)
+    with exporting(export, source.rate) as job.measurement.export:
+        listen(job, copy, log, on_status)
     if job.measurement.foreign and not job.measurement.frames:
         raise ValueError(job.measurement.mismatch)
     report.draw(job.measurement)

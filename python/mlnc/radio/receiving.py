@@ -5,6 +5,8 @@ from pathlib import Path
 
 from ..constellation.value import Constellation
 from ..files import AnyPath, check_outputs
+from ..recordings.export import exporting
+from ..recordings.growing_arrays import checked_path
 from ..recordings.reader import Recording
 from ..recordings.settings import Settings
 from ..recordings.writer import files_of
@@ -31,6 +33,7 @@ def receive(
     freq: float | None = None,
     record: AnyPath | None = None,
     record_format: str | None = None,
+    export: AnyPath | None = None,
     log: AnyPath | None = None,
     on_status: Callable[[Reception], None] | None = None,
     fading: str = "steady",
@@ -49,6 +52,7 @@ def receive(
         offset: hertz by which the signal is above the centre.
         rate, freq: of a recording, in place of its metadata's.
         record, record_format: keep the samples too.
+        export: a .npz or .mat file for each packet's blocks, labels, channel, time and SNR.
         log: a file to which the statistics are appended each second, as JSON lines.
         on_status: called each second.
         fading, combining, effort: as for `Receiver`. With a radio, the effort is "live".
@@ -58,6 +62,7 @@ def receive(
     constellations = constellations_for(source, constellation)
     path = None if output is None else Path(output)
     written = [path, None if log is None else Path(log), *files_of(record, record_format)]
+    written += [checked_path(export)] if export else []
     check_outputs(written, recording.files if recording else [])
     # This checks the arguments before a radio is opened.
     Receiver(constellations, 1, combining=combining, effort=effort or "full", fading=fading)
@@ -66,10 +71,10 @@ def receive(
         constellations, samples.sps, test or bool(kept and kept.test), samples.offset
     )
     copy = samples.recording_plans(record, record_format, settings)
-    with delivering(path) as delivery:
+    with delivering(path) as delivery, exporting(export, samples.rate) as blocks:
         options = {"fading": fading, "combining": combining}
         receiver = receiver_for(samples, settings, effort, **options)
         job = Reception(samples, receiver, settings, delivery, None if path else 0, sender)
-        job.has_output = path is not None
+        job.has_output, job.export = path is not None, blocks
         listen(job, copy, log, on_status)
     return job

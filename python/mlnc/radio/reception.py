@@ -7,8 +7,10 @@ import numpy as np
 
 from ..constellation import presets
 from ..link.frames import Frame
+from ..recordings.export import Export
 from ..recordings.settings import Settings
 from ..transport.delivery import Delivery
+from ..transport.known_packets import blocks_of
 from ..transport.nodes.hub import Hub
 from ..transport.receiver import Receiver
 from ..transport.statistics import Tally
@@ -40,6 +42,7 @@ class Reception:
     interrupted = has_output = False
     # The packets that were sent, where this end sent them too.
     packets_sent: int | None = None
+    export: Export | None = None
     _findings: tuple[str, ...] = (
         "combining",
         "effort",
@@ -209,6 +212,8 @@ class Reception:
     def _noted(self, frames: list[Frame]) -> list[Frame]:
         for frame in frames:
             self._tally.add(frame)
+            if self.export and (blocks := blocks_of(frame, self._settings.test)):
+                self.export.add(blocks)
             if self._sender in (None, frame.sender):
                 self._delivery.add(frame)
         return frames

@@ -16,6 +16,7 @@ from ..experiment.plan import MeasurementPlan
 from ..experiment.sender import MARGIN, Sender
 from ..files import AnyPath, check_outputs
 from ..interruption import interruption
+from ..link.codes.polar_multilevel import partition_of
 from ..link.formats import SEQUENCE_NUMBERS
 from ..link.markers.sending import SlotSender
 from ..link.transmitter import PEAK, Transmitter
@@ -123,6 +124,13 @@ def send(
         made = make(sps)
         if constellation and not plan:
             link = Transmitter(constellation, sps, fec, padding=zeros, sender=sender)
+            if fec.startswith("polar") and not (
+                constellation.partition or partition_of(constellation)
+            ):
+                _log.info(
+                    "Note: with multilevel coding this constellation would need 1 to 3 dB less. "
+                    "mlnc design --constellation FILE --coding multilevel --output NEW makes that."
+                )
             symbols = link.airtime(packet_size, slots, slot_period)
             _log.info("Each packet: %s.", airtime(packet_size, symbols, rate and rate / sps))
 

@@ -1,5 +1,6 @@
 """The user's questions, answered by simulation: which constellation and code, and which K."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from ..constellation.value import Constellation, as_list, of_points
 from ..design import joint
 from ..design.objective import Conditions, Objective
 from ..design.prediction import Prediction
+from ..detection.covariance import Correlation
 from ..link import receiver
 from ..link.codes import CODES
 from ..link.formats import MAX_PAYLOAD_BYTES
@@ -22,9 +24,10 @@ from ..progress import progress
 from .bounds import loss_bound
 from .counts import Counts, interval
 from .impairments import Impairments
+from .link_trial import Link, LinkTrial
 from .packet_trial import PacketTrial
 from .setting import Setting
-from .trials import FadedLinkTrial, Link, MovingTrial
+from .trials import BlockTrial
 
 # Up to this many antennas the defaults are the bench's: steady fading, and its presets.
 BENCH_ANTENNAS = 8
@@ -68,6 +71,8 @@ def recommend(
     packet_size: int = 48,
     loss: float = 0.01,
     fading: str | None = None,
+    correlation: Correlation | None = None,
+    rician_db: float | None = None,
     constellations: Constellation | Sequence[Constellation] | None = None,
     seed: int = 0,
 ) -> Recommendation | None:
@@ -83,10 +88,15 @@ def recommend(
         loss: the share of packets that may be lost, 1e-12 to 0.5. The time grows as its inverse.
             Under 1e-4, uncoded packets on a still channel are judged by the union bound.
         fading: "steady" or "rayleigh"; None for steady up to 8 antennas with no Doppler.
+        correlation, rician_db: as for the channel.
         constellations: to choose from, in place of the presets.
     """
     antennas = checks.antennas(antennas, receiver.MAX_ANTENNAS)
     setting = _setting(antennas, snr_db, fading, packet_size, doppler, phase_noise)
+    spatial = {"correlation": correlation, "rician_db": rician_db}
+    Impairments.of(spatial)
+    spatial = {name: value for name, value in spatial.items() if value is not None}
+    setting = dataclasses.replace(setting, impairments=setting.impairments | spatial)
     loss, seed = checks.number("loss", loss, 1e-12, 0.5), checks.seed(seed)
     if constellations is None:
         few = antennas <= BENCH_ANTENNAS
@@ -105,7 +115,7 @@ def recommend(
     choices.sort(key=lambda each: (-round(each[0], 1), -each[1].block_len, -each[1].bits))
     with progress("Trying constellations and codes", len(choices) or 1) as advance:
         for rate, c, fec in choices:
-            counts = _tried(FadedLinkTrial(c, setting, Link(fec, sps=2)), loss, seed)
+            counts = _tried(LinkTrial(c, setting, Link(fec, sps=2)), loss, seed)
             lost, sent = counts.block_errors, counts.blocks
             if lost <= loss * sent:
                 return Recommendation(c, fec, rate, sent, lost / sent, interval(lost, sent)[1])
@@ -114,10 +124,10 @@ def recommend(
 
 
 def _bounded(choices: list[Constellation], setting: Setting, loss: float) -> Recommendation | None:
-    if any(setting.impairments.values()):
+    if setting.moves or not setting.model.is_plain:
         raise ValueError(
-            f"a `loss` under {LEAST_LOSS:g} is bounded for a still channel only; leave out "
-            "`doppler` and `phase_noise`"
+            f"a `loss` under {LEAST_LOSS:g} needs a still channel and independent antennas; "
+            "leave out `doppler`, `phase_noise`, `correlation` and `rician_db`"
         )
     snr_db, size = setting.snr_db - BOUND_MARGIN_DB, setting.packet_size + CRC_BYTES
     for c in sorted(choices, key=lambda each: (-each.bits / each.block_len, -each.block_len)):
@@ -132,7 +142,7 @@ def _bounded(choices: list[Constellation], setting: Setting, loss: float) -> Rec
     return None
 
 
-def _tried(trial: FadedLinkTrial, loss: float, seed: int) -> Counts:
+def _tried(trial: LinkTrial, loss: float, seed: int) -> Counts:
     """Ends early once the loss is surely too high."""
     counts, rng, total = Counts(), np.random.default_rng(seed), math.ceil(_LOSSES_AT_TARGET / loss)
     while counts.blocks < total and counts.block_errors <= loss * total:
@@ -206,7 +216,7 @@ def _quick_design(block_len: int, bits: int, setting: Setting) -> Constellation:
 
 def _needed_snr_db(constellation: Constellation, setting: Setting) -> float:
     def passes(snr_db: float) -> bool:
-        trial = MovingTrial(constellation, replace(setting, snr_db=snr_db))
+        trial = BlockTrial(constellation, replace(setting, snr_db=snr_db))
         rng, lost = np.random.default_rng(0), 0
         return all((lost := lost + trial.run(rng, 100).block_errors) <= 10 for _ in range(10))
 

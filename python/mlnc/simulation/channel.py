@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..files import AnyPath
 from ..link.transmitter import CREST_FACTOR, PEAK
+from ..parts import ChannelDraw
 from . import front_ends
-from .channel_files import measured_vectors
+from .channel_files import given_channels
 from .crystals import Crystals
-from .fading import complex_normal, phasors
+from .fading import Fading, complex_normal, phasors
 from .impairments import LIVE, Impairments
 from .interferers import Interferers
 from .propagation import Propagation
@@ -35,7 +36,8 @@ class ArrayChannel:
         coherence_blocks: blocks for which each h holds; 0 until `next_fade`. The default is 1 for
             symbols, and 0 for shaped samples.
         channels: a file or an array (snapshots, antennas) of channel vectors to replay in a loop,
-            scaled to mean power 1. It replaces `fading`.
+            scaled to mean power 1. Or a function (rng, count, antennas) that draws
+            them. Either replaces `fading`.
         sps: samples per symbol: 1 after the modulator, or the packet transmitter's.
         signal_power: the input's mean power, which the SNR refers to. The default is the
             modulator's if `sps` is 1, and otherwise the packet transmitter's.
@@ -47,12 +49,12 @@ class ArrayChannel:
         antennas: int,
         snr_db: float,
         block_len: int = 2,
-        fading: str = "rayleigh",
+        fading: str | Fading = "rayleigh",
         seed: int = 0,
         *,
         gain: float = 1.0,
         coherence_blocks: int | None = None,
-        channels: AnyPath | ArrayLike | None = None,
+        channels: AnyPath | ArrayLike | ChannelDraw | None = None,
         sps: float = 1,
         signal_power: float | None = None,
         **impairments: Any,
@@ -69,8 +71,11 @@ class ArrayChannel:
         )
         blocks = int(sps == 1) if coherence_blocks is None else coherence_blocks
         hold = round(sps * block_len * checks.integer("coherence_blocks", blocks, 0, 2**40))
-        measured = None if channels is None else measured_vectors(channels, antennas)
-        self._propagation = Propagation(antennas, sps, fading, hold, fading_rng, measured, faults)
+        if not isinstance(fading, Fading):
+            vectors = given_channels(channels, antennas, faults.normalise)
+            model = Fading.of(antennas, fading, vectors, faults.correlation, faults.rician_db)
+            fading = dataclasses.replace(model, is_replayed=True)
+        self._propagation = Propagation(fading, sps, hold, fading_rng, faults)
         self._receivers = front_ends.Receivers(antennas, int(faults.lag), rngs[0])
         self._interferers = Interferers(antennas, sps, faults, rngs[1])
         self._crystals = None if faults.devices is None else Crystals(sps, faults)
@@ -103,6 +108,12 @@ class ArrayChannel:
     def next_fade(self) -> None:
         """Replace the channel now, as between two frames."""
         self._propagation.next_fade()
+
+    def next_scene(self) -> None:
+        """As `next_fade`, and the interferers and the echo come from new directions too."""
+        self.next_fade()
+        self._interferers.move()
+        self._phases.pop("echo_db", None)
 
     def tail(self) -> Iterator[np.ndarray]:
         """Pieces (antennas, n) of silence, which bring out what the devices still hold."""

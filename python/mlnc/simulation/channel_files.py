@@ -6,15 +6,42 @@ import os
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gammaincinv
 
 from .. import arrays, checks
+from ..constellation import geometry
 from ..files import AnyPath
+from ..parts import ChannelDraw
 
 MAX_MEASURED_VALUES = 1 << 27
 # Measurements have more snapshots than antennas. A table this much wider than long is transposed.
 _WIDEST = 4
+# Powers whose quantiles lie 10 dB further apart than Rayleigh fading's are worth a warning.
+_TAILS, _SPREAD = (0.05, 0.95), 10
 
 _log = logging.getLogger("gnuradio.mlnc")
+
+
+def given_channels(
+    source: AnyPath | ArrayLike | ChannelDraw | None, antennas: int, normalise: bool
+) -> np.ndarray | ChannelDraw | None:
+    """A function as it is, or else `measured_vectors`: with `normalise`, each at the power M."""
+    if source is None or callable(source):
+        return source
+    vectors = measured_vectors(source, antennas)
+    powers = geometry.energies(vectors)
+    if normalise:
+        return vectors[powers > 0] * np.sqrt(antennas / powers[powers > 0])[:, None].astype("f")
+    low, high = np.quantile(powers, _TAILS) + 1e-30
+    usual = np.divide(*gammaincinv(antennas, _TAILS[::-1]))
+    if high / low > _SPREAD * usual:
+        _log.warning(
+            "Warning: the channels' total powers span %.0f dB, far more than Rayleigh fading's "
+            "%.0f. Only their mean has the SNR, and a detector that is told the mean gain takes a "
+            "weak one for a lower level, at any SNR. If that is path loss, give `normalise`.",
+            *(10 * math.log10(high / low), 10 * math.log10(usual)),
+        )
+    return vectors
 
 
 def measured_vectors(source: AnyPath | ArrayLike, antennas: int | None = None) -> np.ndarray:
@@ -32,7 +59,7 @@ def measured_vectors(source: AnyPath | ArrayLike, antennas: int | None = None) -
     try:
         if isinstance(source, str | os.PathLike):
             file = arrays.ArrayFile(source)
-            source = file.read(file.choose())
+            source = file.read(file.choose("channels"))
         return _scaled(_by_antenna(np.asarray(source), antennas, name))
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
@@ -63,13 +90,13 @@ def _by_antenna(table: np.ndarray, antennas: int | None, name: str) -> np.ndarra
             _log.warning("Note: axis %d of %s, %s, is taken as the antennas", axis, name, shape)
             table = np.moveaxis(table, axis, -1)
     elif antennas != shape[-1] and 1 < min(shape) < shape[-1]:
-        doubt = (
+        unclear = (
             f"its shape is {shape}, so the last axis may not be the antennas; "
             f"give their number, such as --antennas {min(shape)} or --antennas {shape[-1]}"
         )
         if table.ndim > 2 or (antennas is None and shape[1] >= _WIDEST * shape[0]):
-            raise ValueError(doubt)
-        _log.warning("Warning: %s: %s", name, doubt)
+            raise ValueError(unclear)
+        _log.warning("Warning: %s: %s", name, unclear)
     if (antennas or 0) > table.shape[-1]:
         raise ValueError(f"it has {table.shape[-1]} antennas (columns); ask for at most that")
     return table[..., : checks.antennas(antennas or table.shape[-1])]

@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..detection.covariance import Correlation
 from ..files import AnyPath
 from .multipath import tdl_name
 
@@ -38,6 +39,7 @@ _RANGES = {
     "device_drift": (0, 10),
     "device_start": (0, 1 << 20),
     "carrier_ratio": (0, 1e7),
+    "rician_db": (-100, 100),
 }
 _COUNTS = {"interferers": (1, 64), "lag": (0, 1 << 16), "adc_bits": (0, 24)}
 _ANTENNA_COUNTS = ("dead", "saturated", "inverted")
@@ -61,8 +63,8 @@ class Impairments:
         skew: symbols by which the last antenna is later than the first.
         echo_db, echo_delay: a second path's power against the first, and its delay in symbols.
             It has a phase of its own at each antenna.
-        doppler: the largest Doppler shift. Each antenna then has Rayleigh fading with Clarke's
-            spectrum, in place of block fading. So the total power fades, whatever `fading` is.
+        doppler: the largest Doppler shift. The scattered waves then move with Clarke's spectrum,
+            in place of block fading.
         phase_noise: radians (RMS) by which each antenna's phase walks in a symbol.
         gain_spread_db: how much lower the last antenna's gain is, for signal and noise alike.
         noise_spread_db: how much higher the last antenna's noise floor is. The first has the SNR.
@@ -91,6 +93,9 @@ class Impairments:
         device_drift: ppm by which each moves in a million symbols.
         device_start: symbols by which the last device starts before the first.
         carrier_ratio: the carrier's frequency over the symbol rate; 915 MHz over 250,000.
+        correlation: of the antennas' fading; see `covariance`.
+        rician_db: the K-factor: a line of sight's power over the scattered waves'.
+        normalise: give each of the replayed `channels` the same total power.
     """
 
     carrier_offset: float = 0
@@ -130,6 +135,9 @@ class Impairments:
     device_drift: float = 0
     device_start: float = 0
     carrier_ratio: float = 3660
+    correlation: Correlation | None = None
+    rician_db: float | None = None
+    normalise: bool = False
 
     def __post_init__(self) -> None:
         for name, limits in _RANGES.items():

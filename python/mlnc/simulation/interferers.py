@@ -27,9 +27,8 @@ class Interferers:
     ) -> None:
         self._sps, self._rng, self._position = sps, rng, 0
         count = int(faults.interferers)
-        steering = complex_normal(rng, count, antennas)
-        norms = np.linalg.norm(steering, axis=1, keepdims=True)
-        self._steering = steering * np.float32(math.sqrt(antennas)) / norms
+        self._shape = count, antennas
+        self.move()
         self._loop = None if faults.interferer is None else _loop_of(faults.interferer)
         self._starts = rng.random(count)
         bandwidth = min(1.0, faults.interferer_bandwidth / sps)
@@ -39,6 +38,11 @@ class Interferers:
         )
         self._taps = (taps / np.linalg.norm(taps)).astype(np.float32)
         self._held = complex_normal(rng, 2 * half, count)
+
+    def move(self) -> None:
+        steering = complex_normal(self._rng, *self._shape)
+        norms = np.linalg.norm(steering, axis=1, keepdims=True)
+        self._steering = steering * np.float32(math.sqrt(self._shape[1])) / norms
 
     def take(self, count: int, faults: Impairments) -> np.ndarray:
         """The next samples (count, antennas). Each interferer has power 1 while it is on."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..files import AnyPath
 from ..link.pulse import ROLL_OFF
-from .fading import BlockFading, DopplerFading, complex_normal
+from .fading import BlockFading, DopplerFading, Fading, complex_normal
 
 MAX_TAPS = 512
 
@@ -66,49 +66,54 @@ def tdl_profile(model: str, delay_spread: float) -> Profile:
 
 
 class PathFading(BlockFading):
-    """Gains (paths·antennas) that are independent between paths and between antennas.
-
-    With "steady" fading each draw is scaled so that the antennas receive a total power of M.
-    """
+    """Gains (paths·antennas) that are independent between paths."""
 
     def __init__(
-        self, profile: Profile, antennas: int, fading: str, hold: int, rng: np.random.Generator
+        self, profile: Profile, model: Fading, hold: int, rng: np.random.Generator
     ) -> None:
         self._profile = profile
-        super().__init__(antennas, fading, hold, rng)
+        super().__init__(model, hold, rng)
 
     def _draw(self, count: int) -> np.ndarray:
         self._drawn += count
-        gains = complex_normal(self._rng, count, len(self._profile.delays), self._antennas)
-        gains = shaped_by(self._profile, gains)
-        if self._steady:
-            overlaps = _pulse_correlation(self._profile.delays[:, None] - self._profile.delays)
-            powers = np.einsum("npm,pq,nqm->n", gains.conj(), overlaps, gains).real
-            gains *= np.sqrt(self._antennas / powers).astype(np.float32)[:, None, None]
-        return gains.reshape(count, gains.shape[1] * self._antennas)
+        white = complex_normal(self._rng, count, len(self._profile.delays), self._model.antennas)
+        return _shaped(self._profile, self._model, white)
 
 
 class MovingPaths(DopplerFading):
     """The same with Clarke's spectrum on each path. The line of sight has a steady magnitude."""
 
     def __init__(
-        self, profile: Profile, antennas: int, doppler: float, rng: np.random.Generator
+        self, profile: Profile, model: Fading, doppler: float, rng: np.random.Generator
     ) -> None:
-        super().__init__(len(profile.delays) * antennas, doppler, rng)
-        self._profile, self._antennas = profile, antennas
-        if profile.has_line_of_sight:
+        self._profile, self._model = profile, model
+        super().__init__(len(profile.delays) * model.antennas, doppler, rng)
+
+    def replace(self) -> None:
+        super().replace()
+        if self._profile.has_line_of_sight:
+            antennas = self._model.antennas
             self._bearings[:antennas], self._phases[:antennas] = 0.25, self._phases[:antennas, :1]
 
     def take(self, count: int) -> np.ndarray:
-        gains = super().take(count).reshape(count, len(self._profile.delays), self._antennas)
-        return shaped_by(self._profile, gains).reshape(count, gains.shape[1] * self._antennas)
+        white = super().take(count).reshape(count, len(self._profile.delays), self._model.antennas)
+        return _shaped(self._profile, self._model, white)
 
 
-def shaped_by(profile: Profile, gains: np.ndarray) -> np.ndarray:
-    """CN(0, 1) gains (n, paths, antennas), brought to the profile's powers."""
+def _shaped(profile: Profile, model: Fading, white: np.ndarray) -> np.ndarray:
+    """(n, paths·antennas) from CN(0, 1) gains (n, paths, antennas).
+
+    With steady fading the antennas then receive a total power of M.
+    """
+    gains = model.correlated(white)
     if profile.has_line_of_sight:
         gains[:, 0] /= np.abs(gains[:, 0])
-    return gains * np.sqrt(profile.powers).astype(np.float32)[:, None]
+    gains = gains * np.sqrt(profile.powers).astype(np.float32)[:, None]
+    if model.is_steady:
+        overlaps = _pulse_correlation(profile.delays[:, None] - profile.delays).astype(np.float32)
+        powers = np.einsum("npm,npm->n", gains.conj(), overlaps @ gains).real
+        gains *= np.sqrt(model.antennas / powers)[:, None, None]
+    return gains.reshape(len(gains), gains.shape[1] * model.antennas)
 
 
 def impulse_responses(source: AnyPath | ArrayLike, antennas: int, sps: float) -> np.ndarray:

@@ -5,24 +5,30 @@ Constellations and their rivals meet the same channel and the same codes here.
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from .. import kernels
-from ..constellation.labels import labels_from_bits
+from ..constellation.partition import SetPartition
 from ..constellation.value import Constellation
+from ..design import partitions
 from ..design.levels import noise_var_at
 from ..detection.search import Search
+from ..kernels.twins.search import tree_of
 from ..link.codes import CODES
-from ..link.codes.interface import Demapper
+from ..link.codes.interface import Code, Demapper, Evidence, Labelling, Scored
 from ..link.payload import CRC_BYTES
+from ..parts import BlockDetector, scores_from
 from .counts import Counts
 from .fading import complex_normal
 from .setting import Setting, in_batches
 
 _SAMPLES_AT_ONCE = 1 << 19
+# For a modem's partition. More antennas would hardly move its levels' rates.
+_DRAWS, _MOST_ANTENNAS = 8192, 16
 
 
 class Modem(Protocol):
@@ -42,28 +48,11 @@ class Modem(Protocol):
 
 
 class _Labelling(NamedTuple):
-    """All that a bit-interleaved code asks of a constellation."""
+    """A modem's, in a constellation's place."""
 
     bits: int
+    partition: SetPartition | None
     fingerprint: str = ""
-
-
-class _Decided(NamedTuple):
-    """A modem's soft bits, in the place of a Demapper and its Search."""
-
-    constellation: _Labelling
-    kernels: Any
-    soft_bits: np.ndarray
-
-    @property
-    def search(self) -> "_Decided":
-        return self
-
-    def llrs(self) -> np.ndarray:
-        return self.soft_bits
-
-    def labels(self) -> np.ndarray:
-        return labels_from_bits(self.soft_bits > 0, self.constellation.bits)
 
 
 @dataclass(frozen=True)
@@ -72,17 +61,27 @@ class PacketTrial:
 
     scheme: Constellation | Modem
     setting: Setting
-    fec: str
+    # A name in `CODES`, or a user's own.
+    fec: str | Code
+    detector: BlockDetector | None = None
+    # A modem's, for multilevel coding.
+    partition: SetPartition | None = None
     independent_symbols: ClassVar[bool] = False
 
     @property
     def size(self) -> int:
-        """Bytes in a packet. The list decoder needs the link's CRC, so coded packets pay for it."""
-        return self.setting.packet_size + CRC_BYTES * (self.fec != "none")
+        """Bytes in a packet. The list decoder needs the link's CRC, so our codes pay for it."""
+        return self.setting.packet_size + CRC_BYTES * (
+            isinstance(self.fec, str) and self.fec != "none"
+        )
+
+    @property
+    def code(self) -> Code:
+        return CODES[self.fec] if isinstance(self.fec, str) else self.fec
 
     @property
     def labels_per_packet(self) -> int:
-        return CODES[self.fec].block_count(self.size, self._labelling)
+        return self.code.block_count(self.size, self._labelling)
 
     @property
     def channel_uses(self) -> int:
@@ -95,12 +94,14 @@ class PacketTrial:
         return 2e5 + self.channel_uses * (2000 + 100 * self.setting.antennas)
 
     @property
-    def _labelling(self) -> Any:
+    def _labelling(self) -> Labelling:
         scheme = self.scheme
-        return scheme if isinstance(scheme, Constellation) else _Labelling(scheme.bits)
+        return (
+            scheme if isinstance(scheme, Constellation) else _Labelling(scheme.bits, self.partition)
+        )
 
     def run(self, rng: np.random.Generator, blocks: int) -> Counts:
-        code, counts = CODES[self.fec], Counts()
+        code, counts = self.code, Counts()
         per_packet = self.channel_uses * max(self.setting.antennas, 32)
         for count in in_batches(blocks, _SAMPLES_AT_ONCE // per_packet):
             data = rng.integers(256, size=(count, self.size), dtype=np.uint8)
@@ -120,28 +121,51 @@ class PacketTrial:
             )
         return counts
 
-    def _received(self, rng: np.random.Generator, sent: np.ndarray) -> list[Any]:
-        scheme, setting = self.scheme, self.setting
+    def _received(self, rng: np.random.Generator, sent: np.ndarray) -> Iterator[Evidence]:
+        scheme, setting, chosen = self.scheme, self.setting, kernels.select()
         if not isinstance(scheme, Constellation):
-            llrs = max_log_llrs(scheme.scores(self._heard(rng, scheme.modulate(sent)), setting))
-            return [_Decided(self._labelling, kernels.select(), each) for each in llrs]
-        symbols = scheme.points[sent].reshape(len(sent), -1) * math.sqrt(scheme.block_len)
-        search, gain = Search(scheme, setting.fading), float(scheme.block_len)
-        state = search.state(setting.antennas, noise_var_at(setting.snr_db, 1), gain)
-        return [Demapper(search, search.gram(y.T), state) for y in self._heard(rng, symbols)]
+            scores = scheme.scores(_heard(setting, rng, scheme.modulate(sent)), setting)
+            yield from (Scored(self._labelling, chosen, each) for each in scores)
+            return
+        block_len, noise_var = scheme.block_len, noise_var_at(setting.snr_db, scheme.block_len)
+        search, root = Search(scheme, setting.fading), math.sqrt(block_len)
+        state = search.state(setting.antennas, noise_var_at(setting.snr_db, 1), float(block_len))
+        for y in _heard(setting, rng, scheme.points[sent].reshape(len(sent), -1) * root):
+            if self.detector:
+                blocks = y.reshape(-1, block_len, setting.antennas).transpose(0, 2, 1) / root
+                yield Scored(scheme, chosen, scores_from(self.detector, blocks, scheme, noise_var))
+            else:
+                yield Demapper(search, search.gram(y.T), state)
 
-    def _heard(self, rng: np.random.Generator, symbols: np.ndarray) -> np.ndarray:
-        y = complex_normal(rng, *symbols.shape, self.setting.antennas)
-        y *= 10 ** (-self.setting.snr_db / 20)
-        y += self.setting.frames(rng, *symbols.shape) * symbols.astype(np.complex64)[..., None]
-        return y
+
+def _heard(setting: Setting, rng: np.random.Generator, symbols: np.ndarray) -> np.ndarray:
+    y = complex_normal(rng, *symbols.shape, setting.antennas)
+    y *= 10 ** (-setting.snr_db / 20)
+    y += setting.frames(rng, *symbols.shape) * symbols.astype(np.complex64)[..., None]
+    return y
 
 
-def max_log_llrs(scores: np.ndarray) -> np.ndarray:
-    """(..., bits) float32, top bit first and positive for 1, from scores (..., 2**bits)."""
-    llrs, scores = [], np.ascontiguousarray(np.moveaxis(scores, -1, 0))
-    while len(scores) > 1:
-        zero, one = np.split(scores, 2)
-        llrs.append(one.max(axis=0) - zero.max(axis=0))
-        scores = np.maximum(zero, one)
-    return np.stack(llrs, axis=-1).astype(np.float32)
+@functools.lru_cache(maxsize=64)
+def modem_partition(modem: Modem, antennas: int) -> SetPartition:
+    """From the modem's own scores on a still channel, in the way that a constellation gets one."""
+    points = 1 << modem.bits
+    sent = np.random.default_rng(0).permutation(np.arange(_DRAWS) % points).reshape(-1, 128)
+
+    def scores(snr_db: float) -> np.ndarray:
+        setting = Setting(min(antennas, _MOST_ANTENNAS), snr_db, "steady", 1, None, {})
+        y = _heard(setting, np.random.default_rng(1), modem.modulate(sent))
+        return modem.scores(y, setting).reshape(-1, points).astype(float)
+
+    def densities(order: np.ndarray, snr_db: float) -> np.ndarray:
+        return partitions.densities_in(
+            tree_of(scores(snr_db)[:, order])[0], np.argsort(order)[sent.ravel()]
+        )
+
+    def apart(snr_db: float) -> np.ndarray:
+        """Half the Kullback-Leibler divergence, as for Gaussians."""
+        drawn = scores(snr_db)
+        means = np.array([drawn[sent.ravel() == label].mean(axis=0) for label in range(points)])
+        divergences = means.diagonal()[:, None] - means
+        return ((divergences + divergences.T) / 4).astype(np.float32)
+
+    return partitions.designed(modem.bits, densities, apart)

@@ -1,11 +1,15 @@
 """Figures, drawn without a screen."""
 
+import math
+import textwrap
 from collections.abc import Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..constellation import geometry
 from ..constellation.value import Constellation
 from ..detection.snapshot import flattened
@@ -13,7 +17,12 @@ from ..files import AnyPath, atomic_writer
 from .results import Row, channel_of, curves
 
 FORMATS = ("png", "pdf", "svg")
-_RATE_NAMES = {"ser": "symbol error rate", "ber": "bit error rate", "bler": "block error rate"}
+_RATE_NAMES = {"ser": "block error rate", "ber": "bit error rate", "bler": "packet error rate"}
+_AXIS_NAMES = {
+    "snr_db": "Es/N0 at each antenna, dB",
+    "ebn0_db": "Eb/N0 at each antenna, dB",
+    "antennas": "antennas",
+}
 _MOST_POINTS_DRAWN = 4096
 
 
@@ -81,28 +90,88 @@ def _draw_directions(axes: Any, points: np.ndarray, style: dict[str, Any]) -> No
         axes.set_aspect("equal", adjustable="datalim")
 
 
-def rates_figure(rows: Sequence[Row], rate: str) -> Any:
-    """`rate` against SNR; or against the antennas, where only they vary."""
-    figure = new_figure(8, 5.5)
-    shared = [f"M={rows[0]['antennas']}"] * (len({row["antennas"] for row in rows}) == 1)
-    if len(set(map(channel_of, rows))) == 1:
-        shared.append(f"{channel_of(rows[0])} channel")
-    else:
-        rows = [row | {"scheme": f"{row['scheme']}, {channel_of(row)} channel"} for row in rows]
-    draw_rates(axes := figure.subplots(), rows, rate)
-    axes.set_title(", ".join(shared))
-    return figure
+def rates_figure(rows: Sequence[Row], rate: str, across: str | None = None) -> Any:
+    return plot_rates(rows, new_figure(8, 5.5).subplots(), rate, across).figure
+
+
+def plot_rates(
+    rows: Sequence[Row], axes: Any = None, rate: str | None = None, across: str | None = None
+) -> Any:
+    """Draw the rows of `simulate` or of a plan on Matplotlib axes, and return those.
+
+    Bars are 95% intervals, triangles upper bounds where no error was seen, and dots theory. What
+    all the rows share is in the title, and what tells them apart in the legend.
+
+    Args:
+        axes: None takes pyplot's current ones.
+        rate: "ser" for blocks, "ber" for bits, or "bler" for packets. None is "bler" where the rows
+            have a code, and otherwise "ser".
+        across: "snr_db", "ebn0_db" or "antennas". None is the SNR, unless only the antennas vary.
+    """
+    if not rows or not all(
+        isinstance(row, dict) and {"snr_db", "ser"} <= row.keys() for row in rows
+    ):
+        raise ValueError("rows must be what `simulate` returns, or a results file's list")
+    rate = checks.choice("rate", rate or ("bler" if "fec" in rows[0] else "ser"), _RATE_NAMES)
+    across = across and checks.choice("across", across, _AXIS_NAMES)
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.gca()
+    notes = list(map(_notes, rows))
+    shared = [note for note in notes[0] if all(note in each for each in notes)]
+    labelled = [
+        row
+        | {"scheme": ", ".join([str(row["scheme"]), *(n for n in own if n not in shared)])}
+        | (
+            {"ebn0_db": row["snr_db"] - 10 * math.log10(_rate_of(row))}
+            if across == "ebn0_db"
+            else {}
+        )
+        for row, own in zip(rows, notes, strict=True)
+    ]
+    draw_rates(axes, labelled, rate, across=across)
+    one_array = [f"M={rows[0]['antennas']}"] * (len({row["antennas"] for row in rows}) == 1)
+    axes.set_title(
+        textwrap.fill(", ".join(one_array + shared), 80).replace("$", r"\$"), fontsize=10
+    )
+    return axes
+
+
+def _notes(row: Row) -> list[str]:
+    notes = [f"{channel_of(row)} channel"] if "measured" in row else []
+    notes += [f"{name} {row[name]}" for name in ("detector", "combiner") if name in row]
+    if "fec" in row:
+        code = (
+            "uncoded" if row["fec"] == "none" else f"{row['fec']} {row.get('coding', '')}".strip()
+        )
+        notes += [code, f"{row['packet_size']} bytes", f"{_rate_of(row):.2f} bits per symbol"]
+    return notes
+
+
+def _rate_of(row: Row) -> float:
+    """Information bits in a symbol of the payload, with its CRC and any pilots."""
+    fec = row.get("fec", "none")
+    rate = (
+        0.5 if fec == "conv" else Fraction(fec.partition("-")[2]) if fec.startswith("polar-") else 1
+    )
+    return float(row.get("bits_per_symbol") or rate * row["label_bits"] / row["block_len"])
 
 
 def draw_rates(
-    axes: Any, rows: Sequence[Row], rate: str, styles: dict[str, Any] | None = None
+    axes: Any,
+    rows: Sequence[Row],
+    rate: str,
+    styles: dict[str, Any] | None = None,
+    across: str | None = None,
 ) -> None:
     """Bars are 95% intervals, triangles bounds where no error was seen, and dots theory."""
     several = len({row["antennas"] for row in rows}) > 1
-    across = "antennas" if several and len({row["snr_db"] for row in rows}) == 1 else "snr_db"
+    is_one_snr = len({row["snr_db"] for row in rows}) == 1
+    across = across or ("antennas" if several and is_one_snr else "snr_db")
     lines: dict[str, list[Row]] = {}
     for (scheme, antennas), curve in curves(rows).items():
-        name = f"{scheme}, M={antennas}" if several and across == "snr_db" else scheme
+        name = f"{scheme}, M={antennas}" if several and across != "antennas" else scheme
         lines.setdefault(name, []).extend(row for row in curve if row[rate] is not None)
     handles, has_theory = [], False
     for place, (name, line) in enumerate(lines.items()):
@@ -125,7 +194,7 @@ def draw_rates(
             has_theory = True
     ends = [row[f"{rate}_high"] for row in rows if row[rate] is not None]
     axes.set(yscale="log", ylim=(min(ends, default=1) / 10, 1.2), ylabel=_RATE_NAMES[rate])
-    axes.set_xlabel("SNR at each antenna, dB" if across == "snr_db" else "antennas")
+    axes.set_xlabel(_AXIS_NAMES[across])
     if across == "antennas":
         axes.set_xscale("log", base=2)
     axes.grid(alpha=0.3)

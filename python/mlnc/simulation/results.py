@@ -53,7 +53,12 @@ def curves(rows: Sequence[Row]) -> dict[tuple[str, int], list[Row]]:
 
 
 def channel_of(row: Row) -> str:
-    return "measured" if row["measured"] else row["fading"]
+    if row["measured"] or "channel" in row:
+        return str(
+            row.get("channel", "normalised measured" if row.get("normalise") else "measured")
+        )
+    name = f"Rician ({row['rician_db']:g} dB)" if "rician_db" in row else row["fading"]
+    return f"correlated ({row['correlation']}) {name}" if "correlation" in row else str(name)
 
 
 def snr_for(curve: Sequence[Row], target: float, rate: str = "ser") -> float | None:

@@ -4,11 +4,14 @@ Piece n of a point has a fixed size and its own seed, and a result is always pie
 is the same whichever worker ran what, and whatever was interrupted.
 """
 
+import collections
 import hashlib
 import logging
+import pickle
 from concurrent import futures
 from dataclasses import dataclass, field
 
+import cloudpickle
 import numpy as np
 
 from ..files import AnyPath
@@ -29,6 +32,8 @@ class Point:
     key: str
     min_errors: int
     max_symbols: int
+    # Names a user's own parts. It seeds nothing, so that two detectors meet the same noise.
+    identity: str = ""
     done: int = 0
     counts: Counts = field(default_factory=Counts)
 
@@ -43,7 +48,9 @@ class Point:
 
     @property
     def checkpoint_key(self) -> str:
-        return digest(self.key, self.min_errors, self.max_symbols)
+        return digest(
+            self.key, self.min_errors, self.max_symbols, *[self.identity] * bool(self.identity)
+        )
 
     def blocks_in(self, piece: int) -> int:
         first = max(1, round(_FIRST_PIECE_NS / self.trial.block_cost))
@@ -72,14 +79,13 @@ def run(
         ):
             advance(sum(point.share_done for point in points))
             # For each open point, the pieces that follow those counted.
-            started: dict[int, list[futures.Future[Counts]]] = {
-                place: [] for place, point in enumerate(points) if point.share_done < 1
-            }
-            while started:
+            started: dict[int, list[futures.Future[Counts]]] = {}
+            waiting = collections.deque(n for n, each in enumerate(points) if each.share_done < 1)
+            while started or waiting:
                 running = [
                     each for pieces in started.values() for each in pieces if not each.done()
                 ]
-                running += _start(points, started, executor, in_hand() - len(running))
+                running += _start(points, started, waiting, executor, in_hand() - len(running))
                 futures.wait(running, 1, futures.FIRST_COMPLETED)
                 for place, pieces in list(started.items()):
                     point = points[place]
@@ -102,12 +108,15 @@ def run(
 def _start(
     points: list[Point],
     started: dict[int, list[futures.Future[Counts]]],
+    waiting: collections.deque[int],
     executor: futures.Executor,
     count: int,
 ) -> list[futures.Future[Counts]]:
     """Start pieces where the fewest are under way, as those are the least likely to be spare."""
     fresh = []
     for _ in range(count):
+        if waiting and all(started.values()):
+            started[waiting.popleft()] = []
         open_places = [
             p for p, pieces in started.items() if points[p].blocks_in(points[p].done + len(pieces))
         ]
@@ -115,12 +124,13 @@ def _start(
             break
         place = min(open_places, key=lambda each: len(started[each]))
         point, piece = points[place], points[place].done + len(started[place])
-        fresh.append(
-            executor.submit(_run_piece, point.trial, point.key, piece, point.blocks_in(piece))
-        )
+        # Plain pickles hold no lambda, and no function from a notebook.
+        trial = cloudpickle.dumps(point.trial) if point.identity else point.trial
+        fresh.append(executor.submit(_run_piece, trial, point.key, piece, point.blocks_in(piece)))
         started[place].append(fresh[-1])
     return fresh
 
 
-def _run_piece(trial: Trial, key: str, piece: int, blocks: int) -> Counts:
-    return trial.run(np.random.default_rng([int(key, 16), piece]), blocks)
+def _run_piece(trial: Trial | bytes, key: str, piece: int, blocks: int) -> Counts:
+    whole: Trial = pickle.loads(trial) if isinstance(trial, bytes) else trial
+    return whole.run(np.random.default_rng([int(key, 16), piece]), blocks)

@@ -1,5 +1,6 @@
 """What a simulated scheme is up against: antennas, SNR, packet size and the channel's motion."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..constellation import geometry
-from .fading import DopplerFading, complex_normal, phasors
+from ..parts import ChannelDraw
+from .fading import DopplerFading, Fading, complex_normal, phasors
 
 # Beyond this many waves, the few of random phase in `DopplerFading` cost less.
 _MOST_WAVES = 512
@@ -21,25 +22,31 @@ class Setting:
     fading: str
     packet_size: int
     # Measured vectors (snapshots, antennas) with mean power 1, in place of the fading model.
-    channels: np.ndarray | None
+    channels: np.ndarray | ChannelDraw | None
     # Fields of `Impairments`.
     impairments: dict[str, Any]
+
+    @functools.cached_property
+    def model(self) -> Fading:
+        correlation, rician_db = (
+            self.impairments.get(name) for name in ("correlation", "rician_db")
+        )
+        return Fading.of(self.antennas, self.fading, self.channels, correlation, rician_db)
+
+    @property
+    def moves(self) -> bool:
+        return any(self.impairments.get(name) for name in ("doppler", "phase_noise"))
 
     def label_count(self, bits: int) -> int:
         return -(-8 * self.packet_size // bits)
 
     def frames(self, rng: np.random.Generator, count: int, length: int) -> np.ndarray:
         """h (count, length, antennas) for frames that each start with a channel of their own."""
-        shape, doppler = (count, 1, self.antennas), self.impairments.get("doppler")
-        if self.channels is not None:
-            h = self.channels[rng.integers(len(self.channels), size=count), None]
-        elif doppler:
+        if doppler := self.impairments.get("doppler"):
             paths = _clarke_fading(rng, length, count * self.antennas, doppler)
-            h = paths.reshape(length, count, -1).transpose(1, 0, 2)
+            h = self.model.shaped(paths.reshape(length, count, -1).transpose(1, 0, 2))
         else:
-            h = complex_normal(rng, *shape)
-        if self.fading == "steady" and self.channels is None:
-            h = h * np.sqrt(self.antennas / geometry.energies(h))[..., None]
+            h = self.model.draw(rng, count)[:, None]
         if walk := self.impairments.get("phase_noise"):
             steps = rng.standard_normal((count, length, self.antennas), np.float32)
             h = h * phasors(steps.cumsum(axis=1) * (walk / (2 * math.pi)))

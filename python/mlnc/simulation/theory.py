@@ -81,7 +81,7 @@ def coherent_limit_db(setting: Setting, bits: float, symbols: int, loss: float) 
     It is the normal approximation of Polyanskiy, Poor and Verdú, averaged over draws of the
     setting's channel. The setting's own SNR is not used.
     """
-    rng, moves = np.random.default_rng(0), bool(setting.impairments)
+    rng, moves = np.random.default_rng(0), setting.moves
     pieces = [
         setting.frames(rng, 100, symbols if moves else 1) for _ in range(10 if moves else 200)
     ]

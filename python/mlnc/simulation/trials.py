@@ -1,10 +1,8 @@
 """The experiments of a campaign. Each is small enough to send to a worker, and counts errors."""
 
-import itertools
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Protocol
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -16,25 +14,18 @@ from ..design.gram_draws import GramDraws
 from ..design.levels import noise_var_at
 from ..design.pilot_qam import qam
 from ..detection.search import Search
-from ..link.codes import CODES
-from ..link.codes.convolutional import Viterbi
-from ..link.markers.sending import SlotSender
-from ..link.transmitter import Transmitter
-from ..transport.known_packets import ErrorCounts, known_payload
-from ..transport.receiver import Receiver
-from .channel import ArrayChannel
+from ..parts import BlockDetector, scores_from
 from .counts import Counts
 from .fading import complex_normal
 from .setting import Setting, in_batches
 
 _SYMBOLS_AT_ONCE, _SAMPLES_AT_ONCE = 1 << 13, 1 << 18
 
-_SLOT_GAP = 12
-
 
 class Trial(Protocol):
-    # Whether each symbol has a channel of its own.
-    independent_symbols: ClassVar[bool]
+    @property
+    def independent_symbols(self) -> bool:
+        """Whether each symbol has a channel of its own."""
 
     @property
     def labels_per_packet(self) -> int: ...
@@ -52,7 +43,11 @@ class GramTrial:
 
     constellation: Constellation
     setting: Setting
-    independent_symbols: ClassVar[bool] = True
+
+    @property
+    def independent_symbols(self) -> bool:
+        """A user's function may give neighbouring blocks the same channel."""
+        return not (self.setting.moves or callable(self.setting.channels))
 
     @property
     def labels_per_packet(self) -> int:
@@ -68,13 +63,10 @@ class GramTrial:
         c, setting, antennas = self.constellation, self.setting, self.setting.antennas
         gain = 1 / noise_var_at(setting.snr_db, c.block_len)
         draws, search = GramDraws(c.points * math.sqrt(gain), antennas), Search(c, setting.fading)
-        measured = None if setting.channels is None else geometry.energies(setting.channels)
-        powers: Any = antennas if search.steady else None
         counts = Counts()
         for count in in_batches(blocks, _SYMBOLS_AT_ONCE // self.labels_per_packet):
             sent = rng.integers(len(c.points), size=(count, self.labels_per_packet), dtype=np.int32)
-            if measured is not None:
-                powers = rng.choice(measured, sent.size)
+            powers = setting.model.powers(rng, sent.size)
             decided = search.decide(
                 draws.draw(rng, sent.ravel(), powers), search.state(antennas, 1.0, gain)
             )[0]
@@ -83,27 +75,39 @@ class GramTrial:
 
 
 @dataclass(frozen=True)
-class MovingTrial(GramTrial):
-    """The same detector on a channel that moves from symbol to symbol, so Y is drawn whole."""
+class BlockTrial(GramTrial):
+    """The same with Y drawn whole: for a channel that moves, or for another detector."""
 
-    independent_symbols: ClassVar[bool] = False
+    detector: BlockDetector | None = None
 
     @property
     def block_cost(self) -> float:
-        samples = self.labels_per_packet * self.constellation.block_len * self.setting.antennas
-        return super().block_cost + 60 * samples
+        c = self.constellation
+        cost = c.block_len * self.setting.antennas * 60 + 30 * len(c.points) * bool(self.detector)
+        return super().block_cost + self.labels_per_packet * cost
 
     def run(self, rng: np.random.Generator, blocks: int) -> Counts:
-        c, setting = self.constellation, self.setting
-        gain, search = 1 / noise_var_at(setting.snr_db, c.block_len), Search(c, setting.fading)
-        points = (c.points * math.sqrt(gain)).astype(np.complex64)
-        length, counts = self.labels_per_packet * c.block_len, Counts()
-        for count in in_batches(blocks, _SAMPLES_AT_ONCE // (length * setting.antennas)):
+        c, setting, antennas = self.constellation, self.setting, self.setting.antennas
+        noise_var, search = noise_var_at(setting.snr_db, c.block_len), Search(c, setting.fading)
+        points, length = c.points.astype(np.complex64), self.labels_per_packet * c.block_len
+        size = max(
+            length * antennas, self.labels_per_packet * len(points) // 8 * bool(self.detector)
+        )
+        counts = Counts()
+        for count in in_batches(blocks, _SAMPLES_AT_ONCE // size):
             sent = rng.integers(len(points), size=(count, self.labels_per_packet), dtype=np.int32)
-            y = complex_normal(rng, count, length, setting.antennas)
-            y += setting.frames(rng, count, length) * points[sent].reshape(count, length, 1)
-            terms = search.gram(y.reshape(-1, setting.antennas).T)
-            decided = search.decide(terms, search.state(setting.antennas, 1.0, gain))[0]
+            y = complex_normal(rng, count, length, antennas) * np.float32(math.sqrt(noise_var))
+            if setting.moves:
+                h = setting.frames(rng, count, length)
+            else:
+                h = setting.model.draw(rng, sent.size).repeat(c.block_len, axis=0).reshape(y.shape)
+            y += h * points[sent].reshape(count, length, 1)
+            if self.detector:
+                received = y.reshape(-1, c.block_len, antennas).transpose(0, 2, 1)
+                decided = scores_from(self.detector, received, c, noise_var).argmax(axis=1)
+            else:
+                terms = search.gram(y.reshape(-1, antennas).T)
+                decided = search.decide(terms, search.state(antennas, noise_var, 1.0))[0]
             counts = counts.plus(Counts.of_labels(sent, decided.reshape(sent.shape), c.bits))
         return counts
 
@@ -174,127 +178,3 @@ def _nearest_qam(received: np.ndarray, points: np.ndarray) -> np.ndarray:
         steps = np.floor(part / spacing + 2**width / 2).clip(0, 2**width - 1)
         labels = labels << width | gray(steps.astype(np.int32))
     return np.asarray(labels)
-
-
-def _with_markers_joined(pieces: Iterable[tuple[np.ndarray, bytes | None]]) -> Iterator[np.ndarray]:
-    """Each then starts in a gap."""
-    held = np.empty(0, np.complex64)
-    for samples, data in pieces:
-        held = np.concatenate([held, samples])
-        if data:
-            yield held
-            held = held[:0]
-    yield held
-
-
-@dataclass(frozen=True)
-class Link:
-    """Send the packets through the real transmitter and receiver.
-
-    Attributes:
-        fec, sps, combining: as for `Transmitter` and `Receiver`.
-        viterbi: a decoder for "conv" in place of the built-in one.
-        slots: send them in slots. Those are 12 symbols apart, for each to have its own channel.
-    """
-
-    fec: str = "none"
-    sps: int = 4
-    viterbi: Viterbi | None = None
-    combining: str = "auto"
-    slots: bool = False
-
-    def __post_init__(self) -> None:
-        checks.integer("sps", self.sps, 2, 16)
-        checks.choice("fec", self.fec, CODES)
-        checks.choice("combining", self.combining, checks.COMBININGS)
-
-
-@dataclass(frozen=True)
-class LinkTrial(GramTrial):
-    """Back-to-back packets, each with a channel of its own. A lost header counts no symbols."""
-
-    link: Link
-    independent_symbols: ClassVar[bool] = False
-
-    @property
-    def block_cost(self) -> float:
-        symbols = 110 + self.labels_per_packet * self.constellation.block_len
-        return super().block_cost + 3e5 + 15 * symbols * self.link.sps * self.setting.antennas
-
-    def ends(self, rng: np.random.Generator) -> tuple[Transmitter, Receiver]:
-        c, link = self.constellation, self.link
-        transmitter = Transmitter(c, link.sps, link.fec)
-        transmitter.sequence = int(rng.integers(1 << 16))
-        options: dict[str, Any] = {"viterbi": link.viterbi, "combining": link.combining}
-        return transmitter, Receiver(c, self.setting.antennas, link.sps, **options)
-
-    def run(self, rng: np.random.Generator, blocks: int) -> Counts:
-        link = self.link
-        transmitter, receiver = self.ends(rng)
-        channel = self.channel(int(rng.integers(1 << 62)), transmitter.power)
-        counts = Counts()
-        for burst in itertools.chain(self._bursts(transmitter, blocks), [None]):
-            if burst is None:
-                tail = channel.process(np.zeros(80 * link.sps))
-                frames = receiver.process(tail) + receiver.finish()
-            else:
-                channel.next_fade()
-                frames = receiver.process(channel.process(burst))
-            for frame in frames:
-                (seen := ErrorCounts()).count(frame)
-                wrong = seen["symbol_errors"], seen["bit_errors"]
-                found = seen["symbols"], wrong[0], seen["bits"], wrong[1]
-                counts = counts.plus(Counts(0, 0, *found, wrong[0] ** 2, wrong[1] ** 2))
-        return counts._replace(blocks=blocks, block_errors=blocks - receiver.counters["packets_ok"])
-
-    def _bursts(self, transmitter: Transmitter, count: int) -> Iterator[np.ndarray]:
-        size, first = self.setting.packet_size, transmitter.sequence
-        payloads = (known_payload(first + n, size) for n in range(count))
-        if not self.link.slots:
-            return map(transmitter.burst, payloads)
-        slots = SlotSender(transmitter, size, SlotSender(transmitter, size).length + _SLOT_GAP)
-        return _with_markers_joined(slots.pieces(payloads))
-
-    def channel(self, seed: int, power: float) -> ArrayChannel:
-        setting, measured = self.setting, self.setting.channels
-        if measured is not None:
-            measured = np.random.default_rng(seed).permutation(measured)
-        options: dict[str, Any] = {
-            "channels": measured,
-            "sps": self.link.sps,
-            "signal_power": power,
-        }
-        return ArrayChannel(
-            setting.antennas,
-            setting.snr_db,
-            1,
-            setting.fading,
-            seed,
-            **options,
-            **setting.impairments,
-        )
-
-
-@dataclass(frozen=True)
-class FadedLinkTrial(LinkTrial):
-    """The real link on the very channel that the rivals meet: fading and phase noise alone.
-
-    Frames come after short, uneven gaps. Unlike `ArrayChannel`, it holds the total power of steady
-    fading under Doppler too.
-    """
-
-    def run(self, rng: np.random.Generator, blocks: int) -> Counts:
-        setting, sps = self.setting, self.link.sps
-        transmitter, receiver = self.ends(rng)
-        slowing = {"doppler": 1 / sps, "phase_noise": sps**-0.5}
-        per_sample = {name: value * slowing[name] for name, value in setting.impairments.items()}
-        noise = math.sqrt(transmitter.power * sps * 10 ** (-setting.snr_db / 10))
-        for _ in range(blocks):
-            gap = np.zeros(rng.integers(24 * sps), np.complex64)
-            burst = np.concatenate([gap, transmitter.burst(rng.bytes(setting.packet_size))])
-            h = replace(setting, impairments=per_sample).frames(rng, 1, len(burst))[0]
-            y = complex_normal(rng, setting.antennas, len(burst)) * noise
-            receiver.process(y + h.T.astype(np.complex64) * burst)
-        receiver.process(complex_normal(rng, setting.antennas, 80 * sps) * noise)
-        receiver.finish()
-        return Counts(blocks, blocks - receiver.counters["packets_ok"])

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, kernels
-from ..constellation.value import Constellation
+from .. import checks, kernels, parts
+from ..constellation.value import Constellation, as_list
 from ..kernels.arguments import Streams
 from ..link.catalogue import Catalogue
 from ..link.codes.convolutional import Viterbi
 from ..link.devices.device import Device
 from ..link.devices.joiner import Joiner
 from ..link.frames import Frame
+from ..link.own_parts import OwnParts
 from ..link.receiver import MAX_ANTENNAS, PhysicalReceiver
 from ..link.recovery.retries import RETRIES, Retry
 from ..link.transmitter import MAX_SPS, MIN_SPS
@@ -42,6 +43,11 @@ class Receiver:
             and `offset` may then be lists too. docs/devices.md says more.
         device_ppm: for each device, how fast its sample clock is, where that is known to 1 ppm.
             Otherwise it is learnt from the first few frames.
+        combiner: your own f(symbols, training): a frame's symbols (antennas, n), whose first 92
+            were sent as `training` → streams (any number, n), which are then taken as antennas.
+        detector: your own f(y, constellation, noise_var): y (blocks, antennas, K) with equal noise
+            and a mean gain of 1 → log-likelihoods (blocks, points). With either of these, each
+            payload gets that one attempt, and none of our retries.
         control_frames: also return the frames that describe a transfer or a plan.
 
     Attributes:
@@ -66,6 +72,8 @@ class Receiver:
         control_frames: bool = False,
         devices: Sequence[int] | None = None,
         device_ppm: Sequence[float | None] | None = None,
+        combiner: parts.Combiner | None = None,
+        detector: parts.BlockDetector | None = None,
     ) -> None:
         catalogue = Catalogue(constellation, fading, backend, viterbi)
         self.antennas = checks.antennas(antennas, MAX_ANTENNAS)
@@ -81,7 +89,9 @@ class Receiver:
         self._senders = Senders(self.sps, control_frames, self._notice_copy)
         self.counters, chosen = self._senders.counters, kernels.select(backend)
         self._joiner: Joiner | None = None
-        link = catalogue, self.antennas, self.sps, combining == "auto", effort, self._retries
+        own = OwnParts(parts.function("combiner", combiner), parts.function("detector", detector))
+        retries = () if combiner or detector else self._retries
+        link = catalogue, self.antennas, self.sps, combining == "auto", effort, retries
         if len(counts) == 1:
             self._link = PhysicalReceiver(*link, centres[0], chosen, self.counters, self._report)
         else:
@@ -97,6 +107,10 @@ class Receiver:
             self._link = PhysicalReceiver(
                 *link, 0, chosen, self.counters, self._add_joined, self._joiner.notice
             )
+        if combiner or detector:
+            own.check(as_list(constellation)[0], self.antennas)
+            self._link.use(own)
+            self.counters["decoded_own"] = 0
         self.set_sample_rate(sample_rate)
 
     @property

@@ -136,7 +136,7 @@ class Senders:
         counters = self.counters
         for frame, time, is_repeat in packets:
             self._count("packets_ok")
-            counters[_DECODED_BY[frame.combiner]] += 1
+            counters[_DECODED_BY.get(frame.combiner, "decoded_own")] += 1
             if not sender.packets_ok:
                 sender.first_sequence = frame.sequence
             sender.packets_ok, sender.latest = sender.packets_ok + 1, frame

@@ -1,5 +1,6 @@
 """The NumPy twin of each C++ kernel: the readable definition, and the fallback."""
 
+from .beams import beam_scores
 from .equaliser import echo_energies, equalise_frames
 from .filter import copy_bounded, filter_at, scale_rows
 from .frames import filter_frames, gram_frames, read_headers, residual_peaks
@@ -15,6 +16,7 @@ from .training import training_offsets, training_weights
 from .viterbi import viterbi
 
 __all__ = [
+    "beam_scores",
     "best_match",
     "block_ratios",
     "coherence",

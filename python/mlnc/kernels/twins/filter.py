@@ -59,6 +59,6 @@ def scale_rows(streams: Streams, scales: np.ndarray) -> np.ndarray:
 def copy_bounded(streams: Streams, limit: float, target: np.ndarray) -> int:
     """Copy into `target`, with zero for samples with a part not below `limit`; count those."""
     target[...] = streams
-    wild = ~((np.abs(target.real) < limit) & (np.abs(target.imag) < limit))
-    target[wild] = 0
-    return int(wild.sum())
+    outside = ~((np.abs(target.real) < limit) & (np.abs(target.imag) < limit))
+    target[outside] = 0
+    return int(outside.sum())

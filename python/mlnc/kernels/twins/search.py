@@ -75,17 +75,40 @@ def likelihood_tree(
     k, and holds 192 + 4·log₂ of their ratio to the best point: a byte keeps the tree in the cache.
     The set must be free-form. The C++ kernel approximates the scores, mostly to 0.2 nats.
     """
-    count = len(codebook.weights)
-    tree = np.ones((terms.shape[1], 2 * count), np.float32)
-    for blocks, projections, received in _pieces(terms, codebook, channel):
-        scores = _score(projections, received, channel)
-        tree[blocks, count:] = np.exp(np.maximum(scores - scores.max(axis=1)[:, None], _FLOOR))
+    return tree_of(point_scores(terms, codebook, channel))
+
+
+def tree_of(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`likelihood_tree`, from each point's log-likelihood (blocks, points)."""
+    count = scores.shape[1]
+    tree = np.ones((len(scores), 2 * count), np.float32)
+    tree[:, count:] = np.exp(np.maximum(scores - scores.max(axis=1)[:, None], _FLOOR))
     labels = tree[:, count:].argmax(axis=1).astype(np.int32)
     while count := count // 2:
         tree[:, count : 2 * count] = (
             tree[:, 2 * count : 4 * count].reshape(-1, 2, count).sum(axis=1)
         )
     return np.rint(192 + 4 * np.log2(tree)).astype(np.uint8), labels
+
+
+def point_scores(terms: np.ndarray, codebook: Codebook, channel: ChannelState) -> np.ndarray:
+    """Each label's log-likelihood (blocks, points), up to what a block's labels share."""
+    levels = len(codebook.energies) if codebook.split else 1
+    scores = np.zeros((terms.shape[1], levels * len(codebook.weights)))
+    for blocks, projections, received in _pieces(terms, codebook, channel):
+        if codebook.split:
+            projections, received = projections[:, None], received[..., None]
+        scores[blocks] = _score(projections, received, channel).reshape(len(blocks), -1)
+    return scores
+
+
+def llrs_of(scores: np.ndarray) -> np.ndarray:
+    """`soft_bits`, from each point's log-likelihood (blocks, points)."""
+    llrs = [
+        one - zero
+        for zero, one in _bit_maxima(np.maximum(scores, scores.max(axis=1)[:, None] - 1e6))
+    ]
+    return np.stack(llrs, axis=1).astype(np.float32)
 
 
 def _pieces(

@@ -58,6 +58,7 @@ class Canceller:
         release: called with each job once it is settled, in order of arrival.
 
     Attributes:
+        first_attempts: what makes them; a user's own parts may take its place.
         entries: in order of arrival, from somewhat before the first that is not yet released.
     """
 
@@ -75,6 +76,7 @@ class Canceller:
         self._is_linear, self._budget, self._hand_out = is_linear, budget, release
         self.retrier = Retrier([row for row in retries if is_linear or not row.is_combiner], budget)
         self.entries: list[Entry] = []
+        self.first_attempts = first_attempts
         self._released, self._background = 0, Background(history.kernels)
         self._events: list[tuple[float, int, int, Callable[[Entry], None], Entry]] = []
         self._count, self._now, self._longest = itertools.count(), 0.0, 0.0
@@ -134,7 +136,7 @@ class Canceller:
         for batch in batches.values():
             jobs, window = [each.job for each in batch], self._history.window(0, available)
             _, _, syncs, specs, _, ends = zip(*jobs, strict=True)
-            results = first_attempts(window, syncs, specs, ends)
+            results = self.first_attempts(window, syncs, specs, ends)
             for entry, decoded in zip(batch, results, strict=True):
                 entry.decoded = decoded
             self.retrier.prepare(window, jobs, results)
@@ -224,7 +226,7 @@ class Canceller:
         if window and not first:
             operations = 200e3 + 6 * antennas * spec.length + spec.operations
             if self._budget.spend(operations, _GOOD_RESERVE * entry.is_buried):
-                (first,) = first_attempts(window, [sync], [spec], [end])
+                (first,) = self.first_attempts(window, [sync], [spec], [end])
         if not (window and first):
             return
         # Subtraction leaves a trace of a frame, which retries would only find again.

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...constellation.labels import labels_from_bits
-from ...constellation.value import Constellation
-from .interface import Check, Demapper
+from .interface import Check, Evidence, Labelling
 
 # LLRs of a terminated codeword in, positive for 1; its data bits out.
 Viterbi = Callable[[np.ndarray], np.ndarray]
@@ -24,22 +23,22 @@ class Convolutional:
     # A decoder to use in place of the kernel, such as gr-fec's.
     viterbi: Viterbi | None = None
 
-    def block_count(self, size: int, constellation: Constellation) -> int:
+    def block_count(self, size: int, constellation: Labelling) -> int:
         return -(-_coded_bits(size) // constellation.bits)
 
-    def encode(self, data: np.ndarray, constellation: Constellation) -> np.ndarray:
+    def encode(self, data: np.ndarray, constellation: Labelling) -> np.ndarray:
         padded = np.zeros(self.block_count(len(data), constellation) * constellation.bits, np.uint8)
         padded[: _coded_bits(len(data))] = codeword(np.unpackbits(data))
         return labels_from_bits(padded.take(interleaver(len(padded))), constellation.bits)
 
-    def decode(self, blocks: Demapper, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
-        llrs, search = blocks.llrs(), blocks.search
+    def decode(self, blocks: Evidence, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
+        llrs = blocks.llrs()
         in_order = llrs.take(_deinterleaver(llrs.size)[: _coded_bits(size)])
         if self.viterbi:
             bits = self.viterbi(in_order)
         else:
-            bits = search.kernels.viterbi(in_order, *POLYNOMIALS)
-        return np.packbits(bits), labels_from_bits(llrs > 0, search.constellation.bits)
+            bits = blocks.kernels.viterbi(in_order, *POLYNOMIALS)
+        return np.packbits(bits), labels_from_bits(llrs > 0, blocks.constellation.bits)
 
 
 def _coded_bits(size: int) -> int:

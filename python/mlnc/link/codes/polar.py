@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...constellation.labels import labels_from_bits
-from ...constellation.value import Constellation
 from ...kernels.twins.polar import PolarLevels
 from . import polar_nr
-from .interface import Check, Demapper
+from .interface import Check, Evidence, Labelling
 from .polar_multilevel import Partition, multilevel_code, partition_of
 
 # Blocks in a multilevel codeword, at most. Its likelihood tree then takes 2 MiB for 12 bits.
@@ -29,21 +28,21 @@ class Segment(NamedTuple):
 
 @dataclass(frozen=True)
 class Polar:
-    """Multilevel for the presets that have a set partition, and bit-interleaved for any other."""
+    """Multilevel for a constellation with a set partition, and bit-interleaved for any other."""
 
     rate: str
 
-    def block_count(self, size: int, constellation: Constellation) -> int:
+    def block_count(self, size: int, constellation: Labelling) -> int:
         return _layout(size, constellation.bits, self.rate, partition_of(constellation))[0]
 
-    def encode(self, data: np.ndarray, constellation: Constellation) -> np.ndarray:
+    def encode(self, data: np.ndarray, constellation: Labelling) -> np.ndarray:
         partition = partition_of(constellation)
         segments = _layout(len(data), constellation.bits, self.rate, partition)[1]
         sent = _encoded(np.unpackbits(data), segments)
         return partition.labels[sent] if partition else labels_from_bits(sent, constellation.bits)
 
-    def decode(self, blocks: Demapper, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
-        constellation, kernels = blocks.search.constellation, blocks.search.kernels
+    def decode(self, blocks: Evidence, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
+        constellation, kernels = blocks.constellation, blocks.kernels
         partition = partition_of(constellation)
         count, segments = _layout(size, constellation.bits, self.rate, partition)
         if partition is None:
@@ -55,7 +54,7 @@ class Polar:
         likeliest = np.empty(count, np.intp)
 
         def paths(segment: Segment) -> np.ndarray:
-            tree, likeliest[segment.sent] = partition.likelihood_tree(blocks, segment.sent)
+            tree, likeliest[segment.sent] = blocks.tree(partition.labels, segment.sent)
             return kernels.polar_list_decode(tree, segment.code)
 
         return _chosen(map(paths, segments), len(segments), check), partition.labels[likeliest]

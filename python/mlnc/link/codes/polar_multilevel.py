@@ -1,4 +1,4 @@
-"""Multilevel coding: a polar code for each bit of a preset's set partition. See docs/polar.md."""
+"""Multilevel coding: a polar code for each bit of a set partition. See docs/polar.md."""
 
 import functools
 import json
@@ -6,16 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import checks
 from ...constellation.bitstream import scrambling_bits
 from ...constellation.labels import labels_from_bits
-from ...constellation.value import Constellation
-from ...detection.search import free_form
-from ...kernels import twins
-from ...kernels.arguments import Codebook
-from ...kernels.tables import SearchTables
+from ...constellation.partition import (
+    BIT_INTERLEAVED,
+    FORMS,
+    MULTILEVEL,
+    NO_PARTITION,
+    RATES,
+    SetPartition,
+)
+from ...constellation.value import Constellation, checked, with_partition
+from ...design import partitions
 from ...kernels.twins.polar import PolarLevels
 from . import polar_nr
-from .interface import Demapper
+from .interface import Labelling
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,41 +31,54 @@ class Partition:
     Attributes:
         labels: (points,) the label of each index. Level i is the index's bit i.
         shares: by code rate, each level's part of the information, as whole numbers.
-        codebook, tables: for searching the points in that order.
     """
 
     labels: np.ndarray
     shares: dict[str, tuple[int, ...]]
-    codebook: Codebook
-    tables: SearchTables
-
-    def likelihood_tree(self, blocks: Demapper, span: slice) -> tuple[np.ndarray, np.ndarray]:
-        """The kernel of that name, for some of a payload's blocks."""
-        channel = blocks.channel
-        if isinstance(channel.gain, np.ndarray) and channel.gain.size > 1:
-            channel = channel._replace(gain=channel.gain[span])
-        # The C++ kernel takes whole groups of points.
-        kernels = twins if self.tables.groups is None else blocks.search.kernels
-        return kernels.likelihood_tree(blocks.terms[:, span], self.codebook, channel, self.tables)
 
 
-def partition_of(constellation: Constellation) -> Partition | None:
-    """None for a constellation that the format does not list, which is coded on one level."""
-    return _partition(constellation) if constellation.fingerprint in _listed() else None
+def partition_of(constellation: Labelling) -> Partition | None:
+    """Its own, or else the one that the format lists for it. With None it is coded on one level."""
+    return _partition(constellation)
 
 
-@functools.cache
-def _listed() -> frozenset[str]:
-    return frozenset(path.stem for path in (polar_nr.DATA / "partitions").glob("*.json"))
+def with_coding(constellation: Constellation, form: str = MULTILEVEL) -> Constellation:
+    """The same points, with the form that the polar codes take on them.
+
+    It has another fingerprint unless it had that form already, so save it, and give both ends the
+    file. Presets are multilevel, and any other constellation starts as bit-interleaved.
+
+    Args:
+        form: "multilevel" computes a set partition, for up to 13 bits, and needs 1 to 3 dB less
+            than "bit-interleaved".
+    """
+    if form_of(checked(constellation)) == checks.choice("form", form, FORMS):
+        return constellation
+    plain = with_partition(constellation, None)
+    if form_of(plain) == form:
+        return plain
+    if form == BIT_INTERLEAVED:
+        return with_partition(plain, NO_PARTITION)
+    if plain.bits > partitions.MAX_BITS:
+        raise ValueError(f"multilevel coding takes up to {partitions.MAX_BITS} bits in a block")
+    return with_partition(plain, partitions.partition_for(plain))
 
 
-@functools.cache
-def _partition(constellation: Constellation) -> Partition:
-    path = polar_nr.DATA / "partitions" / f"{constellation.fingerprint}.json"
-    stored = json.loads(path.read_text())
-    labels = np.array(stored["labels"], np.int32)
-    shares = {rate: tuple(parts) for rate, parts in stored["shares"].items()}
-    return Partition(labels, shares, *free_form(constellation.points[labels]))
+def form_of(constellation: Labelling) -> str:
+    return MULTILEVEL if partition_of(constellation) else BIT_INTERLEAVED
+
+
+@functools.lru_cache(maxsize=256)
+def _partition(constellation: Labelling) -> Partition | None:
+    own, path = (
+        constellation.partition,
+        polar_nr.DATA / "partitions" / f"{constellation.fingerprint}.json",
+    )
+    if own is None and path.is_file():
+        own = SetPartition.from_document(json.loads(path.read_text()), constellation.bits)
+    if own is None or not own.labels:
+        return None
+    return Partition(np.array(own.labels, np.int32), dict(zip(RATES, own.shares, strict=True)))
 
 
 def allotted(count: int, blocks: int, shares: tuple[int, ...]) -> list[int]:

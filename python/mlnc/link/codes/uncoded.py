@@ -3,18 +3,17 @@
 import numpy as np
 
 from ...constellation.labels import labels_from_bits
-from ...constellation.value import Constellation
-from .interface import Check, Demapper
+from .interface import Check, Evidence, Labelling
 
 
 class Uncoded:
-    def block_count(self, size: int, constellation: Constellation) -> int:
+    def block_count(self, size: int, constellation: Labelling) -> int:
         return -(-8 * size // constellation.bits)
 
-    def encode(self, data: np.ndarray, constellation: Constellation) -> np.ndarray:
+    def encode(self, data: np.ndarray, constellation: Labelling) -> np.ndarray:
         count = self.block_count(len(data), constellation) * constellation.bits
         return labels_from_bits(np.unpackbits(data, count=count), constellation.bits)
 
-    def decode(self, blocks: Demapper, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
-        labels, search = blocks.labels(), blocks.search
-        return search.kernels.pack_labels(labels, search.constellation.bits)[:size], labels
+    def decode(self, blocks: Evidence, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
+        labels = blocks.labels()
+        return blocks.kernels.pack_labels(labels, blocks.constellation.bits)[:size], labels

@@ -127,6 +127,7 @@ class Slots(Run):
                 combiner,
                 1e6 * sync.clock_offset,
                 symbols=heard[n],
+                weights=lock.scales if decisions and combiner == "noncoherent" else None,
             )
             self._heard.append(Heard(time, heard[n], frame))
             self._reader.ready.append((ends[n], frame))
