@@ -111,7 +111,8 @@ hub = mlnc.hub(c, "127.0.0.1:0", nodes=3, wait=30)
 top.msg_connect(hub, "pdus", store, "store")
 top.start()
 for n, address in enumerate([hub.address] * 3 + ["127.0.0.1:1"]):
-    own, source, node = gr.top_block(), mlnc.replay(f"r{n % 3}"), mlnc.node(c, 2, hub=address)
+    own, source = gr.top_block(), mlnc.replay(f"r{n % 3}")
+    node = mlnc.node(c, 2, hub=address, name=str(n))
     for port in range(2):
         own.connect((source, port), (node, port))
     time.sleep(0.3)
