@@ -112,16 +112,22 @@ def test_a_packet_waits_after_a_slip_only_so_long_and_after_a_loss_not_at_all(is
 
 
 @pytest.mark.parametrize(
-    ("first_missed", "then_missed", "is_copy"),
-    [(0b1100, 0b0011, True), (0b1000, 0b0011, True), (0b1110, 0, False), (0b1000, 0b0001, False)],
+    ("first", "then", "is_copy"),
+    [
+        ((0b1100, [99, 99, 0, 0]), (0b0011, [0, 0, 99, 99]), True),
+        ((0b1000, [99, 99, 0, 0]), (0b0011, [0, 0, 99, 99]), True),
+        ((0b1011, [0, 0, 99, 0]), (0b0000, [99, 99, 0, 99]), True),
+        ((0b1110, [99, 0, 0, 0]), (0b0000, [99, 99, 99, 99]), False),
+        ((0b0100, [0.1, 0.2, 0, 0.1]), (0b0000, [99, 99, 99, 99]), False),
+    ],
 )
-def test_a_late_copy_is_known_though_one_antenna_seemed_to_hear_the_first(
-    first_missed, then_missed, is_copy
-):
+def test_a_late_copy_is_known_though_an_antenna_only_seems_to_hear_it(first, then, is_copy):
     c, rule = mlnc.Constellation.load("bench-4"), Duplicates()
-    receiver = mlnc.Receiver(c, 4)
-    (frame,) = (
-        receiver.process(np.tile(mlnc.Transmitter(c).burst(b"x"), (4, 1))) + receiver.finish()
+    receiver, burst = mlnc.Receiver(c, 4), mlnc.Transmitter(c).burst(b"x")
+    (frame,) = receiver.process(np.tile(burst, (4, 1))) + receiver.finish()
+    first, then = (
+        frame._replace(missed_by=missed, antenna_snr=np.array(snrs), is_overlaid=True)
+        for missed, snrs in (first, then)
     )
-    rule.earlier(frame._replace(missed_by=first_missed, is_overlaid=True))
-    assert rule.earlier(frame._replace(missed_by=then_missed, arrival_sample=1e6))[1] == is_copy
+    rule.earlier(first)
+    assert rule.earlier(then._replace(arrival_sample=1e6))[1] == is_copy

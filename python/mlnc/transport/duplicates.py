@@ -1,8 +1,8 @@
 """The one rule against repeats.
 
 A frame that is sent again comes after the first has ended, and reaches the same antennas. A late
-channel's copy overlaps the first; or has swapped all or most of its antennas; or, soon after it,
-differs from it in half of them, where fading cannot be the cause.
+channel's copy overlaps the first; or shares no antenna with it; or, soon after it, differs from it
+in half of the antennas, where fading cannot be the cause.
 """
 
 import collections
@@ -17,6 +17,8 @@ from ..link.frames import Frame, antenna_set
 _REMEMBERED_FRAMES = 8192
 # Rayleigh fading takes an antenna from this Es/N0 to unheard once in 70 frames at the most.
 _STRONG = 8
+# What another frame leaves on the training of an antenna that lacks this one: four deviations.
+_FAINT = 0.4
 
 
 class Sighting(NamedTuple):
@@ -55,13 +57,18 @@ def _is_copy(earlier: Sighting, frame: Frame) -> bool:
         return apart < frame.duration
     if not frame.heard_by & ~earlier.missed_by:
         return True
-    either = len(frame.antenna_snr) - (earlier.missed_by & frame.missed_by).bit_count()
-    gained, lost = _unfaded(earlier, frame), _unfaded(frame, earlier)
-    excess = 2 * (gained | lost).bit_count() - either
-    # Under another frame, an antenna now and then seems to hear one that it lacks.
-    is_swapped = bool(gained and lost) and excess > 0
+    is_strong = min(earlier.antenna_snr.max(), frame.antenna_snr.max()) > _STRONG
+    if is_strong and not _surely_heard(earlier) & _surely_heard(frame):
+        return True
     # The rest is a channel that has a stretch of the signal twice, which is never long.
-    return is_swapped or (apart < 2 * MAX_LAG and excess >= 0)
+    either = len(frame.antenna_snr) - (earlier.missed_by & frame.missed_by).bit_count()
+    differing = _unfaded(earlier, frame) | _unfaded(frame, earlier)
+    return apart < 2 * MAX_LAG and 2 * differing.bit_count() >= either
+
+
+def _surely_heard(one: Sighting | Frame) -> int:
+    """Under another frame, an antenna now and then seems to have a payload that it lacks."""
+    return ~one.missed_by & antenna_set(one.antenna_snr > (_FAINT if one.is_overlaid else -np.inf))
 
 
 def _unfaded(one: Sighting | Frame, other: Sighting | Frame) -> int:
