@@ -19,6 +19,7 @@ ARRAYS = {4: PAPER, 64: mlnc.design_constellation(2, 8, 6), 256: mlnc.design_con
 # 128 MiB, which no cache holds.
 SAMPLES = 1 << 24
 ROUNDS = 7
+TABLES = [name for name in presets.NAMES if not mlnc.Constellation.load(name).rule]
 
 
 def seconds(*calls: Callable[[], object]) -> np.ndarray:
@@ -100,7 +101,7 @@ def free_form() -> Rows:
 def long_blocks() -> Rows:
     """The search alone at M=4, in ns per symbol, and its fixed cost in µs per call."""
     yield "preset", "decisions", "soft bits", "soft bits, 40 dB", "every point scored", "a call"
-    for name in presets.NAMES:
+    for name in TABLES:
         if "-k" not in name:
             continue
         c = mlnc.Constellation.load(name)
@@ -122,7 +123,7 @@ def through_link() -> Rows:
     """MS/s on each of 4 antennas in `Receiver`: 256-byte packets at 4 samples per symbol."""
     codes = "none", "conv", "polar-1/2", "polar-5/6"
     yield "preset", *codes
-    for name in (name for name in presets.NAMES if "-k" in name):
+    for name in (name for name in TABLES if "-k" in name):
         c, rng, calls, sizes = mlnc.Constellation.load(name), np.random.default_rng(0), [], []
         for fec in codes:
             transmitter, receiver = mlnc.Transmitter(c, 4, fec), mlnc.Receiver(c, 4, 4)

@@ -19,7 +19,7 @@ RADIO = TIMING | {"clock_ppm": 50, "dc_db": -10, "phase_noise": 0.005}
 
 
 def blocks_in_frame(c: mlnc.Constellation, fec: str, size: int = SIZE) -> int:
-    return CODES[fec].block_count(size + payload.CRC_BYTES, c)
+    return -(-CODES[fec].coded_bits(size + payload.CRC_BYTES, c) // c.bits)
 
 
 def first_guess(c: mlnc.Constellation, antennas: int, fec: str) -> float:

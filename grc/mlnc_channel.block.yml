@@ -331,7 +331,7 @@ outputs:
 
 asserts:
 - ${ 1 <= antennas <= (4096 if vector_output == 'True' else 256) }
-- ${ block_len == 'auto' or 1 <= block_len <= 8 }
+- ${ block_len == 'auto' or 1 <= block_len <= 64 }
 - ${ coherence_blocks is None or coherence_blocks >= 0 }
 - ${ sps == 'auto' or sps > 1 or sps == 1 and not (delay or clock_ppm or skew) and echo_db is None }
 - ${ 0 <= dead <= antennas and 0 <= saturated <= antennas }

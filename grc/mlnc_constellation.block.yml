@@ -14,8 +14,8 @@ parameters:
   label: Preset
   dtype: enum
   default: bench-4
-  options: [bench-2, bench-3, bench-4, bench-5, bench-6, bench-7, bench-8, bench-10, array-2, array-4, array-6, array-8, array-10, bench-k2-12, bench-k3-6, bench-k3-9, bench-k3-12, bench-k3-13, bench-k4-8, bench-k4-12, bench-k5-10, bench-k6-12, bench-k7-10, bench-k8-8, bench-k8-12, array-k3-9, array-k3-12, array-k4-8, array-k4-12, array-k6-12, array-k8-8, bench-coded, array-coded, bench, array]
-  option_labels: [bench-2, bench-3, bench-4, bench-5, bench-6, bench-7, bench-8, bench-10, array-2, array-4, array-6, array-8, array-10, bench-k2-12, bench-k3-6, bench-k3-9, bench-k3-12, bench-k3-13, bench-k4-8, bench-k4-12, bench-k5-10, bench-k6-12, bench-k7-10, bench-k8-8, bench-k8-12, array-k3-9, array-k3-12, array-k4-8, array-k4-12, array-k6-12, array-k8-8, Ladder bench-coded (a list), Ladder array-coded (a list), All of bench (a list), All of array (a list)]
+  options: [bench-2, bench-3, bench-4, bench-5, bench-6, bench-7, bench-8, bench-10, array-2, array-4, array-6, array-8, array-10, bench-k2-12, bench-k3-6, bench-k3-9, bench-k3-12, bench-k3-13, bench-k4-8, bench-k4-12, bench-k5-10, bench-k6-12, bench-k7-10, bench-k8-8, bench-k8-12, array-k3-9, array-k3-12, array-k4-8, array-k4-12, array-k6-12, array-k8-8, bench-k32-62, bench-k32-72, bench-k32-124, bench-k32-140, bench-k32-155, bench-k32-170, bench-k32-186, bench-k32-202, bench-k32-217, bench-k32-232, bench-k32-248, array-k32-62, array-k32-72, array-k32-124, array-k32-140, array-k32-155, array-k32-170, array-k32-186, array-k32-202, array-k32-217, array-k32-232, array-k32-248, long-coded, array-long-coded, all-coded, bench-coded, array-coded, bench, array]
+  option_labels: [bench-2, bench-3, bench-4, bench-5, bench-6, bench-7, bench-8, bench-10, array-2, array-4, array-6, array-8, array-10, bench-k2-12, bench-k3-6, bench-k3-9, bench-k3-12, bench-k3-13, bench-k4-8, bench-k4-12, bench-k5-10, bench-k6-12, bench-k7-10, bench-k8-8, bench-k8-12, array-k3-9, array-k3-12, array-k4-8, array-k4-12, array-k6-12, array-k8-8, bench-k32-62, bench-k32-72, bench-k32-124, bench-k32-140, bench-k32-155, bench-k32-170, bench-k32-186, bench-k32-202, bench-k32-217, bench-k32-232, bench-k32-248, array-k32-62, array-k32-72, array-k32-124, array-k32-140, array-k32-155, array-k32-170, array-k32-186, array-k32-202, array-k32-217, array-k32-232, array-k32-248, Ladder long-coded (a list), Ladder array-long-coded (a list), All coded ladders (a list), Ladder bench-coded (a list), Ladder array-coded (a list), All of bench (a list), All of array (a list)]
   hide: ${ 'none' if source == 'preset' else 'all' }
 - id: path
   label: File (fixed)
@@ -41,8 +41,8 @@ parameters:
   label: Method
   dtype: enum
   default: kl
-  options: [kl, joint, one-level, energy, pilot-qam, borran, split-psk]
-  option_labels: [The paper (KL), Joint, One level, Energy (K = 1), Pilot and QAM, Borran et al., Power split and PSK]
+  options: [kl, joint, one-level, energy, pilot-qam, borran, split-psk, reference-qam]
+  option_labels: [The paper (KL), Joint, One level, Energy (K = 1), Pilot and QAM, Borran et al., Power split and PSK, Reference and QAM (no table)]
   hide: ${ 'none' if (source == 'design' or source == 'auto' and snr_db is not None) else 'all' }
 - id: directions
   label: Directions
@@ -67,7 +67,7 @@ parameters:
   label: Antennas (fixed)
   dtype: int
   default: '4'
-  hide: ${ 'none' if (source == 'design' or source == 'auto' and snr_db is not None) and method in ('joint', 'pilot-qam', 'borran') else 'all' }
+  hide: ${ 'none' if (source == 'design' or source == 'auto' and snr_db is not None) and method in ('joint', 'pilot-qam', 'borran', 'reference-qam') else 'all' }
 - id: gain_error_db
   label: Gain Error (dB, fixed)
   dtype: real
@@ -95,8 +95,8 @@ value: >-
   *((gain_error_db, carrier_offset, 0, correlation) if method == 'joint' else ())) }
 
 asserts:
-- ${ not (source == 'design' or source == 'auto' and snr_db is not None) or 1 <= block_len <= 8 }
-- ${ not (source == 'design' or source == 'auto' and snr_db is not None) or 1 <= bits <= 18 }
+- ${ not (source == 'design' or source == 'auto' and snr_db is not None) or 1 <= block_len <= 64 }
+- ${ not (source == 'design' or source == 'auto' and snr_db is not None) or 1 <= bits <= 633 }
 - ${ source not in ('auto', 'design') or snr_db is None or -30 <= snr_db <= 60 }
 - ${ not (source == 'design' or source == 'auto' and snr_db is not None) or -1 <= level_bits <= bits }
 
@@ -123,6 +123,8 @@ documentation: |-
   Design: the paper's levels x directions with the largest least KL distance at the design SNR, which is 1/(K * noise variance) at each antenna, and 14 dB if None. K = 1 signals by energy alone.
 
   Joint places up to 12 bits freely for your antennas, and needs several dB less. It takes seconds to minutes at the first run, and gives other points on another machine: for two machines use a preset or a file. The other methods are baselines.
+
+  Reference and QAM has no table of points, and takes K up to 64 with 2 to 10 bits for each symbol after the first. So does the paper's method with Grass-Lattice directions. The presets with K = 32 are of the first kind, and need the least SNR where the channel holds that long.
 
   Preset: joint designs shipped as data, where bench-k6-12 has K = 6 and 12 bits per block, and bench-6 has K = 2. bench is for 2 to 8 antennas, and array for large arrays. A longer block needs less SNR. `mlnc design --list-presets` gives the SNR that each needs. The packet blocks and MLNC Rate Control also take a whole ladder.
 

@@ -40,7 +40,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ 1 <= bits <= 18 }
+- ${ 1 <= bits <= 633 }
 - ${ window >= 10 }
 
 templates:

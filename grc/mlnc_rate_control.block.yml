@@ -22,6 +22,16 @@ parameters:
   dtype: real
   default: '1'
   hide: part
+- id: doppler
+  label: Doppler (symbol rates, fixed)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if doppler else 'part' }
+- id: phase_noise
+  label: Phase Noise (rad per symbol, fixed)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if phase_noise else 'part' }
 - id: required_snr_db
   label: Required SNRs (dB, fixed)
   dtype: raw
@@ -43,7 +53,7 @@ asserts:
 
 templates:
   imports: from gnuradio import mlnc
-  make: mlnc.rate_control(${constellations}, ${antennas}, margin_db=${margin_db}, hysteresis_db=${hysteresis_db}, required_snr_db=${required_snr_db})
+  make: mlnc.rate_control(${constellations}, ${antennas}, margin_db=${margin_db}, hysteresis_db=${hysteresis_db}, required_snr_db=${required_snr_db}, doppler=${doppler}, phase_noise=${phase_noise})
   callbacks:
   - set_margin_db(${margin_db})
   - set_hysteresis_db(${hysteresis_db})
@@ -51,9 +61,11 @@ templates:
 documentation: |-
   Turns MLNC Packet Rx's reports into MLNC Packet Tx's select messages. Give all three the same ladder or list of constellations. It falls at once, and climbs slowly.
 
-  With the ladder bench-coded or array-coded, it sets the constellation and the code: the fastest pair that loses 1% of packets or less.
+  With a ladder whose name ends in -coded, it sets the constellation and the code: the fastest pair that loses 1% of packets or less.
 
   With other constellations it leaves the code alone, and picks the fastest whose uncoded block error rate is predicted to be 1e-4 or less with this many antennas.
+
+  Doppler, Phase Noise: your channel's. With the ladder all-coded, it then picks long blocks where the channel holds for them, and short ones where it does not.
 
   Margin: SNR to keep in hand. For those other constellations under a fixed code, about -7.
 

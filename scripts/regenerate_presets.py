@@ -7,6 +7,7 @@ A released preset is never designed again: the optimiser gives other points on a
 and stored recordings name their constellation by its fingerprint.
 """
 
+import dataclasses
 import math
 import sys
 from pathlib import Path
@@ -14,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from gnuradio import mlnc
 from gnuradio.mlnc.constellation import geometry
-from gnuradio.mlnc.constellation.value import of_points
+from gnuradio.mlnc.constellation.value import of_points, of_rule
 from gnuradio.mlnc.design import joint
 from gnuradio.mlnc.design.objective import Conditions, Objective
 from gnuradio.mlnc.design.prediction import Prediction
@@ -76,6 +77,19 @@ def long_block(family: str, block_len: int, bits: int) -> mlnc.Constellation:
     return of_points(shortened(points), fading, notes)
 
 
+def with_no_table(family: str, block_len: int, bits: int) -> mlnc.Constellation:
+    """As in "bench-k32-124": shaped for the SNR at which a code of rate 2/3 works."""
+    antennas, fading = (4, "steady") if family == "bench" else (64, "rayleigh")
+    snr_db = round(10 * math.log10(1.4 * (2 ** (2 / 3 * bits / block_len) - 1) / antennas), 1)
+    found = mlnc.design_constellation(
+        block_len, bits, snr_db, "reference-qam", antennas=antennas, fading=fading
+    )
+    # A large array reads a payload far below the SNR at which it reads a plain header.
+    rule = dataclasses.replace(found.rule, plain_rate=1.5 if family == "bench" else 3.0)
+    notes = dict(found.design) | {"preset": f"{family}-k{block_len}-{bits}"}
+    return of_rule(rule, fading, notes, found.partition)
+
+
 def shortened(points: np.ndarray) -> np.ndarray:
     """Rounded for a small file. The largest first symbol takes up the energy that this changes."""
     points = points.round(DECIMALS) + 0.0
@@ -92,5 +106,6 @@ if __name__ == "__main__":
         if not (path := FOLDER / f"{name}.json").exists():
             family, *sizes = name.replace("-k", "-").split("-")
             design = long_block if len(sizes) == 2 else short_block
+            design = with_no_table if len(sizes) == 2 and int(sizes[0]) > 8 else design
             (made := design(family, *map(int, sizes))).save(path)
             print(f"Saved {path.name}: {made.fingerprint}, {dict(made.design)}", flush=True)

@@ -10,8 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+# For a table of points.
 MAX_BLOCK_LEN = 8
 MAX_BITS = 18
+# For a constellation with no table.
+MAX_RULE_BLOCK_LEN, MAX_RULE_BITS = 64, 633
 MAX_ANTENNAS = 4096
 MIN_SNR_DB, MAX_SNR_DB = -30.0, 60.0
 COMBININGS = ("auto", "noncoherent")

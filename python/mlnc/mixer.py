@@ -1,8 +1,18 @@
 """Moving a stream in frequency."""
 
+import math
+
 import numpy as np
 
 _TABLE_SAMPLES = 4096
+
+
+def phasors(cycles: np.ndarray) -> np.ndarray:
+    """exp(2πj·cycles), complex64. NumPy's float32 sine and cosine are far faster than its exp."""
+    angles = (cycles - np.rint(cycles)).astype(np.float32) * np.float32(2 * math.pi)
+    result = np.empty(angles.shape, np.complex64)
+    result.real, result.imag = np.cos(angles), np.sin(angles)
+    return result
 
 
 class Mixer:

@@ -51,7 +51,7 @@ def scores_from(
     detector: BlockDetector, y: np.ndarray, constellation: Any, noise_var: float
 ) -> np.ndarray:
     """−∞ rules a point out."""
-    shape: dict[str, int | None] = {"blocks": len(y), "points": 1 << constellation.bits}
+    shape: dict[str, int | None] = {"blocks": len(y), "points": len(constellation.points)}
     scores = returned(
         "the detector", detector, detector(y, constellation, noise_var), shape, "biuf"
     )

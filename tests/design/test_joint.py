@@ -96,7 +96,7 @@ def test_presets_never_change():
     )
 
 
-@pytest.mark.parametrize("name", presets.NAMES)
+@pytest.mark.parametrize("name", [name for name in presets.NAMES if "k32" not in name])
 def test_a_preset_works_at_the_snr_that_it_states(name):
     c = mlnc.Constellation.load(name)
     if c.block_len == 2 and c.bits <= 10:

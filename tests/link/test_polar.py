@@ -35,7 +35,7 @@ def lost(rng, c, fec, snr_db, size=52, packets=1, backend="auto"):
     for _ in range(packets):
         data = random_bytes(rng, size)
         labels = code.encode(data, c)
-        assert len(labels) == code.block_count(size, c)
+        assert len(labels) * c.bits == code.coded_bits(size, c)
         terms = search.gram(through_channel(rng, steady, labels, 4, snr_db))
         blocks = Demapper(
             search, terms, search.state(4, noise_var(c, snr_db), np.ones(len(labels)))
@@ -119,7 +119,7 @@ def test_every_size_crosses_at_its_rate(name, rate, native, rng):
     c = mlnc.design_constellation(2, 5, 9) if name == "own" else mlnc.Constellation.load(name)
     for size in (5, 6, 17, 32, 33, 64, 65, 144, 145, 1000, 4100):
         assert not lost(rng, c, f"polar-{rate}", 30, size)
-        sent = CODES[f"polar-{rate}"].block_count(size, c) * c.bits * Fraction(rate)
+        sent = CODES[f"polar-{rate}"].coded_bits(size, c) * Fraction(rate)
         assert 8 * size <= sent <= 8.5 * size + 2 * c.bits + 11
 
 
@@ -173,7 +173,10 @@ def test_the_manual_is_enough_to_build_a_multilevel_payload(rng):
 def test_what_is_sent_never_changes():
     digest, data = hashlib.sha256(), np.arange(700).astype(np.uint8)
     own = mlnc.Constellation.from_points(np.arange(32))
-    for c in [own, *map(mlnc.Constellation.load, sorted(catalogue.NAMES))]:
+    for c in [
+        own,
+        *map(mlnc.Constellation.load, sorted(n for n in catalogue.NAMES if "k32" not in n)),
+    ]:
         assert c is own or sorted(partition_of(c).labels) == list(range(len(c.points)))
         for rate, size in itertools.product(RATES, (52, 700)):
             digest.update(CODES[f"polar-{rate}"].encode(data[:size], c).astype("<i4").tobytes())

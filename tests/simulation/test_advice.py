@@ -7,7 +7,6 @@ import time
 import numpy as np
 import pytest
 from gnuradio import mlnc
-from gnuradio.mlnc.constellation import catalogue
 from gnuradio.mlnc.simulation.advice import recommend, snr_by_block_len
 from gnuradio.mlnc.transport.adaptation import Ladder, rungs_of
 from support import mlnc_command
@@ -19,7 +18,7 @@ def loss(c, fec, antennas, snr_db, packets, **options):
     return mlnc.simulate(c, antennas, snr_db, max_symbols=blocks, min_errors=20, **options)[0]
 
 
-@pytest.mark.parametrize("name", catalogue.CODED_LADDERS)
+@pytest.mark.parametrize("name", ["bench-coded", "array-coded"])
 def test_a_coded_ladder_spans_the_rates_in_small_steps(name):
     ladder = mlnc.preset_ladder(name)
     rungs = rungs_of(ladder, ladder.antennas)

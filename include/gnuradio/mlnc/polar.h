@@ -27,4 +27,7 @@ struct PolarLevels {
 void polar_list_decode(const PolarLevels& code, const float* llrs, const uint8_t* tree,
                        uint8_t* bits);
 
+// Successive cancellation with no list, on a likelihood `tree`. Writes the information bits.
+void polar_decode(const PolarLevels& code, const uint8_t* tree, uint8_t* bits);
+
 }  // namespace gr::mlnc

@@ -14,7 +14,7 @@ from ..constellation.value import Constellation
 from ..detection.beams import BeamTracker
 from ..detection.covariance import MAX_ANTENNAS as MAX_CORRELATED
 from ..detection.covariance import checked as checked_covariance
-from ..detection.search import Search
+from ..detection.search import Search, search_for
 from ..detection.tracker import Tracker
 from ..detection.watch import SEGMENT
 from ..kernels.arguments import Streams
@@ -80,7 +80,7 @@ class demodulator(Block):
         self._scramble, self._align_tag = bool(scramble), tag_key("align_tag", align_tag)
         self._warnings: set[str] = set()
         self._search_options = fading, backend, search
-        self._search = Search(constellation, *self._search_options).for_stream()
+        self._search = search_for(constellation, *self._search_options).for_stream()
         self._in_use, self._covariance = self._checked_in_use(antennas_in_use), covariance
         if covariance is not None and not (isinstance(covariance, str) and covariance == "learn"):
             self._covariance = checked_covariance("covariance", covariance, antennas)
@@ -100,7 +100,7 @@ class demodulator(Block):
     def set_constellation(self, constellation: Constellation) -> None:
         """Switch to another constellation with the same block length and bits."""
         same_shape(self._search.constellation, constellation)
-        search = Search(constellation, *self._search_options).for_stream()
+        search = search_for(constellation, *self._search_options).for_stream()
         with self.lock:
             self._search = self._tracker.search = search
 
@@ -121,8 +121,9 @@ class demodulator(Block):
         if told is None:
             return Tracker(self._search, count, noise_var, gain, self._soft)
         checks.antennas(count, MAX_CORRELATED)
+        search = Search(self._search.constellation, *self._search_options)
         matrix = told[:count, :count] if isinstance(told, np.ndarray) else None
-        return BeamTracker(self._search, count, noise_var, gain, self._soft, matrix)
+        return BeamTracker(search, count, noise_var, gain, self._soft, matrix)
 
     def _decide(self, streams: Streams) -> None:
         streams = streams[: self._in_use]
@@ -221,7 +222,7 @@ class demodulator(Block):
         """Take the next symbol as the start of a block, this many symbols after an alignment."""
         constellation = self._search.constellation
         blocks = symbols // constellation.block_len
-        self._packer = Packer(constellation.bits, self._search.kernels.pack_labels)
+        self._packer = Packer(constellation.bits, self._search.pack)
         self._packer.process(np.zeros(blocks % 8, np.int32))
         self._has_broken_byte = not self._soft and blocks * constellation.bits % 8 > 0
         self._partial_block = np.empty((self._antennas, 0), np.complex64)

@@ -34,7 +34,7 @@ class error_rate(Block):
     """
 
     def __init__(self, bits: int, window: int = 100_000, period: int | None = None) -> None:
-        self._bits = checks.integer("bits", bits, 1, checks.MAX_BITS)
+        self._bits = checks.integer("bits", bits, 1, checks.MAX_RULE_BITS)
         self._step = checks.integer("window", window, _STEPS_A_WINDOW, 2**40) // _STEPS_A_WINDOW
         self._period = period and checks.integer("period", period, 1, 2**40)
         # Bytes to skip: of those sent, or if negative of those received. The last tag obeyed.

@@ -14,10 +14,10 @@ from .gateway import KeptAlive
 
 
 def same_shape(old: Constellation, new: Constellation) -> Constellation:
-    if (checked(new).block_len, new.bits) != (old.block_len, old.bits):
+    if (checked(new).block_len, new.bits, not new.rule) != (old.block_len, old.bits, not old.rule):
         raise ValueError(
-            f"a running stream must keep block_len {old.block_len} and {old.bits} bits; "
-            "use packet_tx and packet_rx to change the rate"
+            f"a running stream must keep block_len {old.block_len} and {old.bits} bits, and "
+            "a table or none; use packet_tx and packet_rx to change the rate"
         )
     return new
 
@@ -69,7 +69,7 @@ class _Mapper(Block):
     def set_constellation(self, constellation: Constellation) -> None:
         with self.lock:
             self._constellation = same_shape(self._constellation, constellation)
-            self._points = constellation.points.astype(np.complex64)
+            self._points = None if constellation.rule else constellation.points.astype(np.complex64)
             self._announce()
 
     def resume(self) -> None:
@@ -110,4 +110,7 @@ class _Mapper(Block):
         self._send(self._unpacker.process(data))
 
     def _send(self, labels: np.ndarray) -> None:
-        self.queue([self._points.take(labels, axis=0).ravel()])
+        if self._points is None:
+            self.queue([self._constellation.blocks_of(labels).astype(np.complex64).ravel()])
+        else:
+            self.queue([self._points.take(labels, axis=0).ravel()])

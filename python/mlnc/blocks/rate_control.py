@@ -30,6 +30,8 @@ class rate_control(KeptAlive, gr.basic_block):
         margin_db: SNR to keep in hand. For an uncoded ladder under a fixed code, about −7.
         hysteresis_db: SNR to have beyond that before climbing.
         required_snr_db: one figure a rung, in place of the predictions.
+        doppler, phase_noise: the channel's, in symbol rates and in radians per symbol. Long blocks
+            then need more SNR, or are left out.
     """
 
     def __init__(
@@ -39,8 +41,19 @@ class rate_control(KeptAlive, gr.basic_block):
         margin_db: float = 1.0,
         hysteresis_db: float = 1.0,
         required_snr_db: Sequence[float] | None = None,
+        *,
+        doppler: float = 0.0,
+        phase_noise: float = 0.0,
     ) -> None:
-        self._ladder = Ladder(constellations, antennas, margin_db, hysteresis_db, required_snr_db)
+        self._ladder = Ladder(
+            constellations,
+            antennas,
+            margin_db,
+            hysteresis_db,
+            required_snr_db,
+            doppler,
+            phase_noise,
+        )
         self._ladders: dict[float | None, Ladder] = {}
         gr.basic_block.__init__(self, "mlnc_rate_control", [], [])
         self._refusals = Refusals("rate_control", "reports_refused")

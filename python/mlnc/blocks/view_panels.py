@@ -21,7 +21,16 @@ _LEAST_ERROR_RATE = 1e-3
 def draw_directions(
     painter: QPainter, panel: QRectF, constellation: Constellation, snapshot: Snapshot
 ) -> None:
-    if constellation.block_len == 2:
+    if constellation.rule:
+        half, symbols = (
+            QRectF(panel.left(), panel.top(), 0.45 * panel.width(), panel.height()),
+            snapshot.data_symbols(),
+        )
+        draw_samples(painter, half, symbols, "Against each block's reference", 2)
+        _draw_margins(
+            painter, panel.adjusted(0.55 * panel.width(), 0, 0, 0), snapshot, "Lead, nats"
+        )
+    elif constellation.block_len == 2:
         title = "Bloch sphere: received (blue), codebook (orange)"
         title += ", wrong (red)" * (snapshot.is_wrong is not None)
         axes = Axes(painter, panel, title, (-2.15, 2.15), (-1.02, 1.02), square=True)
@@ -36,17 +45,18 @@ def draw_directions(
         if snapshot.is_wrong is not None:
             axes.crosses(flattened(snapshot.bloch_vectors()[snapshot.is_wrong]))
     else:
-        _draw_margins(painter, panel, snapshot)
+        _draw_margins(painter, panel, snapshot, "Best codeword's lead over the next, nats")
 
 
-def draw_samples(painter: QPainter, panel: QRectF, samples: np.ndarray) -> None:
-    """The IQ plot that a coherent receiver would look at."""
+def draw_samples(
+    painter: QPainter, panel: QRectF, samples: np.ndarray, title: str, size: int = 3
+) -> None:
     points = np.column_stack([samples.real, samples.imag])[np.isfinite(samples)]
     reach = 3 * max(float(points.std()) if points.size else 0, 1e-9)
-    axes = Axes(painter, panel, "One antenna's I and Q", (-reach, reach), (-reach, reach), True)
+    axes = Axes(painter, panel, title, (-reach, reach), (-reach, reach), True)
     for end in ((reach, 0), (0, reach)):
         axes.line((-end[0], -end[1]), end, QPen(FAINT))
-    axes.dots(points[np.abs(points).max(axis=1) < reach], RECEIVED, 3)
+    axes.dots(points[np.abs(points).max(axis=1) < reach], RECEIVED, size)
 
 
 def draw_levels(
@@ -60,7 +70,7 @@ def draw_levels(
     for place in np.flatnonzero(counts):
         axes.bar(edges[place], edges[place + 1], 0, counts[place] / counts.max())
     axes.line((0, 0), (snapshot.span, 0), QPen(FAINT))
-    for amplitude in np.unique(np.linalg.norm(constellation.points, axis=1).round(2)):
+    for amplitude in snapshot.levels:
         axes.line((amplitude, 0), (amplitude, 0.15), QPen(CODEBOOK, 2))
     for threshold in snapshot.thresholds[:64]:
         axes.line((threshold, 0), (threshold, 1), QPen(INK, 1, Qt.PenStyle.DashLine))
@@ -169,14 +179,14 @@ def _time_axes(painter: QPainter, panel: QRectF, title: str, span: tuple[float, 
     return axes
 
 
-def _draw_margins(painter: QPainter, panel: QRectF, snapshot: Snapshot) -> None:
+def _draw_margins(painter: QPainter, panel: QRectF, snapshot: Snapshot, title: str) -> None:
     """Above K=2 the lines do not fit on a page, so show how surely each block was decided."""
     margins, bit_error_rate = snapshot.reliabilities()
     decades = np.log10(margins.clip(*10.0 ** np.array(_MARGIN_DECADES)))
     counts, edges = np.histogram(decades, _BINS, _MARGIN_DECADES)
     # A few hundred blocks say nothing of rarer errors.
     predicted = "< 1e-5" if bit_error_rate < 1e-5 else f"{bit_error_rate:.1g}"
-    title = f"Best codeword's lead over the next, nats; predicted BER {predicted}"
+    title += f"; predicted BER {predicted}"
     axes = Axes(painter, panel.adjusted(10, 0, -20, 0), title, _MARGIN_DECADES, (0, 1))
     for place in np.flatnonzero(counts):
         axes.bar(edges[place], edges[place + 1], 0, counts[place] / counts.max())

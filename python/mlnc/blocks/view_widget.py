@@ -11,7 +11,7 @@ from PyQt5.QtGui import QPainter
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from ..constellation.value import Constellation
-from ..detection.search import Search
+from ..detection.search import search_for
 from ..detection.snapshot import Snapshot
 from . import view_panels as panels
 from .view_axes import LINE, draw_text
@@ -33,7 +33,7 @@ class ViewWidget(QWidget):
         super().__init__()
         self._constellations = {each.fingerprint: each for each in constellations}
         self._title, self._fetch = title, fetch
-        self._search_for = functools.cache(Search)
+        self._search_for = functools.cache(search_for)
         self._report: dict[str, Any] = {}
         self._shown: tuple[Constellation, Snapshot] | None = None
         self.trend = Trend()
@@ -78,9 +78,10 @@ class ViewWidget(QWidget):
             self.devices = np.asarray(report.get("devices", []), float).reshape(-1, 4)
         constellation = self._constellations.get(report.get("fingerprint", ""))
         if constellation:
+            search = self._search_for(constellation, report["fading"])
             snapshot = Snapshot(
-                self._search_for(constellation, report["fading"]),
-                report["gram"].reshape(constellation.block_len**2, -1),
+                search,
+                report["gram"].reshape(search.term_count, -1),
                 report["antennas"],
                 report["noise_var"],
                 report["gain"],
@@ -118,7 +119,9 @@ class ViewWidget(QWidget):
             area = QRectF(left + 45, top, width - left - 70, bottom - top - 5)
             if "samples" in self._report:
                 cloud = QRectF(area.left(), top, area.width(), lower - top)
-                panels.draw_samples(painter, cloud, self._report["samples"])
+                panels.draw_samples(
+                    painter, cloud, self._report["samples"], "One antenna's I and Q"
+                )
                 area.setTop(lower + 10)
             tables = (panels.draw_senders, self.senders), (panels.draw_devices, self.devices)
             room = 0.6 * area.height() / max(1, sum(len(rows) > 0 for _, rows in tables))

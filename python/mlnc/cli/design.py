@@ -43,8 +43,12 @@ _DESIGNING = (
 
 
 @click.command("design")
-@click.option("--block-len", default=2, help="K, the symbols in a block: 1 to 8.")
-@click.option("--bits", type=int, help="Bits in a block: 1 to 18.  [default: 6]")
+@click.option(
+    "--block-len", default=2, help="K, the symbols in a block: 1 to 8; with no table, 64."
+)
+@click.option(
+    "--bits", type=int, help="Bits in a block: 1 to 18; with no table, more.  [default: 6]"
+)
 @click.option("--snr-db", default=14.0, help="SNR at each antenna to design for.")
 @click.option(
     "--method",
@@ -70,7 +74,7 @@ _DESIGNING = (
 @click.option(
     "--bits-per-symbol", type=float, help="Design for this rate, with the K that suits the channel."
 )
-@click.option("--error-rate", type=float, help="Find the most bits with this symbol error rate.")
+@click.option("--error-rate", type=float, help="Find the most bits with this block error rate.")
 @click.option("--gain-error-db", default=0.0, help="joint: the gain error to tolerate.")
 @click.option("--carrier-offset", default=0.0, help="joint: the residual CFO, in symbol rates.")
 @click.option("--seed", default=0, help="joint: the optimiser's.")
@@ -156,9 +160,12 @@ def _describe(constellation: Constellation, antennas: int | None, snr_db: float)
             f"{_decibels(prediction.required_snr_db(float(rate)))} for {rate}"
             for rate in ("1e-3", "1e-5")
         )
+        if constellation.rule:
+            click.echo(f"Uncoded, with M={antennas}, its block error rates need about {needs}.")
+            return
         bound = theory.union_bound(constellation, antennas, snr_db)
         click.echo(
-            f"With M={antennas} at {snr_db:g} dB, the symbol error rate is at most {bound:.2g}."
+            f"With M={antennas} at {snr_db:g} dB, the block error rate is at most {bound:.2g}."
         )
         click.echo(f"It needs about {needs}.")
 
@@ -205,7 +212,7 @@ def _print_presets(antennas: int | None, error_rate: float) -> None:
         counts = usual if antennas is None else [antennas]
         rungs = [Constellation.load(name) for name in presets.NAMES if name.startswith(ladder)]
         print_table(
-            f"SNR for a symbol error rate of {error_rate:g}, {rungs[0].fading} fading",
+            f"SNR for a block error rate of {error_rate:g}, {rungs[0].fading} fading",
             ["preset", "fingerprint", "bits per symbol", *(f"M={count}" for count in counts)],
             (
                 [c.design["preset"], c.fingerprint, f"{c.bits / c.block_len:.3g}"]

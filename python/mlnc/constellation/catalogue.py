@@ -6,8 +6,9 @@ from ..files import AnyPath
 
 # Each ladder's bits per block, at K=2. Its presets have names such as "bench-6".
 LADDERS = {"bench": (2, 3, 4, 5, 6, 7, 8, 10), "array": (2, 4, 6, 8, 10)}
-# Every preset. "bench-k6-12" has K=6 and 12 bits per block. A version 2 frame names its
-# constellation by three hex digits of these, so all must differ in their first three.
+# Every preset. "bench-k6-12" has K=6 and 12 bits per block; those with K=32 have no table. A
+# version 2 frame names its constellation by three hex digits of these, so all must differ in
+# their first three.
 FINGERPRINTS = {
     "bench-2": "9742b4422cf4ecd0",
     "bench-3": "8e5dafa05c7b226a",
@@ -40,6 +41,28 @@ FINGERPRINTS = {
     "array-k4-12": "a2a9f91482a85409",
     "array-k6-12": "564453e7fc2653c7",
     "array-k8-8": "2a1063a28993365e",
+    "bench-k32-62": "0bd92fdb64b322d0",
+    "bench-k32-72": "c203366cbb950892",
+    "bench-k32-124": "7f54e1e7df250365",
+    "bench-k32-140": "5704c82c98a78122",
+    "bench-k32-155": "d13cdbf3ac1106c9",
+    "bench-k32-170": "35b05c5ac363a4ac",
+    "bench-k32-186": "3cdc007327e9a25d",
+    "bench-k32-202": "8d9a0d65dd25048b",
+    "bench-k32-217": "1d1eeb994b8b8424",
+    "bench-k32-232": "9b48acafc123518e",
+    "bench-k32-248": "4828ea2d06a6d1be",
+    "array-k32-62": "5c9aa818586a32b4",
+    "array-k32-72": "a7cdc76c4344c61a",
+    "array-k32-124": "ca6a496bbee8f0c0",
+    "array-k32-140": "cf2718f9681c14af",
+    "array-k32-155": "d4a53473986f1c7e",
+    "array-k32-170": "bca12b62438bcc84",
+    "array-k32-186": "eb4a2a1a1f9e12a8",
+    "array-k32-202": "f8088fbe7bb91ec1",
+    "array-k32-217": "16909208014f1536",
+    "array-k32-232": "3e2e0035e7218b24",
+    "array-k32-248": "f1b9311c0ff8727b",
 }
 NAMES = tuple(FINGERPRINTS)
 # The antennas, and each rung's preset, code and SNR in dB: `scripts/benchmark choosing ladders`.
@@ -91,8 +114,60 @@ CODED_LADDERS = {
             ("bench-k2-12", "polar-5/6", 7.7),
         ),
     ),
+    "long-coded": (
+        4,
+        (
+            ("bench-k32-62", "polar-1/2", -3.2),
+            ("bench-k32-72", "polar-1/2", -2.3),
+            ("bench-k32-62", "polar-2/3", -1.4),
+            ("bench-k32-72", "polar-2/3", -0.4),
+            ("bench-k32-72", "polar-3/4", 0.4),
+            ("bench-k32-124", "polar-1/2", 1.5),
+            ("bench-k32-140", "polar-1/2", 2.5),
+            ("bench-k32-124", "polar-2/3", 4.0),
+            ("bench-k32-124", "polar-3/4", 5.1),
+            ("bench-k32-155", "polar-2/3", 6.2),
+            ("bench-k32-170", "polar-2/3", 7.3),
+            ("bench-k32-186", "polar-2/3", 8.3),
+            ("bench-k32-202", "polar-2/3", 9.4),
+            ("bench-k32-217", "polar-2/3", 10.4),
+            ("bench-k32-202", "polar-3/4", 11.1),
+            ("bench-k32-217", "polar-3/4", 12.2),
+            ("bench-k32-232", "polar-3/4", 13.2),
+            ("bench-k32-248", "polar-3/4", 14.4),
+            ("bench-k32-232", "polar-5/6", 15.1),
+            ("bench-k32-248", "polar-5/6", 16.4),
+        ),
+    ),
+    "array-long-coded": (
+        64,
+        (
+            ("array-k32-62", "polar-1/2", -13.7),
+            ("array-k32-72", "polar-1/2", -12.7),
+            ("array-k32-62", "polar-2/3", -11.9),
+            ("array-k32-72", "polar-2/3", -10.8),
+            ("array-k32-72", "polar-3/4", -10.0),
+            ("array-k32-124", "polar-1/2", -8.9),
+            ("array-k32-140", "polar-1/2", -8.0),
+            ("array-k32-124", "polar-2/3", -6.5),
+            ("array-k32-124", "polar-3/4", -5.3),
+            ("array-k32-155", "polar-2/3", -4.2),
+            ("array-k32-170", "polar-2/3", -3.2),
+            ("array-k32-186", "polar-2/3", -2.1),
+            ("array-k32-202", "polar-2/3", -1.0),
+            ("array-k32-217", "polar-2/3", -0.0),
+            ("array-k32-202", "polar-3/4", 0.6),
+            ("array-k32-217", "polar-3/4", 1.7),
+            ("array-k32-232", "polar-3/4", 2.8),
+            ("array-k32-248", "polar-3/4", 4.0),
+            ("array-k32-232", "polar-5/6", 4.7),
+            ("array-k32-248", "polar-5/6", 5.9),
+        ),
+    ),
 }
-LADDER_NAMES = (*LADDERS, *CODED_LADDERS)
+# All of those together.
+ALL_CODED = "all-coded"
+LADDER_NAMES = (*LADDERS, *CODED_LADDERS, ALL_CODED)
 
 
 def path_of(name: str) -> Path:
@@ -110,7 +185,8 @@ def is_preset(source: AnyPath) -> bool:
     if is_ladder(source):
         raise ValueError(
             f"{source} is a ladder, and one constellation is needed here, such as "
-            f"{str(source).partition('-')[0]}-6; `mlnc rx` and `mlnc.preset_ladder` take a ladder"
+            f"{'array' if 'array' in str(source) else 'bench'}-6; `mlnc rx` and "
+            "`mlnc.preset_ladder` take a ladder"
         )
     name = str(source)
     if name not in NAMES and name.startswith(tuple(LADDERS)) and not Path(source).suffix:

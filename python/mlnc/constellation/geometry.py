@@ -106,3 +106,12 @@ def separation_bound(block_len: int, count: int) -> float:
     # Disjoint caps of angle θ/2 each cover sin(θ/2)^(2K−2) of the space.
     half_angle_sine2 = min(0.5, count ** (-1 / (block_len - 1)))
     return min(simplex, 4 * half_angle_sine2 * (1 - half_angle_sine2))
+
+
+def in_blocks(symbols: np.ndarray, block_len: int) -> np.ndarray:
+    """(…, n) as (…, blocks, K). A shorter last block is filled up with zeros."""
+    *rows, count = symbols.shape
+    if count % block_len:
+        whole = np.zeros((*rows, count + -count % block_len), symbols.dtype)
+        whole[..., :count], symbols = symbols, whole
+    return symbols.reshape(*rows, symbols.shape[-1] // block_len, block_len)

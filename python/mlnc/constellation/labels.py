@@ -15,13 +15,34 @@ def gray(index: np.ndarray) -> np.ndarray:
 
 def label_bits(labels: np.ndarray, bits: int) -> np.ndarray:
     """Labels (n,) as their bits (n, bits), uint8, most significant first."""
+    if bits > 32 or labels.dtype.kind == "O":
+        size = -(-bits // 8)
+        joined = b"".join([each.to_bytes(size, "big") for each in labels.tolist()])
+        return np.unpackbits(np.frombuffer(joined, np.uint8)).reshape(-1, 8 * size)[:, -bits:]
     big_endian = labels.astype(">u4").view(np.uint8).reshape(-1, 4)
     return np.unpackbits(big_endian, axis=1)[:, 32 - bits :]
 
 
 def labels_from_bits(stream: np.ndarray, bits: int) -> np.ndarray:
-    """Bits (n·bits,), most significant first, as labels (n,)."""
-    return stream.reshape(-1, bits) @ _PLACE_VALUES[32 - bits :]
+    """Bits (n·bits,), most significant first, as labels (n,): Python's own numbers over 31 bits."""
+    if bits < 32:
+        return stream.reshape(-1, bits) @ _PLACE_VALUES[32 - bits :]
+    joined, size = np.packbits(stream.reshape(-1, bits), axis=1).tobytes(), -(-bits // 8)
+    pieces = (joined[first : first + size] for first in range(0, len(joined), size))
+    return np.array([int.from_bytes(each, "big") >> -bits % 8 for each in pieces], object)
+
+
+def random_labels(rng: np.random.Generator, bits: int, shape: tuple[int, ...]) -> np.ndarray:
+    if bits < 32:
+        return rng.integers(1 << bits, size=shape, dtype=np.int32)
+    return labels_from_bits(rng.integers(2, size=(*shape, bits), dtype=np.uint8), bits).reshape(
+        shape
+    )
+
+
+def packed(labels: np.ndarray, bits: int) -> np.ndarray:
+    """The whole bytes of the labels' bits, as the kernel `pack_labels` gives for up to 31 bits."""
+    return np.packbits(label_bits(labels, bits))[: len(labels) * bits // 8]
 
 
 def neighbour_confusion(directions: np.ndarray) -> sparse.csr_matrix:

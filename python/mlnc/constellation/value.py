@@ -1,4 +1,4 @@
-"""The constellation: an immutable table of blocks, one for each bit label."""
+"""The constellation: a block for each bit label, from a table or from a rule. It is immutable."""
 
 import functools
 import hashlib
@@ -14,6 +14,7 @@ from ..files import AnyPath, holds_json, write_text
 from . import catalogue, exchange, geometry, storage
 from .labels import gray
 from .partition import SetPartition
+from .rule import GRASS_LATTICE, Rule
 
 Note = str | int | float | None
 
@@ -24,7 +25,8 @@ class Constellation:
     Get one from `design_constellation`, `Constellation.load` or `Constellation.from_points`.
 
     Attributes:
-        points: (2**bits, K) complex, read-only. The row is the bit label.
+        points: (2**bits, K) complex, read-only. The row is the bit label. One with a `rule` has
+            too many to list, and raises a ValueError; see `blocks_of`.
         block_len: K, the symbols in a block.
         bits: bits in a block.
         fading: the model that detectors use unless told another: "rayleigh" or "steady".
@@ -34,9 +36,9 @@ class Constellation:
         directions: (2**(bits − level_bits), K) unit rows in label order, or None.
         design: what it was designed for, such as "method" and "snr_db".
         partition: for the polar codes, where `with_coding` has set one.
+        rule: what makes its blocks, where it has no table.
     """
 
-    points: np.ndarray
     block_len: int
     bits: int
     fading: str
@@ -45,6 +47,7 @@ class Constellation:
     directions: np.ndarray | None
     design: Mapping[str, Note]
     partition: SetPartition | None
+    rule: Rule | None
 
     def __init__(self) -> None:
         raise TypeError("use design_constellation, Constellation.load or Constellation.from_points")
@@ -71,12 +74,34 @@ class Constellation:
     def save(self, path: AnyPath) -> None:
         """Write a JSON file, atomically; or a table of points, for .npy, .npz, .mat or .csv."""
         if exchange.handles(path):
-            if self.partition:
-                raise ValueError(f"a table cannot hold the set partition; save {path} as .json")
+            if self.rule or self.partition:
+                raise ValueError(f"a table holds no rule or set partition; save {path} as .json")
             exchange.write(path, self.points, self.fading)
         else:
             exchange.warn_if_misnamed(path)
             write_text(path, as_text(self))
+
+    @functools.cached_property
+    def points(self) -> np.ndarray:
+        raise ValueError(
+            f"this constellation ({self}) is a rule, with no table of its 2**{self.bits} points. "
+            "Its blocks_of(labels) gives any of them; what needs them all takes a table, of up to "
+            f"K={checks.MAX_BLOCK_LEN} and {checks.MAX_BITS} bits"
+        )
+
+    def blocks_of(self, labels: ArrayLike) -> np.ndarray:
+        """(n, K) complex, for labels (n,). Those of over 31 bits are Python's own whole numbers."""
+        labels = np.asarray(labels, object if self.bits > 31 else None)
+        if labels.size and not 0 <= labels.min() <= labels.max() < 1 << self.bits:
+            raise ValueError(f"labels must be from 0 to 2**{self.bits} − 1")
+        if self.rule:
+            return self.rule.blocks_at(self.rule.indices_of(labels))
+        return self.points.take(labels, axis=0)
+
+    @functools.cached_property
+    def peak(self) -> float:
+        """No symbol has a larger magnitude."""
+        return self.rule.peak if self.rule else float(np.abs(self.points).max())
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -84,8 +109,15 @@ class Constellation:
 
         The points are rounded to 2⁻²⁰ first, as the last bits of exp and log vary by machine.
         """
-        grid = np.rint(self.points.view(float) * 2**20).astype("<i4")
-        named = bytes([self.block_len, self.bits]) + grid.tobytes()
+        if rule := self.rule:
+            scaled = np.rint(1e4 * np.array([rule.margin, rule.plain_rate, *rule.levels]))
+            named = (
+                rule.family.encode()
+                + np.array([self.block_len, self.bits, *scaled], "<i4").tobytes()
+            )
+        else:
+            grid = np.rint(self.points.view(float) * 2**20).astype("<i4")
+            named = bytes([self.block_len, self.bits]) + grid.tobytes()
         if self.partition:
             numbers = [
                 len(self.partition.labels),
@@ -110,6 +142,8 @@ class Constellation:
         return hash((self.fingerprint, self.fading))
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.rule:
+            return of_rule, (self.rule, self.fading, dict(self.design), self.partition)
         parts = self.points, self.fading, dict(self.design), self.amplitudes, self.directions
         return _assemble, (*parts, self.partition)
 
@@ -132,16 +166,19 @@ def preset(name: str) -> Constellation:
 def as_text(constellation: Constellation) -> str:
     """The constellation file's JSON."""
     c = constellation
-    table = c.points if c.directions is None else c.directions
+    table = c.rule or (c.points if c.directions is None else c.directions)
+    amplitudes = None if c.rule else c.amplitudes
     return storage.as_text(
-        storage.Stored(table, c.amplitudes, c.bits, c.fading, c.design, c.fingerprint, c.partition)
+        storage.Stored(table, amplitudes, c.bits, c.fading, c.design, c.fingerprint, c.partition)
     )
 
 
 def from_document(document: dict[str, Any]) -> Constellation:
     """The constellation that a file's parsed JSON describes."""
     stored = storage.parse(document)
-    if stored.amplitudes is None:
+    if isinstance(stored.table, Rule):
+        constellation = of_rule(stored.table, stored.fading, stored.design, stored.partition)
+    elif stored.amplitudes is None:
         constellation = of_points(stored.table, stored.fading, stored.design)
     else:
         constellation = of_levels(stored.amplitudes, stored.table, stored.fading, stored.design)
@@ -166,6 +203,8 @@ def with_partition(
         for name, note in c.design.items()
         if name != "preset" or partition == c.partition
     }
+    if c.rule:
+        return of_rule(c.rule, fading or c.fading, design, partition)
     return _assemble(c.points, fading or c.fading, design, c.amplitudes, c.directions, partition)
 
 
@@ -192,9 +231,9 @@ def checked(value: object) -> Constellation:
 
 
 def as_list(value: object) -> list[Constellation]:
-    """One constellation, or a list or tuple of them, as a list."""
+    """One constellation, or a list or tuple of them or of ladders, as a list."""
     if isinstance(value, list | tuple) and value:
-        return [checked(item) for item in value]
+        return [each for item in value for each in as_list(item)]
     return [checked(value)]
 
 
@@ -253,6 +292,25 @@ def _assemble(
         directions=None if directions is None else _frozen(directions),
         design=MappingProxyType(dict(design)),
         partition=partition,
+        rule=None,
+    )
+    return constellation
+
+
+def of_rule(
+    rule: Rule, fading: str, design: Mapping[str, Note], partition: SetPartition | None = None
+) -> Constellation:
+    constellation = object.__new__(Constellation)
+    constellation.__dict__.update(
+        block_len=rule.block_len,
+        bits=rule.bits,
+        fading=checks.choice("fading", fading, checks.FADINGS),
+        level_bits=rule.level_bits,
+        amplitudes=_frozen(rule.amplitudes) if rule.family == GRASS_LATTICE else None,
+        directions=None,
+        design=MappingProxyType(dict(design)),
+        partition=partition,
+        rule=rule,
     )
     return constellation
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from .. import checks
+from ..constellation.rule import REFERENCE_QAM
 from ..constellation.value import Constellation
 from . import joint
 from .levels import noise_var_at
@@ -27,6 +28,11 @@ def fastest_constellation(
     """
     error_rate = checks.number("error_rate", error_rate, 1e-30, 0.4)
     options |= {"antennas": checks.antennas(antennas), "fading": fading}
+    if (
+        checks.integer("block_len", block_len, 1, 64) > checks.MAX_BLOCK_LEN
+        or method == REFERENCE_QAM
+    ):
+        raise ValueError("`error_rate` needs a table of points; for long blocks, give a `loss`")
     Request.checked(block_len, 1, snr_db, method, **options)
     scale = noise_var_at(snr_db, block_len) ** -0.5
 

@@ -6,15 +6,16 @@ import numpy as np
 
 from .. import checks
 from ..constellation.directions import FAMILIES, SPLIT_PSK, direction_set, is_at_hand
-from ..constellation.value import Constellation, Note, of_levels, of_points
+from ..constellation.rule import GRASS_LATTICE, MAX_LEVEL_BITS, REFERENCE_QAM, bits_for
+from ..constellation.value import Constellation, Note, of_levels, of_points, of_rule
 from ..detection.covariance import Correlation, covariance
-from . import allocation, borran, joint
+from . import allocation, borran, joint, rules
 from .distances import beams_of
 from .levels import noise_var_at
 from .objective import Conditions
 from .pilot_qam import pilot_qam
 
-METHODS = ("kl", "joint", "one-level", "energy", "pilot-qam", "borran", "split-psk")
+METHODS = ("kl", "joint", "one-level", "energy", "pilot-qam", "borran", "split-psk", REFERENCE_QAM)
 
 _ANY_BLOCK_LEN = range(1, checks.MAX_BLOCK_LEN + 1)
 _BLOCK_LENS = {
@@ -70,8 +71,8 @@ class Request:
                 "`correlation` needs the method 'joint', `antennas` and Rayleigh fading"
             )
         request = cls(
-            checks.integer("block_len", block_len, 1, checks.MAX_BLOCK_LEN),
-            bits := checks.integer("bits", bits, 1, checks.MAX_BITS),
+            checks.integer("block_len", block_len, 1, checks.MAX_RULE_BLOCK_LEN),
+            bits := checks.integer("bits", bits, 1, checks.MAX_RULE_BITS),
             checks.number("snr_db", snr_db, checks.MIN_SNR_DB, checks.MAX_SNR_DB),
             checks.choice("method", method, METHODS),
             checks.choice("directions", directions, FAMILIES),
@@ -97,9 +98,32 @@ class Request:
             self.snr_db, antennas, steady, self.gain_error_db, self.carrier_offset, self.beams
         )
 
+    @property
+    def is_rule(self) -> bool:
+        """Whether it will have no table."""
+        is_large = self.block_len > checks.MAX_BLOCK_LEN or self.bits > checks.MAX_BITS
+        return is_large or self.method == REFERENCE_QAM
+
+    def _check_rule(self) -> None:
+        is_papers = self.method in ("kl", "one-level") and self.directions == GRASS_LATTICE
+        if not (is_papers or self.method == REFERENCE_QAM) or self.block_len == 1:
+            raise ValueError(
+                f"a table takes a block_len of up to {checks.MAX_BLOCK_LEN}, and up to "
+                f"{checks.MAX_BITS} bits. From a block_len of 2, the method 'reference-qam' needs "
+                "none, nor does 'kl' with the directions 'grass-lattice'"
+            )
+        allowed = bits_for(
+            self.block_len, checks.integer("level_bits", self.level_bits or 0, 0, MAX_LEVEL_BITS)
+        )
+        checks.integer(
+            f"with a block_len of {self.block_len}, bits", self.bits, allowed[0], allowed[-1]
+        )
+
     def _check_together(self) -> None:
+        if self.is_rule:
+            self._check_rule()
         method, allowed = self.method, _BLOCK_LENS.get(self.method, _ANY_BLOCK_LEN)
-        if self.block_len not in allowed:
+        if self.block_len not in allowed and not self.is_rule:
             needed = f"{allowed[0]}{' or more' * (len(allowed) > 1)}"
             raise ValueError(
                 f"the method {method!r} needs block_len {needed}, not {self.block_len}"
@@ -110,7 +134,12 @@ class Request:
             )
         if self.block_len == 1 and self.level_bits not in (None, self.bits):
             raise ValueError("block_len 1 has one direction, so level_bits must equal bits")
-        if self.level_bits is not None and method not in ("kl", "energy", "split-psk"):
+        if self.level_bits is not None and method not in (
+            "kl",
+            "energy",
+            "split-psk",
+            REFERENCE_QAM,
+        ):
             raise ValueError(f"the method {method!r} chooses its own levels; leave out level_bits")
         if method == "joint" and self.antennas is None:
             raise ValueError("the method 'joint' needs antennas, the number that the receiver has")
@@ -136,17 +165,18 @@ def design_constellation(
     """Design a constellation of 2**bits blocks.
 
     Args:
-        block_len: K, the symbols in a block, 1 to 8. K=1 signals by energy alone.
-        bits: bits in a block, 1 to 18.
+        block_len: K, the symbols in a block, 1 to 8, or with no table 2 to 64. K=1 signals by
+            energy alone.
+        bits: bits in a block, 1 to 18; or with no table, 2 to 10 for each symbol after the first.
         snr_db: the SNR to design for, Es/N0 = 1/(K·σ²) at each antenna, −30 to 60 dB.
         method: "kl" is the paper's: levels × directions with the largest least KL distance.
             "joint" places up to 2**12 points freely, for the least predicted error rate. The
             baselines are "one-level", "energy" (K=1), "pilot-qam", "borran" (up to 6 bits) and
-            "split-psk" (K=2).
+            "split-psk" (K=2). "reference-qam" is a reference symbol and shaped QAM, with no table.
         directions: the lines, or points of the Grassmannian G(K, 1): "packing" (the best),
-            "cube-split" or "grass-lattice" (any size).
+            "cube-split", or "grass-lattice", which past a table's limits does without one.
         level_bits: bits carried by the level; None picks the best number.
-        antennas: receive antennas. "joint" needs them, and "pilot-qam" uses them if given.
+        antennas: receive antennas. "joint" needs them, and the two with QAM use them if given.
         fading: "rayleigh" or "steady", the model that detectors will use by default.
         gain_error_db: for "joint", by how much the receiver's gain may be wrong.
         carrier_offset: for "joint", the residual CFO to tolerate, in symbol rates.
@@ -156,6 +186,8 @@ def design_constellation(
     arguments = block_len, bits, snr_db, method, directions, level_bits, antennas, fading
     request = Request.checked(*arguments, gain_error_db, carrier_offset, seed, correlation)
     notes: dict[str, Note] = {"method": request.method, "snr_db": request.snr_db}
+    if request.is_rule:
+        return _rule_design(request, notes)
     match request.method:
         case "joint":
             return _joint_design(request, notes)
@@ -175,6 +207,17 @@ def design_constellation(
         case "split-psk":
             request = replace(request, directions=SPLIT_PSK)
     return _paper_design(request, notes)
+
+
+def _rule_design(request: Request, notes: dict[str, Note]) -> Constellation:
+    sizes, level_bits = (request.block_len, request.bits), request.level_bits
+    if request.method == REFERENCE_QAM:
+        notes["antennas"] = antennas = request.antennas or (4 if request.fading == "steady" else 64)
+        rule = rules.reference_qam(*sizes, antennas * 10 ** (request.snr_db / 10), level_bits or 0)
+    else:
+        level_bits = 0 if request.method == "one-level" else level_bits
+        rule, notes["min_kl_distance"] = rules.grass_lattice(*sizes, request.noise_var, level_bits)
+    return of_rule(rule, request.fading, notes, rules.partition_for(rule))
 
 
 def _paper_design(request: Request, notes: dict[str, Note]) -> Constellation:

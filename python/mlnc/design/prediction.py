@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import expit, gammaincinv, log_ndtr, logsumexp
 
 from .. import checks
 from ..constellation.value import Constellation
+from . import rules
 from .distances import Distances, neighbours_of
 from .levels import noise_var_at
 
 _MOST_PAIRS_SEARCHED = 1 << 22
 _NEIGHBOURS_PER_SYMBOL = 32
+_QUANTILES = expit(np.arange(-30, 8, 0.5))
 
 
 class Prediction:
@@ -21,9 +23,12 @@ class Prediction:
     def __init__(
         self, constellation: Constellation, antennas: int, fading: str | None = None
     ) -> None:
-        self._points, self._antennas = constellation.points, checks.antennas(antennas)
+        self._rule, self._antennas = constellation.rule, checks.antennas(antennas)
         fading = checks.choice("fading", fading or constellation.fading, checks.FADINGS)
         self._steady = fading == "steady"
+        if self._rule:
+            return
+        self._points = constellation.points
         count, block_len = self._points.shape
         self._rows = np.random.default_rng(0).permutation(count)
         self._rows = self._rows[: max(64, _MOST_PAIRS_SEARCHED // count)]
@@ -31,6 +36,12 @@ class Prediction:
         self._list_neighbours(10.0)
 
     def log_error_rate(self, snr_db: float) -> float:
+        if self._rule:
+            # Rayleigh fading is averaged over quantiles of the total power.
+            powers = gammaincinv(self._antennas, _QUANTILES)
+            powers = np.full(len(powers), self._antennas) if self._steady else powers
+            rates = rules.log_error_rates(self._rule, powers * 10 ** (snr_db / 10), self._antennas)
+            return float(logsumexp(rates, b=np.gradient(_QUANTILES)))
         points = self._in_noise_units(snr_db)
         pairs = Distances(points[self._rows], points, self._near, self._antennas, self._steady)
         return float(logsumexp(log_ndtr(-np.sqrt(pairs.squared)))) - math.log(len(self._rows))
@@ -45,7 +56,7 @@ class Prediction:
             if self.log_error_rate(low) < target:
                 return low
             snr_db = brentq(lambda snr: self.log_error_rate(snr) - target, low, high, xtol=1e-3)
-            if again:
+            if again and not self._rule:
                 self._list_neighbours(snr_db)
         return float(snr_db)
 

@@ -129,7 +129,7 @@ class BeamTracker:
         totals = terms[:block_len].sum(axis=0)
         with np.errstate(invalid="ignore"):
             is_usable = (totals > 0) & (
-                totals <= usable_blocks(terms)[:block_len].sum(axis=0).max(initial=0)
+                totals <= usable_blocks(terms, block_len)[:block_len].sum(axis=0).max(initial=0)
             )
         if count := int(is_usable.sum()):
             self._add(y[:, is_usable.repeat(block_len)], terms[:, is_usable], count)

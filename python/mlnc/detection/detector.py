@@ -11,7 +11,7 @@ from ..kernels.arguments import ChannelState
 from ..kernels.twins.search import llrs_of
 from .beams import Beams
 from .covariance import checked as checked_covariance
-from .search import Search
+from .search import Search, search_for
 
 # Bounds the working memory, and keeps the Gram terms in cache until they are searched.
 _BLOCKS_AT_ONCE = 1 << 14
@@ -22,7 +22,8 @@ class Detector:
     """Maximum-likelihood detection of Y = h·sᵀ + N, with no estimate of h.
 
     Levels × directions are searched direction first, then level, which is exact. Other sets get an
-    exact search that prunes. A block that holds NaN or infinity gives label 0 and soft bits of 0.
+    exact search that prunes, and those with no table one whose time is linear in K. A block
+    that holds NaN or infinity gives label 0 and soft bits of 0.
 
     Args:
         constellation: what was sent.
@@ -49,13 +50,13 @@ class Detector:
     ) -> None:
         self._noise_var = checks.power("noise_var", noise_var)
         self._gain = checks.power("gain", gain)
-        self._search = Search(constellation, fading, backend, search)
+        self._search = search_for(constellation, fading, backend, search)
         self._beams: Beams | None = None
         if covariance is not None:
             if fading == "steady" or search != "ml":
                 raise ValueError("a covariance is for Rayleigh fading, and the search 'ml'")
             matrix = self._gain * checked_covariance("covariance", covariance)
-            self._beams = Beams(self._search, matrix, self._noise_var)
+            self._beams = Beams(Search(constellation, fading, backend), matrix, self._noise_var)
 
     @property
     def backend(self) -> str:
@@ -63,13 +64,13 @@ class Detector:
         return kernels.name_of(self._search.kernels)
 
     def detect(self, y: ArrayLike) -> np.ndarray:
-        """The label of each block, (blocks,) int32.
+        """The label of each block, (blocks,): int32, or over 31 bits Python's own numbers.
 
         Args:
             y: (antennas, blocks·K) complex, or (blocks, antennas, K).
         """
         samples, blocks, channel = self._checked(y)
-        labels = np.empty(blocks, np.int32)
+        labels = np.empty(blocks, np.int32 if self._search.constellation.bits < 32 else object)
         for span, piece in self._pieces(samples):
             if self._beams:
                 labels[span] = self._beams.scores(piece).argmax(axis=1)
@@ -91,7 +92,8 @@ class Detector:
     def log_likelihoods(self, y: ArrayLike) -> np.ndarray:
         """Of each point, (blocks, points), in nats: ln p(Y | s) − ln p(Y | noise alone)."""
         samples, blocks, channel = self._checked(y)
-        scores, search = np.empty((blocks, len(self._search.label_energies))), self._search
+        scores, search = np.empty((blocks, len(self._search.constellation.points))), self._search
+        assert isinstance(search, Search)
         for span, piece in self._pieces(samples):
             scores[span] = (
                 self._beams.scores(piece)

@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..constellation import geometry
 from ..kernels.likelihood import log_likelihood
+from .rule_search import RuleSearch
 from .search import Search
 
 # float32 Gram terms resolve no more than this, and a gain 50 dB under the noise is no signal.
 MAX_SNR, MIN_SNR = 1e7, 1e-5
-_MOST_ROUNDS = 20
+_MOST_ROUNDS, _DECISION_ROUNDS = 20, 3
 # A relative change of 0.01 dB, a tenth of the gain error that the K=2 presets tolerate.
 _SETTLED = 2e-3
 # 20 dB over the ninth decile of the blocks' energies, which no level reaches.
@@ -32,14 +34,41 @@ class Estimate(NamedTuple):
     noise_var: float
 
 
-def usable_blocks(terms: np.ndarray) -> np.ndarray:
+def usable_blocks(terms: np.ndarray, block_len: int) -> np.ndarray:
     """The Gram terms (K², blocks) less silent blocks, NaN, and spikes that no level explains."""
     terms = terms[:, np.isfinite(terms).all(axis=0)]
-    totals = terms[: math.isqrt(len(terms))].sum(axis=0, dtype=float)
+    totals = terms[:block_len].sum(axis=0, dtype=float)
     if not totals.any():
         return terms[:, :0]
     strong = np.quantile(totals[totals > 0], 0.9)
     return terms[:, (totals > 0) & (totals < _SPIKE * strong)]
+
+
+def by_moments(
+    search: RuleSearch,
+    antennas: int,
+    terms: np.ndarray,
+    gain: float | None,
+    noise_var: float | None,
+) -> Estimate:
+    """For long blocks, whose energies vary little. The gain or the noise may be known."""
+    block_len = search.rule.block_len
+    totals = terms[:block_len].sum(axis=0, dtype=float)
+    power = float(totals.mean()) / antennas
+
+    def with_noise(found: float) -> Estimate:
+        found = noise_var or max(found, power / MAX_SNR)
+        return Estimate(gain or max(power - block_len * found, found * MIN_SNR), found)
+
+    if antennas > 1:
+        # Outside the dominant eigenvector there is only noise.
+        rest = float(totals.mean() - geometry.energies(search.streams_in(terms)).mean()) / block_len
+        return with_noise(rest / (antennas - 1))
+    estimate = with_noise(0.01 * power / block_len)
+    for _ in range(_DECISION_ROUNDS):
+        along = search.decide(terms, search.state(1, estimate.noise_var, estimate.gain))[1]
+        estimate = with_noise(float(np.mean(totals - along)) / (block_len - 1))
+    return estimate
 
 
 class Window:

@@ -11,6 +11,7 @@ from ..kernels.arguments import ChannelState, Codebook, Grid, Streams
 from ..kernels.tables import GROUP_POINTS, Neighbourhoods, SearchTables, side_by_side
 from ..kernels.twins.search import point_scores
 from . import bloch_grid, neighbourhoods
+from .rule_search import RuleSearch
 
 SEARCHES = ("ml", "greedy")
 
@@ -37,6 +38,7 @@ class Search:
         fading = constellation.fading if fading is None else fading
         self.steady = checks.choice("fading", fading, checks.FADINGS) == "steady"
         self.kernels = kernels.select(backend)
+        self.term_count = constellation.block_len**2
         self.label_energies = geometry.energies(constellation.points).astype(np.float32)
         self.codebook, self.tables = _prepared(constellation)
         self._direction_bits = len(self.codebook.weights).bit_length() - 1
@@ -65,6 +67,16 @@ class Search:
         if isinstance(streams, np.ndarray) and streams.T.flags.c_contiguous and len(streams) > 1:
             return self.kernels.gram_vectors(streams.T, block_len)
         return self.kernels.gram_streams(streams, block_len)
+
+    def summed(self, parts: np.ndarray) -> np.ndarray:
+        """The terms of all the antennas, from those of some each (parts, terms, blocks)."""
+        return np.ascontiguousarray(parts.sum(axis=0))
+
+    def pack(self, labels: np.ndarray, bits: int) -> np.ndarray:
+        return self.kernels.pack_labels(labels, bits)
+
+    def residual_peaks(self, terms: np.ndarray, labels: np.ndarray, window: int) -> np.ndarray:
+        return self.kernels.residual_peaks(terms, labels, self.codebook.weights, window)
 
     def state(self, antennas: int, noise_var: float, gain: float | np.ndarray) -> ChannelState:
         largest = gain if isinstance(gain, float) else float(np.max(gain))
@@ -108,6 +120,21 @@ class Search:
         levels_alone = Codebook(np.ones((1, 1)), self.codebook.energies, True)
         levels, projections = self.kernels.decide(projections[None], levels_alone, channel)
         return (levels << self._direction_bits | directions) * usable, projections
+
+
+AnySearch = Search | RuleSearch
+
+
+def search_for(
+    constellation: Constellation,
+    fading: str | None = None,
+    backend: str = "auto",
+    search: str = "ml",
+) -> AnySearch:
+    if not checked(constellation).rule:
+        return Search(constellation, fading, backend, search)
+    checks.choice("with no table of points, search", search, SEARCHES[:1])
+    return RuleSearch(constellation, fading, backend)
 
 
 def free_form(points: np.ndarray) -> tuple[Codebook, SearchTables]:

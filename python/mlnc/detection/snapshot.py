@@ -10,9 +10,9 @@ from ..constellation import geometry
 from ..constellation.value import Constellation
 from ..kernels.arguments import Codebook
 from ..spectra import periodograms
-from .search import Search
+from .search import AnySearch, Search
 
-_THRESHOLD_STEPS = 2000
+_THRESHOLD_STEPS, _MOST_SYMBOLS = 2000, 4096
 SPECTRUM_BINS = 128
 _SPECTRUM_SEGMENTS, _SPECTRUM_ANTENNAS = 32, 8
 
@@ -23,6 +23,7 @@ class Snapshot:
     Attributes:
         amplitudes: (blocks,) each block's apparent ‖s‖.
         is_wrong: (blocks,), if `wrong_bits` covers them all. It ends with the last block's bits.
+        levels: those that are sent.
         span: an amplitude a little above the largest point's.
         thresholds: the apparent amplitudes at which the level changes; none for a set that is not
             levels × directions.
@@ -30,7 +31,7 @@ class Snapshot:
 
     def __init__(
         self,
-        search: Search,
+        search: AnySearch,
         terms: np.ndarray,
         antennas: int,
         noise_var: float,
@@ -46,9 +47,12 @@ class Snapshot:
         self._state = state = search.state(antennas, noise_var, gain)
         projections = search.decide(self._terms, state)[1]
         self.amplitudes = np.sqrt(np.maximum(projections / antennas - noise_var, 0) / gain)
-        self.span = 1.35 * math.sqrt(search.label_energies.max())
-        self.thresholds = np.empty(0)
-        if search.codebook.split:
+        self.thresholds, c = np.empty(0), search.constellation
+        self.levels = np.ones(1) if c.amplitudes is None else c.amplitudes
+        if isinstance(search, Search):
+            self.levels = np.unique(np.sqrt(search.label_energies).round(2))
+        self.span = 1.35 * float(self.levels.max()) * (1 if isinstance(search, Search) else 1.2)
+        if isinstance(search, Search) and search.codebook.split:
             grid = np.linspace(0, self.span, _THRESHOLD_STEPS)
             levels_alone = Codebook(np.ones((1, 1)), search.codebook.energies, True)
             probes = antennas * (noise_var + gain * grid[None] ** 2)
@@ -58,6 +62,13 @@ class Snapshot:
     def bloch_vectors(self) -> np.ndarray:
         """For K=2, the received directions on the unit sphere: (blocks, 3)."""
         return geometry.bloch_vectors(self._terms.astype(float))
+
+    def data_symbols(self) -> np.ndarray:
+        """For a constellation with no table: (n,), in phase with their references, at power 1."""
+        assert not isinstance(self._search, Search)
+        z = self._search.streams_in(self._terms[:, -_MOST_SYMBOLS // self._search.rule.block_len :])
+        symbols = z[:, 1:][z[:, 1:] != 0]
+        return symbols * math.sqrt(z.shape[1] / (self._state.antennas * float(self._state.gain)))
 
     def reliabilities(self) -> tuple[np.ndarray, float]:
         """Each block's margin, and the bit error rate that the soft bits predict.

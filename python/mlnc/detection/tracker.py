@@ -8,9 +8,10 @@ depend on how the stream is cut into calls.
 import numpy as np
 
 from .. import checks
+from ..constellation import geometry
 from ..kernels.arguments import ChannelState
-from .estimation import Estimate, Window, usable_blocks
-from .search import Search
+from .estimation import Estimate, Window, by_moments, usable_blocks
+from .search import AnySearch, Search
 from .watch import SEGMENT, Watch
 
 # The first blocks wait for an estimate made from themselves.
@@ -26,7 +27,7 @@ class Tracker:
 
     def __init__(
         self,
-        search: Search,
+        search: AnySearch,
         antennas: int,
         noise_var: float | None = None,
         gain: float | None = None,
@@ -34,7 +35,7 @@ class Tracker:
     ) -> None:
         self.search, self._antennas, self._soft = search, antennas, soft
         self._block_len = search.constellation.block_len
-        self._history = np.empty((self._block_len**2, 0), np.float32)
+        self._history = np.empty((search.term_count, 0), np.float32)
         self._held = 0
         self.estimate: Estimate | None = None
         self.tell(noise_var, gain)
@@ -119,19 +120,21 @@ class Tracker:
 
     def _refit(self) -> None:
         recent = self._history[:, -self._age :]
-        recent = usable_blocks(recent)
+        recent = usable_blocks(recent, self._block_len)
         self._since_fit = 0
         if not recent.shape[1]:
             self._age, self._watch = 0, None
             self._until_fit = 4 * SEGMENT if self.estimate else STARTUP_BLOCKS
             return
-        window = Window(self.search, self._antennas, recent, self.known_gain, self.known_noise_var)
-        found, likelihood = window.fit(self.estimate)
-        if (
-            self.estimate is None
-            or recent.shape[1] >= self._support
-            or likelihood > window.likelihood(self.estimate) + _CONVINCING
-        ):
+        known, is_surer = (self.known_gain, self.known_noise_var), recent.shape[1] >= self._support
+        if isinstance(self.search, Search):
+            window = Window(self.search, self._antennas, recent, *known)
+            found, likelihood = window.fit(self.estimate)
+            if self.estimate and not is_surer:
+                is_surer = likelihood > window.likelihood(self.estimate) + _CONVINCING
+        else:
+            found, is_surer = by_moments(self.search, self._antennas, recent, *known), True
+        if self.estimate is None or is_surer:
             self.estimate, self._support = found, recent.shape[1]
         if recent.shape[1] < min(self._age, _WINDOW_BLOCKS) // 2:
             self._age = min(self._age, 2 * recent.shape[1])
@@ -142,6 +145,14 @@ class Tracker:
         """Each block's power and noise over what its label and the estimate predict: (2, n)."""
         assert self.estimate
         gain, noise_var = (self._antennas * value for value in self.estimate)
-        expected = self.search.label_energies * np.float32(gain) + self._block_len * noise_var
         spare = max(1, self._block_len - 1) * noise_var
-        return self.search.kernels.block_ratios(terms, labels, projections, expected, spare)
+        if isinstance(self.search, Search):
+            expected = self.search.label_energies * np.float32(gain) + self._block_len * noise_var
+            return self.search.kernels.block_ratios(terms, labels, projections, expected, spare)
+        totals = terms[: self._block_len].sum(axis=0)
+        expected = gain * geometry.energies(self.search.constellation.blocks_of(labels))
+        with np.errstate(all="ignore"):
+            return np.array(
+                [totals / (expected + self._block_len * noise_var), (totals - projections) / spare],
+                "f",
+            )

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..constellation.labels import labels_from_bits
 from ..constellation.value import Constellation
 from ..link import pulse
 from .plan import MeasurementPlan
@@ -90,6 +91,9 @@ def pilots() -> np.ndarray:
 def labels_of(plan: MeasurementPlan, frame: int) -> np.ndarray:
     place, blocks = plan.slot(frame)
     bits = plan.steps[place].constellation.bits
+    if plan.steps[place].constellation.rule:
+        words = _words(f"labels {plan.seed} {frame}", -(-blocks * bits // 32))
+        return labels_from_bits(np.unpackbits(words.view(np.uint8), count=blocks * bits), bits)
     return (_words(f"labels {plan.seed} {frame}", blocks) >> (32 - bits)).astype(np.int32)
 
 

@@ -59,7 +59,7 @@ class Sender:
         _, constellation, backoff_db = plan.steps[plan.slot(number)[0]]
         # A point's mean energy is 1 in K symbols.
         scale = math.sqrt(constellation.block_len) * 10 ** (-backoff_db / 20)
-        points = scale * constellation.points[layout.labels_of(plan, number)]
+        points = scale * constellation.blocks_of(layout.labels_of(plan, number))
         symbols = np.zeros(spans.length, np.complex64)
         symbols[spans.opening], symbols[spans.closing] = layout.pilots()
         fading = layout.coefficients_of(plan, number)
@@ -81,8 +81,7 @@ class Sender:
         """The largest magnitude that a segment can have, over the pilots' RMS."""
         fading = math.sqrt(layout.MOST_FADING_POWER) if self.plan.virtual_antennas else 1
         largest = max(
-            np.abs(each.points).max() * math.sqrt(each.block_len)
-            for each in self.plan.constellations.values()
+            each.peak * math.sqrt(each.block_len) for each in self.plan.constellations.values()
         )
         largest *= fading * 10 ** (-min(self.plan.backoff_db) / 20)
         return float(max(largest, 1) * np.abs(self._bank.taps[..., 0]).sum(axis=1).max())

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..detection.search import Search
+from ..detection.search import search_for
 from ..simulation.counts import Counts
 from .plan import Step
 
@@ -34,7 +34,7 @@ class StepTally:
 
     def __init__(self, step: Step, antennas: int, fading: str) -> None:
         self.step, self._antennas, self._fading = step, antennas, fading
-        self._search = Search(step.constellation, fading)
+        self._search = search_for(step.constellation, fading)
         self.counts = Counts()
         self._level_errors = self._direction_errors = 0
         self._along = self._across = self._quiet = self._predicted = self._energy = 0.0
@@ -53,7 +53,7 @@ class StepTally:
             floor: the noise power in recent frames' quiet symbols.
         """
         constellation = self.step.constellation
-        block_len, points = constellation.block_len, constellation.points[labels]
+        block_len, points = constellation.block_len, constellation.blocks_of(labels)
         energies = np.sum(np.abs(points) ** 2, axis=1)
         # A point of no energy has no line, so any line will do.
         lines = np.where(energies[:, None] > 0, points, np.eye(block_len)[0])

@@ -45,6 +45,19 @@ class ChannelState(NamedTuple):
     precise: bool
 
 
+class Hypotheses(NamedTuple):
+    """Each block's gain and phase are taken to be one of these, in any pairing."""
+
+    # (blocks, gains) each. A pair's log-prior is prior + concentration·(cos(phase) − 1).
+    gains: np.ndarray
+    priors: np.ndarray
+    concentrations: np.ndarray
+    # (blocks, phases) in radians, from 0 outwards.
+    phases: np.ndarray
+    # The C++ kernel goes no further to one side once that is this many nats less likely.
+    give_up: float
+
+
 class FrameBatch(NamedTuple):
     """Where some frames lie in (antennas, n), and how to filter them; see `filter_at`.
 

@@ -5,7 +5,7 @@
 namespace gr::mlnc {
 namespace {
 
-Array<uint8_t> decode_list(const py::array& evidence, const py::object& code) {
+Array<uint8_t> decode_paths(const py::array& evidence, const py::object& code, bool has_list) {
     const Array<int32_t> lengths(code.attr("lengths")), places(code.attr("places")),
         scrambling(code.attr("scrambling"));
     const Array<uint8_t> information(code.attr("information")), shortened(code.attr("shortened"));
@@ -24,7 +24,7 @@ Array<uint8_t> decode_list(const py::array& evidence, const py::object& code) {
                             scrambling.data()};
     const bool is_tree = evidence.ndim() == 2;
     require(size_t(evidence.size()) == (is_tree ? sent << (levels + 1) : sent) &&
-                (is_tree || levels == 1),
+                (is_tree || (levels == 1 && has_list)),
             "the evidence does not fit the code");
     const auto llrs = is_tree ? Array<float>() : Array<float>(evidence);
     const auto tree = is_tree ? Array<uint8_t>(evidence) : Array<uint8_t>();
@@ -37,17 +37,26 @@ Array<uint8_t> decode_list(const py::array& evidence, const py::object& code) {
         bits_of(length);
         for (size_t k = 0; k < length; ++k) count += !!bound.information[level * bound.stride + k];
     }
-    Array<uint8_t> bits({kListSize, count});
+    Array<uint8_t> bits({has_list ? kListSize : 1, count});
     uint8_t* out = bits.mutable_data();
-    {
+    if (has_list) {
         const Unlocked unlocked(200 * count);
         polar_list_decode(bound, is_tree ? nullptr : llrs.data(), tree.data(), out);
+    } else {
+        polar_decode(bound, tree.data(), out);
     }
     return bits;
 }
 
 }  // namespace
 
-void bind_polar(py::module_& module) { module.def("polar_list_decode", &decode_list); }
+void bind_polar(py::module_& module) {
+    for (const bool has_list : {true, false}) {
+        module.def(has_list ? "polar_list_decode" : "polar_decode",
+                   [has_list](const py::array& evidence, const py::object& code) {
+                       return decode_paths(evidence, code, has_list);
+                   });
+    }
+}
 
 }  // namespace gr::mlnc

@@ -40,5 +40,6 @@ PYBIND11_MODULE(_native, module) {
     gr::mlnc::bind_frames(module);
     gr::mlnc::bind_least_squares(module);
     gr::mlnc::bind_link(module);
+    gr::mlnc::bind_long_blocks(module);
     gr::mlnc::bind_polar(module);
 }

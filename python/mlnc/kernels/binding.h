@@ -102,6 +102,7 @@ void bind_frames(py::module_& module);
 void bind_detection(py::module_& module);
 void bind_least_squares(py::module_& module);
 void bind_link(py::module_& module);
+void bind_long_blocks(py::module_& module);
 void bind_polar(py::module_& module);
 
 }  // namespace gr::mlnc

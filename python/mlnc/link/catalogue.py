@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..constellation.value import Constellation
-from ..detection.search import Search
+from ..detection.search import AnySearch, Search, search_for
 from . import payload
 from .codes import CODES
 from .codes.convolutional import Convolutional, Viterbi
@@ -16,6 +16,8 @@ from .transmitter import by_id
 _MOST_SHAPES = 4096
 # Measured: operations to score one point of a block, and to decode one byte, by the code's family.
 _OPERATIONS = {"none": (0.3, 5), "conv": (2.0, 250), "polar": (1.5, 1500)}
+# The same for a symbol and one point of its axis, where there is no table; and in Rayleigh fading.
+_RULE_OPERATIONS, _GAINS_TRIED = 20, 13
 
 
 class Catalogue:
@@ -27,12 +29,12 @@ class Catalogue:
         viterbi: Viterbi | None,
     ) -> None:
         self._codes = CODES | {"conv": Convolutional(viterbi)}
-        self._searches: dict[tuple[int, int], Search] = {}
+        self._searches: dict[tuple[int, int], AnySearch] = {}
         self._shapes: dict[object, Shape] = {}
         self._known = list(by_id(constellations).values())
         for constellation in self._known:
             # Tables are made now. Later it could take long enough for a radio to overflow.
-            search = Search(constellation, fading, backend).for_stream()
+            search = search_for(constellation, fading, backend).for_stream()
             prediction.log_error_rates(constellation)
             for version, layout in FORMATS.items():
                 self._searches.setdefault((version, layout.id_of(constellation)), search)
@@ -65,11 +67,15 @@ class Catalogue:
     def _shape(self, header: Header) -> Shape:
         search, name = self._searches[header.version, header.constellation_id], header.fec
         code, constellation, size = self._codes[name], search.constellation, payload.size(header)
-        blocks = code.block_count(size, constellation)
-        symbols = blocks * constellation.block_len
-        lead, rest = payload.powers(header, symbols)
+        symbols = payload.symbols_for(code.coded_bits(size, constellation), constellation)
+        lead, rest = payload.powers(header, constellation, symbols)
         per_point, per_byte = _OPERATIONS.get(name.partition("-")[0], _OPERATIONS["polar"])
-        operations = blocks * (20 + per_point * len(search.codebook.weights)) + size * per_byte
+        if isinstance(search, Search):
+            per_block = 20 + per_point * len(search.codebook.weights)
+        else:
+            per_block = (_RULE_OPERATIONS << search.rule.depth) * constellation.block_len
+            per_block *= 1 if search.steady else _GAINS_TRIED
+        operations = symbols / constellation.block_len * per_block + size * per_byte
         return Shape(code, search, TRAINING_SYMBOLS + symbols, rest / lead, 1 / lead, operations)
 
     def _knows_format(self, header: Header) -> bool:

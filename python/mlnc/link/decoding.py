@@ -10,18 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import kernels
+from ..constellation import geometry
+from ..detection.search import AnySearch, Search
 from ..kernels.arguments import AntennaWeights, ChannelState
+from ..mixer import phasors
 from . import payload
 from .cancellation import overlap
-from .codes.interface import Demapper
+from .codes.interface import Evidence, demapped
 from .conditioning.window import Window
 from .formats import Header
 from .header import TRAINING_SYMBOLS
 from .jobs import FrameSpec
+from .synchronisation.carrier import block_increments
 from .synchronisation.sync import Sync, frame_batch, matched
 
 # Operations for one frame, below which threads would mostly wait for the GIL.
 _LEAST_SHARED = 60e3
+_NO_OFFSET = np.zeros(1)
 
 
 @dataclass
@@ -59,6 +64,8 @@ class Combined(NamedTuple):
     gains: np.ndarray | None = None
     # Whether more than the frame's own echoes lies on its training, if the combiner can tell.
     is_overlaid: bool | None = None
+    # The payload's, where they are not those of its streams alone.
+    terms: np.ndarray | None = None
 
     @property
     def snr(self) -> float:
@@ -108,16 +115,31 @@ def first_attempts(
     """The paper's receiver, on frames of one shape, interference and clock offset."""
     spec = specs[0]
     search, block_len = spec.search, spec.search.constellation.block_len
+    trainings, summed = (
+        np.array([each.training for each in specs]),
+        block_len if isinstance(search, Search) else 1,
+    )
     heard, terms, extremes, fields = window.kernels.gram_frames(
         window.samples,
         frame_batch(window, syncs, ends),
-        np.array([each.training for each in specs]),
-        (spec.length - TRAINING_SYMBOLS) // block_len,
-        block_len,
+        trainings,
+        (spec.length - TRAINING_SYMBOLS) // summed,
+        summed,
         syncs[0].interference.floors,
         overlap.DISTORTION,
         spec.payload_power,
     )
+    if not isinstance(search, Search):
+        with np.errstate(all="ignore"):
+            increments = block_increments(
+                heard[..., :TRAINING_SYMBOLS] * fields[0], trainings, block_len
+            )
+            heard *= phasors(np.outer(increments / (-2 * np.pi), np.arange(spec.length)))[:, None]
+            terms = batch_terms(search, heard[..., TRAINING_SYMBOLS:] * fields[0])
+        syncs = [
+            each.corrected(_NO_OFFSET, n)
+            for each, n in zip(syncs, increments.tolist(), strict=True)
+        ]
     columns = (each.tolist() if each.ndim == 1 else each for each in fields)
     weights = list(map(AntennaWeights._make, zip(*columns, strict=True)))
     scale = spec.payload_power * block_len
@@ -145,9 +167,24 @@ def weighted(observation: Observation, gains: np.ndarray | None = None) -> Combi
 
 
 def gram_terms(combined: Combined) -> np.ndarray:
-    """Of the payload, (K², blocks)."""
-    search, symbols = combined.observation.spec.search, combined.symbols[:, TRAINING_SYMBOLS:]
-    return search.kernels.gram_streams(symbols, search.constellation.block_len)
+    """Of the payload, (terms, blocks)."""
+    if combined.terms is not None:
+        return combined.terms
+    return payload_terms(combined.observation.spec.search, combined.symbols[:, TRAINING_SYMBOLS:])
+
+
+def payload_terms(search: AnySearch, symbols: np.ndarray) -> np.ndarray:
+    """From (streams, n), whose last block may be shorter."""
+    if isinstance(search, Search):
+        return search.kernels.gram_streams(symbols, search.constellation.block_len)
+    return batch_terms(search, symbols[None])[0]
+
+
+def batch_terms(search: AnySearch, symbols: np.ndarray) -> np.ndarray:
+    """(payloads, terms, blocks) from (payloads, streams, n)."""
+    blocks = geometry.in_blocks(symbols.transpose(1, 0, 2), search.constellation.block_len)
+    terms = search.gram(np.ascontiguousarray(blocks).reshape(len(blocks), -1))
+    return np.ascontiguousarray(terms.reshape(len(terms), len(symbols), -1).transpose(1, 0, 2))
 
 
 def decide(batch: Sequence[Combined]) -> list[Attempt]:
@@ -157,7 +194,7 @@ def decide(batch: Sequence[Combined]) -> list[Attempt]:
     scale = specs[0].payload_power * search.constellation.block_len
     channels = [
         search.state(antennas, noise_var, power * scale if gains is None else gains)
-        for _, _, antennas, noise_var, power, gains, _ in batch
+        for _, _, antennas, noise_var, power, gains, *_ in batch
     ]
     decisions, labels = decided(specs, terms, channels)
     # A filter's error on new symbols is itself an estimate, good to a third.
@@ -168,13 +205,15 @@ def decide(batch: Sequence[Combined]) -> list[Attempt]:
 
 
 def _shared(
-    decode: Callable[[Demapper, Header], Any],
-    demappers: Iterable[Demapper],
+    decode: Callable[[Evidence, Header], Any],
+    demappers: Iterable[Evidence],
     headers: list[Header],
     spec: FrameSpec,
 ) -> list[Any]:
     """A code's kernels release the GIL, so a long batch goes faster on several threads."""
     threads, is_native = 1, kernels.name_of(spec.search.kernels) == "native"
+    # A long block's first try is mostly Python.
+    is_native &= isinstance(spec.search, Search)
     if len(headers) > 2 and spec.operations > _LEAST_SHARED and is_native:
         threads = min(kernels.threads(), len(headers) // 2)
     if threads == 1:
@@ -184,7 +223,7 @@ def _shared(
         pairs[n * len(pairs) // threads : (n + 1) * len(pairs) // threads] for n in range(threads)
     ]
 
-    def decoded(part: list[tuple[Demapper, Header]]) -> list[Any]:
+    def decoded(part: list[tuple[Evidence, Header]]) -> list[Any]:
         return list(itertools.starmap(decode, part))
 
     with ThreadPoolExecutor(threads - 1) as pool:
@@ -199,8 +238,12 @@ def decided(
     search, headers = specs[0].search, [each.header for each in specs]
     data: Sequence[bytes]
     intact: Sequence[bool]
-    if headers[0].code or isinstance(channels[0].gain, np.ndarray):
-        demappers = map(Demapper, itertools.repeat(search), terms, channels)
+    if (
+        headers[0].code
+        or isinstance(channels[0].gain, np.ndarray)
+        or not isinstance(search, Search)
+    ):
+        demappers = demapped(search, list(terms), channels)
         decode = functools.partial(payload.decode, code=specs[0].code)
         data, labels, intact = zip(*_shared(decode, demappers, headers, specs[0]), strict=True)
     else:

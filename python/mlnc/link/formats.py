@@ -151,14 +151,15 @@ _PLAIN_RATE = 1.5
 _MOST_BOOST = 4
 
 
-def training_boost(header: Header, bits: int, symbols: int) -> float:
-    """The power of the preamble and header over that of a payload of `bits` in `symbols`.
+def training_boost(header: Header, constellation: Constellation, rate: float) -> float:
+    """The power of the preamble and header over that of a payload of `rate` bits per symbol.
 
     At low rates the SNR that a payload needs falls about as its rate does.
     """
     if header.code < _FIRST_STRONG_CODE:
         return 1.0
-    return min(max(_PLAIN_RATE * symbols / bits, 1.0), _MOST_BOOST)
+    plain = constellation.rule.plain_rate if constellation.rule else _PLAIN_RATE
+    return min(max(plain / rate, 1.0), _MOST_BOOST)
 
 
 def oldest_format(code: str, kind: str, sender: int | None = None) -> FrameFormat:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..constellation import geometry
 from ..constellation.value import Constellation
 from . import payload as payloads
 from .decoding import Decisions
@@ -40,7 +41,7 @@ class Frame(NamedTuple):
     carrier_offset: float
     inverted: bool
     decisions: Decisions | None
-    # The one that gave the decisions: "noncoherent", "whitening", "equaliser" or "subspace".
+    # The one that gave the decisions: "noncoherent", or the name of a combiner.
     combiner: str = "noncoherent"
     # By how much the receiver's sample clock is the faster. It is 0 until that has mattered.
     clock_ppm: float = 0.0
@@ -88,14 +89,14 @@ class Frame(NamedTuple):
     def blocks(self) -> np.ndarray | None:
         """Y as (blocks, antennas, K): synchronised, and not weighted. None if it was not demapped.
 
-        Each is h·sᵀ + N with h = `channel`, times a phase of its own.
+        Each is h·sᵀ + N with h = `channel`, times a phase of its own. A shorter last block ends
+        in zeros.
         """
         if self.symbols is None or self.decisions is None or self.constellation is None:
             return None
-        count, block_len = len(self.decisions.labels), self.constellation.block_len
-        return (
-            self.symbols[:, -count * block_len :].reshape(-1, count, block_len).transpose(1, 0, 2)
-        )
+        count = payloads.symbol_count(self.header, self.constellation)
+        shaped = geometry.in_blocks(self.symbols[:, -count:], self.constellation.block_len)
+        return shaped.transpose(1, 0, 2)
 
     @property
     def channel(self) -> np.ndarray | None:
@@ -106,11 +107,13 @@ class Frame(NamedTuple):
         if (blocks := self.blocks) is None:
             return None
         assert self.symbols is not None and self.decisions and self.constellation
-        if self.symbols.shape[1] > (count := len(blocks) * blocks.shape[2]):
-            lead, rest = payloads.powers(self.header, count)
+        if self.symbols.shape[1] > (
+            count := payloads.symbol_count(self.header, self.constellation)
+        ):
+            lead, rest = payloads.powers(self.header, self.constellation, count)
             fitted = self.symbols[:, :TRAINING_SYMBOLS] @ training_symbols(self.header).conj()
             return fitted * np.float32(math.sqrt(blocks.shape[2] * rest / lead) / TRAINING_SYMBOLS)
-        points = self.constellation.points[self.decisions.labels]
+        points = payloads.sent_blocks(self.decisions.labels, self.constellation, count)
         along = np.einsum("bmk,bk->bm", blocks, points.conj())
         phases = np.exp(-1j * np.angle(np.linalg.svd(along, full_matrices=False)[0][:, 0]))
         return (phases @ along / (np.vdot(points, points).real + 1e-30)).astype(np.complex64)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..detection.search import Search
+from ..detection.search import AnySearch
 from .codes.interface import Code
 from .formats import Header
 from .header import TRAINING_SYMBOLS
@@ -22,7 +22,7 @@ class Shape(NamedTuple):
     """What all frames with one constellation, code and size share."""
 
     code: Code
-    search: Search
+    search: AnySearch
     # Symbols in the whole frame.
     length: int
     # Over the training's power: the payload's, and the whole frame's mean.
@@ -39,7 +39,7 @@ class FrameSpec(NamedTuple):
     # The preamble and the header as sent, (92,).
     training: np.ndarray
     code: Code
-    search: Search
+    search: AnySearch
     length: int
     payload_power: float
     mean_power: float

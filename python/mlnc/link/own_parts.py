@@ -9,9 +9,9 @@ from .. import parts
 from ..constellation.value import Constellation
 from ..kernels.arguments import AntennaWeights
 from . import payload
-from .codes.interface import Demapper, Evidence, Scored
+from .codes.interface import Scored, demapped
 from .conditioning.window import Window
-from .decoding import Decisions, Decoded, first_attempts
+from .decoding import Decisions, Decoded, first_attempts, payload_terms
 from .header import PREAMBLE, TRAINING_SYMBOLS
 from .jobs import FrameSpec
 from .synchronisation.sync import Sync
@@ -25,7 +25,7 @@ class OwnParts:
     def check(self, constellation: Constellation, antennas: int) -> None:
         """Call each on a made-up frame, so that a wrong shape shows before any stream runs."""
         rng, training = np.random.default_rng(0), np.resize(PREAMBLE, TRAINING_SYMBOLS)
-        sent = np.concatenate([training, constellation.points[np.arange(7) % 2].ravel()])
+        sent = np.concatenate([training, constellation.blocks_of(np.arange(7) % 2).ravel()])
         symbols = sent + 0.1 * rng.standard_normal((antennas, 2 * len(sent))).view(complex)
         streams = self._combined(symbols.astype(np.complex64), training)
         if self.detector:
@@ -45,9 +45,9 @@ class OwnParts:
             AntennaWeights(*search.kernels.training_weights(streams, spec.training)),
         )
         weighted, scale = streams * weights.scales, spec.payload_power * c.block_len
-        terms = search.gram(weighted[:, TRAINING_SYMBOLS:])
+        terms = payload_terms(search, weighted[:, TRAINING_SYMBOLS:])
         state = search.state(weights.antennas, weights.noise_var, weights.power * scale)
-        evidence: Evidence = Demapper(search, terms, state)
+        (evidence,) = demapped(search, [terms], [state])
         if self.detector:
             # It gets equal noise on each stream, and a mean gain of 1.
             snr = max(float(weights.antenna_snr.mean()), 1e-3) * scale

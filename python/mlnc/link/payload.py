@@ -30,19 +30,29 @@ def size(header: Header) -> int:
     return header.length + header.format.trailer_bytes + CRC_BYTES
 
 
-def block_count(header: Header, constellation: Constellation) -> int:
-    return code_of(header).block_count(size(header), constellation)
+def symbols_for(coded_bits: int, constellation: Constellation) -> int:
+    if constellation.rule:
+        return constellation.rule.symbols_for(coded_bits)
+    return coded_bits // constellation.bits * constellation.block_len
 
 
 def symbol_count(header: Header, constellation: Constellation) -> int:
-    return block_count(header, constellation) * constellation.block_len
+    return symbols_for(code_of(header).coded_bits(size(header), constellation), constellation)
 
 
-def powers(header: Header, symbols: int) -> tuple[float, float]:
+def powers(header: Header, constellation: Constellation, symbols: int) -> tuple[float, float]:
     """Of the training, and of a payload of this many symbols. The frame's mean is 1."""
-    boost = training_boost(header, 8 * size(header), symbols)
+    boost = training_boost(header, constellation, 8 * size(header) / symbols)
     payload = (TRAINING_SYMBOLS + symbols) / (boost * TRAINING_SYMBOLS + symbols)
     return boost * payload, payload
+
+
+def sent_blocks(labels: np.ndarray, constellation: Constellation, symbols: int) -> np.ndarray:
+    """(n, K) for a payload of this many symbols. A shorter last block ends in zeros."""
+    if not (rule := constellation.rule):
+        return constellation.points.take(labels, axis=0)
+    lengths = np.minimum(symbols - rule.block_len * np.arange(len(labels)), rule.block_len)
+    return rule.blocks_at(rule.indices_of(labels), lengths)
 
 
 def to_labels(payload: bytes, header: Header, constellation: Constellation) -> np.ndarray:
@@ -74,7 +84,16 @@ def to_symbols(labels: np.ndarray, header: Header, constellation: Constellation)
     lines, which the receiver would take for interference.
     """
     phases = rotations(header, len(labels) + 1)[1:, None]
-    return constellation.points.take(labels, axis=0) * (phases * math.sqrt(constellation.block_len))
+    blocks = sent_blocks(
+        labels, constellation, symbol_count(header, constellation) if constellation.rule else 0
+    )
+    return blocks * (phases * math.sqrt(constellation.block_len))
+
+
+def in_a_row(labels: np.ndarray, header: Header, constellation: Constellation) -> np.ndarray:
+    """As `to_symbols`, but (symbols,), with no zeros after a shorter last block."""
+    symbols = to_symbols(labels, header, constellation).ravel()
+    return symbols[: symbol_count(header, constellation)] if constellation.rule else symbols
 
 
 def rotations(header: Header, count: int) -> np.ndarray:

@@ -112,7 +112,7 @@ class Transmitter:
             which = fingerprints.index(checks.choice("the fingerprint", which, fingerprints))
         place = checks.integer("the constellation's place", which, 0, len(self.constellations) - 1)
         self.constellation = chosen = self.constellations[place]
-        largest = max(1.0, np.abs(chosen.points).max() * math.sqrt(chosen.block_len))
+        largest = max(1.0, chosen.peak * math.sqrt(chosen.block_len))
         worst = largest * np.abs(self._bank.taps[..., 0]).sum(axis=1).max()
         self.power = float(self._peak / max(CREST_FACTOR, worst)) ** 2
 
@@ -171,9 +171,9 @@ class Transmitter:
     def symbols(self, header: Header, data: bytes) -> np.ndarray:
         """A frame's symbols, complex64 at the mean power `power`, before the pulses."""
         labels = payload.to_labels(data, header, self.constellation)
-        body = payload.to_symbols(labels, header, self.constellation).ravel()
+        body = payload.in_a_row(labels, header, self.constellation)
         symbols = np.concatenate([training_symbols(header), body], dtype=np.complex64)
-        lead, rest = payload.powers(header, len(body))
+        lead, rest = payload.powers(header, self.constellation, len(body))
         symbols *= payload.rotations(header, 1)[0] * math.sqrt(self.power * rest)
         symbols[:TRAINING_SYMBOLS] *= math.sqrt(lead / rest)
         return symbols

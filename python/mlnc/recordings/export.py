@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..constellation.labels import label_bits
 from ..constellation.value import Constellation
 from ..files import AnyPath
 from .growing_arrays import GrowingArrays
@@ -42,11 +43,16 @@ class Export:
         append, c, count = self._arrays.append, blocks.constellation, len(blocks.y)
         if c.fingerprint not in self._suffixes:
             self._suffixes[c.fingerprint] = f"_{len(self._suffixes) + 1}" * bool(self._suffixes)
-            append(f"points{self._suffixes[c.fingerprint]}", c.points, "c8")
+            if not c.rule:
+                append(f"points{self._suffixes[c.fingerprint]}", c.points, "c8")
         suffix, sent = self._suffixes[c.fingerprint], blocks.sent
         append(f"y{suffix}", blocks.y, "c8")
-        append(f"sent{suffix}", np.full_like(blocks.decided, -1) if sent is None else sent, "i4")
-        append(f"decided{suffix}", blocks.decided, "i4")
+        decided = blocks.decided
+        if c.rule:
+            decided = label_bits(decided, c.bits)
+            sent = None if sent is None else label_bits(sent, c.bits)
+        append(f"sent{suffix}", np.full(np.shape(decided), -1) if sent is None else sent, "i4")
+        append(f"decided{suffix}", decided, "i4")
         append(f"frame{suffix}", np.full(count, self._frames), "i4")
         append("channels", [blocks.channel], "c8")
         unknown = np.full(blocks.y.shape[1], np.nan)

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..constellation import catalogue
+from ..constellation.presets import BENCH_ANTENNAS
 from ..constellation.value import Constellation, as_list, of_points
 from ..design import joint
 from ..design.objective import Conditions, Objective
@@ -29,15 +30,13 @@ from .packet_trial import PacketTrial
 from .setting import Setting
 from .trials import BlockTrial
 
-# Up to this many antennas the defaults are the bench's: steady fading, and its presets.
-BENCH_ANTENNAS = 8
 # Rarer losses are bounded, and not simulated, at an SNR that is lower by this margin for the link.
 LEAST_LOSS, BOUND_MARGIN_DB = 1e-4, 1.0
 
 # A choice is accepted on as many packets as would lose this many at the target.
 _LOSSES_AT_TARGET = 8
 # No rung of the ladders comes this near to Shannon's limit, so no choice that near is tried.
-_LEAST_GAP_DB = 1.5
+_LEAST_GAP_DB = 2.0
 
 
 class Recommendation(NamedTuple):
@@ -131,6 +130,8 @@ def _bounded(choices: list[Constellation], setting: Setting, loss: float) -> Rec
         )
     snr_db, size = setting.snr_db - BOUND_MARGIN_DB, setting.packet_size + CRC_BYTES
     for c in sorted(choices, key=lambda each: (-each.bits / each.block_len, -each.block_len)):
+        if c.rule:
+            continue
         blocks = -(-8 * size // c.bits)
         # The prediction is far quicker, and good to a factor of ten.
         if Prediction(c, setting.antennas, "steady").log_error_rate(snr_db) > math.log(

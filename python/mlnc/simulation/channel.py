@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..files import AnyPath
 from ..link.transmitter import CREST_FACTOR, PEAK
+from ..mixer import phasors
 from ..parts import ChannelDraw
 from . import front_ends
 from .channel_files import given_channels
 from .crystals import Crystals
-from .fading import Fading, complex_normal, phasors
+from .fading import Fading, complex_normal
 from .impairments import LIVE, Impairments
 from .interferers import Interferers
 from .propagation import Propagation
@@ -60,7 +61,7 @@ class ArrayChannel:
         **impairments: Any,
     ) -> None:
         self.antennas = antennas = checks.antennas(antennas)
-        block_len = checks.integer("block_len", block_len, 1, checks.MAX_BLOCK_LEN)
+        block_len = checks.integer("block_len", block_len, 1, checks.MAX_RULE_BLOCK_LEN)
         self._sps = sps = checks.number("sps", sps, 1, 256)
         if signal_power is None:
             signal_power = 1 / block_len if sps == 1 else (PEAK / CREST_FACTOR) ** 2

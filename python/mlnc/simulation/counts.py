@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
+from ..constellation.labels import label_bits
+
 CONFIDENCE = 0.95
 
 
@@ -25,8 +27,7 @@ class Counts(NamedTuple):
     def of_labels(cls, sent: np.ndarray, decided: np.ndarray, bits: int) -> "Counts":
         """From labels (blocks, symbols in a block)."""
         block, place = np.nonzero(sent != decided)
-        wrong = (sent[block, place] ^ decided[block, place]).astype(">u4").view(np.uint8)
-        by_symbol = np.unpackbits(wrong).reshape(-1, 32).sum(axis=1)
+        by_symbol = label_bits(sent[block, place] ^ decided[block, place], bits).sum(axis=1)
         errors, bit_errors = np.bincount(block), np.bincount(block, by_symbol).astype(int)
         sums = len(sent), np.count_nonzero(errors), sent.size, errors.sum(), sent.size * bits
         return cls(*map(int, (*sums, bit_errors.sum(), errors @ errors, bit_errors @ bit_errors)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import kernels
 from ..link.pulse import NO_TONES
-from .fading import phasors
+from ..mixer import phasors
 from .impairments import Impairments
 from .resampler import interpolator
 

@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks
 from ..constellation import geometry
 from ..detection.covariance import Correlation, covariance, line_of_sight
+from ..mixer import phasors
 from ..parts import ChannelDraw, finite
 
 
@@ -16,14 +17,6 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
     parts = rng.standard_normal((*shape, 2), np.float32)
     parts *= math.sqrt(0.5)
     return parts.view(np.complex64)[..., 0]
-
-
-def phasors(cycles: np.ndarray) -> np.ndarray:
-    """exp(2πj·cycles), complex64. NumPy's float32 sine and cosine are far faster than its exp."""
-    angles = (cycles - np.rint(cycles)).astype(np.float32) * np.float32(2 * math.pi)
-    result = np.empty(angles.shape, np.complex64)
-    result.real, result.imag = np.cos(angles), np.sin(angles)
-    return result
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .fading import phasors
+from ..mixer import phasors
 from .impairments import Impairments
 
 # A solid-state amplifier's knee, in Rapp's model (ESA SP-332, 1991).

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..files import AnyPath
+from ..mixer import phasors
 from ..recordings.reader import Recording
-from .fading import complex_normal, phasors
+from .fading import complex_normal
 from .impairments import Impairments
 
 # Of a recording, this many samples are looped.

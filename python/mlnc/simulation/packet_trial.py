@@ -12,15 +12,16 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from .. import kernels
+from ..constellation import geometry
 from ..constellation.partition import SetPartition
 from ..constellation.value import Constellation
 from ..design import partitions
 from ..design.levels import noise_var_at
-from ..detection.search import Search
+from ..detection.search import search_for
 from ..kernels.twins.search import tree_of
 from ..link.codes import CODES
-from ..link.codes.interface import Code, Demapper, Evidence, Labelling, Scored
-from ..link.payload import CRC_BYTES
+from ..link.codes.interface import Code, Evidence, Labelling, Scored, demapped
+from ..link.payload import CRC_BYTES, sent_blocks, symbols_for
 from ..parts import BlockDetector, scores_from
 from .counts import Counts
 from .fading import complex_normal
@@ -53,6 +54,7 @@ class _Labelling(NamedTuple):
     bits: int
     partition: SetPartition | None
     fingerprint: str = ""
+    rule: None = None
 
 
 @dataclass(frozen=True)
@@ -81,12 +83,12 @@ class PacketTrial:
 
     @property
     def labels_per_packet(self) -> int:
-        return self.code.block_count(self.size, self._labelling)
+        return -(-self.code.coded_bits(self.size, self._labelling) // self.scheme.bits)
 
     @property
     def channel_uses(self) -> int:
         if isinstance(self.scheme, Constellation):
-            return self.labels_per_packet * self.scheme.block_len
+            return symbols_for(self.code.coded_bits(self.size, self.scheme), self.scheme)
         return self.scheme.symbol_count(self.labels_per_packet)
 
     @property
@@ -124,21 +126,29 @@ class PacketTrial:
     def _received(self, rng: np.random.Generator, sent: np.ndarray) -> Iterator[Evidence]:
         scheme, setting, chosen = self.scheme, self.setting, kernels.select()
         if not isinstance(scheme, Constellation):
-            scores = scheme.scores(_heard(setting, rng, scheme.modulate(sent)), setting)
+            scores = scheme.scores(heard_in(setting, rng, scheme.modulate(sent)), setting)
             yield from (Scored(self._labelling, chosen, each) for each in scores)
             return
         block_len, noise_var = scheme.block_len, noise_var_at(setting.snr_db, scheme.block_len)
-        search, root = Search(scheme, setting.fading), math.sqrt(block_len)
+        search, root, count = (
+            search_for(scheme, setting.fading),
+            math.sqrt(block_len),
+            self.channel_uses,
+        )
         state = search.state(setting.antennas, noise_var_at(setting.snr_db, 1), float(block_len))
-        for y in _heard(setting, rng, scheme.points[sent].reshape(len(sent), -1) * root):
-            if self.detector:
+        symbols = np.array([sent_blocks(each, scheme, count).ravel()[:count] for each in sent])
+        heard = heard_in(setting, rng, symbols * root)
+        if self.detector:
+            for y in heard:
                 blocks = y.reshape(-1, block_len, setting.antennas).transpose(0, 2, 1) / root
                 yield Scored(scheme, chosen, scores_from(self.detector, blocks, scheme, noise_var))
-            else:
-                yield Demapper(search, search.gram(y.T), state)
+            return
+        rows = (geometry.in_blocks(y.T, block_len).reshape(setting.antennas, -1) for y in heard)
+        yield from demapped(search, list(map(search.gram, rows)), [state] * len(sent))
 
 
-def _heard(setting: Setting, rng: np.random.Generator, symbols: np.ndarray) -> np.ndarray:
+def heard_in(setting: Setting, rng: np.random.Generator, symbols: np.ndarray) -> np.ndarray:
+    """(packets, n, antennas) from (packets, n)."""
     y = complex_normal(rng, *symbols.shape, setting.antennas)
     y *= 10 ** (-setting.snr_db / 20)
     y += setting.frames(rng, *symbols.shape) * symbols.astype(np.complex64)[..., None]
@@ -153,7 +163,7 @@ def modem_partition(modem: Modem, antennas: int) -> SetPartition:
 
     def scores(snr_db: float) -> np.ndarray:
         setting = Setting(min(antennas, _MOST_ANTENNAS), snr_db, "steady", 1, None, {})
-        y = _heard(setting, np.random.default_rng(1), modem.modulate(sent))
+        y = heard_in(setting, np.random.default_rng(1), modem.modulate(sent))
         return modem.scores(y, setting).reshape(-1, points).astype(float)
 
     def densities(order: np.ndarray, snr_db: float) -> np.ndarray:

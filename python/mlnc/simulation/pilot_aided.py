@@ -67,15 +67,14 @@ class PilotQam:
 
     def scores(self, y: np.ndarray, setting: Setting) -> np.ndarray:
         count, noise_var = y.shape[1], max(10 ** (-setting.snr_db / 10), 1e-5)
-        (energies, modes), is_data = _modes(setting.motion, count), self._is_data(count)
-        basis = modes[:, energies >= min(_NEGLIGIBLE * noise_var, energies[-1])]
+        basis, is_data = basis_for(setting.motion, count, noise_var), self._is_data(count)
         points = qam(self.bits).astype(np.complex64)[..., None]
         powers, heard = np.abs(points) ** 2, geometry.energies(y)[:, is_data]
         means = np.tile(~is_data, (len(y), 1)).astype(np.complex64)
         variances = np.zeros(means.shape, np.float32)
         for _ in range(self.passes + 1):
             matched, norms, errors = (
-                each[:, is_data] for each in _smoothed(y, means, noise_var + variances, basis)
+                each[:, is_data] for each in smoothed(y, means, noise_var + variances, basis)
             )
             spread = noise_var + errors * powers
             distances = heard - 2 * (matched * points.conj()).real + norms * powers
@@ -87,7 +86,7 @@ class PilotQam:
         return np.moveaxis(scores, 0, -1)
 
 
-def _smoothed(
+def smoothed(
     y: np.ndarray, symbols: np.ndarray, noise_vars: np.ndarray, basis: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """ĥᴴy, ‖ĥ‖² and each antenna's error variance, for the LMMSE ĥ from all other symbols.
@@ -106,6 +105,12 @@ def _smoothed(
     matched = np.einsum("pnm,pnm->pn", y, estimates.view(np.complex64).conj()) * scales
     norms = np.einsum("pnm,pnm->pn", estimates, estimates) * scales**2
     return matched.astype(np.complex64), norms.astype(np.float32), (errors * scales).astype("f")
+
+
+def basis_for(motion: Motion, count: int, noise_var: float) -> np.ndarray:
+    """(count, modes), in which `smoothed` expands each antenna's channel."""
+    energies, modes = _modes(motion, count)
+    return modes[:, energies >= min(_NEGLIGIBLE * noise_var, energies[-1])]
 
 
 @functools.lru_cache(maxsize=4)

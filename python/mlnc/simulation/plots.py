@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..constellation import geometry
+from ..constellation.labels import random_labels
 from ..constellation.value import Constellation
 from ..detection.snapshot import flattened
 from ..files import AnyPath, atomic_writer
@@ -52,7 +53,11 @@ def constellation_figure(constellations: Sequence[Constellation]) -> Any:
         len(constellations), 2, squeeze=False, gridspec_kw={"width_ratios": [2, 1]}
     )
     for (left, right), constellation in zip(rows, constellations, strict=True):
-        points = constellation.points
+        if constellation.rule:
+            labels = random_labels(
+                np.random.default_rng(0), constellation.bits, (_MOST_POINTS_DRAWN,)
+            )
+        points = constellation.blocks_of(labels) if constellation.rule else constellation.points
         amplitudes = np.sqrt(geometry.energies(points))
         drawn = np.random.default_rng(0).permutation(len(points))[:_MOST_POINTS_DRAWN]
         drawn = drawn[np.argsort(-amplitudes[drawn])]

@@ -92,9 +92,15 @@ def _own_trial(c: Constellation, setting: Setting, way: Receiving) -> tuple[Tria
     row: dict[str, Any] = {"constellation": c.fingerprint, "block_len": c.block_len}
     row |= {"label_bits": c.bits, "level_bits": c.level_bits}
     if way.is_polar:
-        if way.coding != "auto" or (c.partition is None and c.bits <= partitions.MAX_BITS):
+        if way.coding != "auto" or (
+            c.partition is None and c.bits <= partitions.MAX_BITS and not c.rule
+        ):
             c = _with_coding(c, MULTILEVEL if way.coding == "auto" else way.coding)
         row["coding"] = form_of(c)
+    if way.detector and c.rule:
+        raise ValueError(
+            f"a `detector` scores every point, and this constellation ({c}) has no table"
+        )
     detector = _Told(c, setting) if isinstance(way.detector, str) else way.detector
     if link := way.link:
         trial = LinkTrial(c, setting, link, detector)
@@ -104,7 +110,7 @@ def _own_trial(c: Constellation, setting: Setting, way: Receiving) -> tuple[Tria
         return trial, row | {"fec": link.fec, "sps": link.sps, "combining": link.combining}
     if way.fec != "none":
         return _counted(PacketTrial(c, setting, way.fec, detector), row, way)
-    is_whole = setting.moves or detector
+    is_whole = setting.moves or detector or c.rule
     return BlockTrial(c, setting, detector) if is_whole else GramTrial(c, setting), row
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..mixer import phasors
 from ..parts import ChannelDraw
-from .fading import DopplerFading, Fading, complex_normal, phasors
+from .fading import DopplerFading, Fading, complex_normal
 
 # Beyond this many waves, the few of random phase in `DopplerFading` cost less.
 _MOST_WAVES = 512

@@ -8,12 +8,12 @@ import numpy as np
 
 from .. import checks
 from ..constellation import cube_split, geometry
-from ..constellation.labels import gray
+from ..constellation.labels import gray, random_labels
 from ..constellation.value import Constellation
 from ..design.gram_draws import GramDraws
 from ..design.levels import noise_var_at
 from ..design.pilot_qam import qam
-from ..detection.search import Search
+from ..detection.search import Search, search_for
 from ..parts import BlockDetector, scores_from
 from .counts import Counts
 from .fading import complex_normal
@@ -55,7 +55,9 @@ class GramTrial:
 
     @property
     def block_cost(self) -> float:
-        c = self.constellation
+        if rule := (c := self.constellation).rule:
+            gains = 1 if self.setting.fading == "steady" else 13
+            return self.labels_per_packet * c.block_len * (200 + (20 << rule.depth) * gains)
         searched = len(c.points) * 4 if c.directions is None else len(c.directions)
         return self.labels_per_packet * c.block_len**2 * (25 + searched / 40)
 
@@ -76,32 +78,34 @@ class GramTrial:
 
 @dataclass(frozen=True)
 class BlockTrial(GramTrial):
-    """The same with Y drawn whole: for a channel that moves, or for another detector."""
+    """The same with Y drawn whole: for a channel that moves, another detector, or a rule."""
 
     detector: BlockDetector | None = None
 
     @property
     def block_cost(self) -> float:
         c = self.constellation
-        cost = c.block_len * self.setting.antennas * 60 + 30 * len(c.points) * bool(self.detector)
+        cost = c.block_len * self.setting.antennas * 60 + (
+            30 * len(c.points) if self.detector else 0
+        )
         return super().block_cost + self.labels_per_packet * cost
 
     def run(self, rng: np.random.Generator, blocks: int) -> Counts:
         c, setting, antennas = self.constellation, self.setting, self.setting.antennas
-        noise_var, search = noise_var_at(setting.snr_db, c.block_len), Search(c, setting.fading)
-        points, length = c.points.astype(np.complex64), self.labels_per_packet * c.block_len
+        noise_var, search = noise_var_at(setting.snr_db, c.block_len), search_for(c, setting.fading)
+        length = self.labels_per_packet * c.block_len
         size = max(
-            length * antennas, self.labels_per_packet * len(points) // 8 * bool(self.detector)
+            length * antennas, self.labels_per_packet * len(c.points) // 8 if self.detector else 0
         )
         counts = Counts()
         for count in in_batches(blocks, _SAMPLES_AT_ONCE // size):
-            sent = rng.integers(len(points), size=(count, self.labels_per_packet), dtype=np.int32)
+            sent = random_labels(rng, c.bits, (count, self.labels_per_packet))
             y = complex_normal(rng, count, length, antennas) * np.float32(math.sqrt(noise_var))
             if setting.moves:
                 h = setting.frames(rng, count, length)
             else:
                 h = setting.model.draw(rng, sent.size).repeat(c.block_len, axis=0).reshape(y.shape)
-            y += h * points[sent].reshape(count, length, 1)
+            y += h * c.blocks_of(sent.ravel()).astype(np.complex64).reshape(count, length, 1)
             if self.detector:
                 received = y.reshape(-1, c.block_len, antennas).transpose(0, 2, 1)
                 decided = scores_from(self.detector, received, c, noise_var).argmax(axis=1)

@@ -14,6 +14,10 @@ from ..design.prediction import Prediction
 _ERROR_RATE = 1e-4
 # The share of the way that the remembered SNR rises to a better report.
 _RISE = 0.25
+# Fitted to `scripts/benchmark long_blocks motion`. A channel's change within a block harms as much
+# as this many times its power in noise. Its change over a frame costs what combining wins.
+_HARM = 6.0
+_FRAME_SYMBOLS, _FRAME_CHANGE, _COMBINING_DB = 256, 0.2, 1.5
 
 
 class Rung(NamedTuple):
@@ -27,13 +31,28 @@ class Rung(NamedTuple):
         code_rate = Fraction((self.fec or "").partition("-")[2] or 1)
         return code_rate * self.constellation.bits / self.constellation.block_len
 
+    def moving(self, doppler: float, phase_noise: float) -> "Rung":
+        """With the SNR that it needs on such a channel, to about 1 dB; infinite if none will do."""
+
+        def change(symbols: int) -> float:
+            """The share of the channel's power that lies outside its mean over so many."""
+            turning = (2 * math.pi * doppler) ** 2 / 24 + phase_noise**2 / (6 * symbols)
+            return turning * (symbols**2 - 1)
+
+        noise = 10 ** (-self.snr_db / 10) - _HARM * change(self.constellation.block_len)
+        lost_db = _COMBINING_DB * min(change(_FRAME_SYMBOLS) / _FRAME_CHANGE, 1)
+        if not (doppler or phase_noise):
+            return self
+        return self._replace(snr_db=lost_db - 10 * math.log10(noise) if noise > 0 else math.inf)
+
 
 def rungs_of(constellations: Any, antennas: int) -> list[Rung]:
     """Of a constellation, a list of them or a ladder; lists may hold lists, as Companion's do."""
     if isinstance(constellations, CodedLadder):
         # Combining makes M antennas worth one with M times the SNR.
-        shift = 10 * math.log10(constellations.antennas / antennas)
-        return [Rung(snr_db + shift, c, fec) for c, fec, snr_db in constellations.rungs]
+        measured, rungs = constellations.measured_near(antennas)
+        shift = 10 * math.log10(measured / antennas)
+        return [Rung(snr_db + shift, c, fec) for c, fec, snr_db in rungs]
     if isinstance(constellations, list | tuple) and constellations:
         return [rung for each in constellations for rung in rungs_of(each, antennas)]
     (c,) = as_list(constellations)
@@ -49,6 +68,7 @@ class Ladder:
         margin_db: SNR to keep in hand.
         hysteresis_db: SNR to have beyond that before climbing.
         required_snr_db: one figure a rung, in place of the predictions.
+        doppler, phase_noise: the channel's, in symbol rates and in radians per symbol.
     """
 
     def __init__(
@@ -58,6 +78,8 @@ class Ladder:
         margin_db: float = 1.0,
         hysteresis_db: float = 1.0,
         required_snr_db: Sequence[float] | None = None,
+        doppler: float = 0.0,
+        phase_noise: float = 0.0,
     ) -> None:
         rungs = rungs_of(constellations, checks.antennas(antennas))
         if len({rung.fec is None for rung in rungs}) > 1:
@@ -72,6 +94,11 @@ class Ladder:
                 rung._replace(snr_db=checks.number("required_snr_db", need))
                 for rung, need in zip(rungs, required_snr_db, strict=True)
             ]
+        motion = (
+            checks.number("doppler", doppler, 0, 0.5),
+            checks.number("phase_noise", phase_noise, 0, 1),
+        )
+        rungs = [rung.moving(*motion) for rung in rungs]
         rungs.sort(key=lambda rung: rung.snr_db)
         self._rungs = [(float(rung.bits_per_symbol), rung) for rung in rungs]
         self.set_hysteresis_db(hysteresis_db)
@@ -97,5 +124,7 @@ class Ladder:
             for rate, rung in self._rungs
             if rung.snr_db + self._hysteresis_db * (rate > self._chosen[0]) <= spare
         ]
-        self._chosen = max(allowed, key=lambda pair: pair[0], default=self._rungs[0])
+        self._chosen = max(
+            allowed, key=lambda pair: (pair[0], -pair[1].snr_db), default=self._rungs[0]
+        )
         return self._chosen[1]

@@ -108,7 +108,8 @@ class Receiver:
                 *link, 0, chosen, self.counters, self._add_joined, self._joiner.notice
             )
         if combiner or detector:
-            own.check(as_list(constellation)[0], self.antennas)
+            for each in as_list(constellation):
+                own.check(each, self.antennas)
             self._link.use(own)
             self.counters["decoded_own"] = 0
         self.set_sample_rate(sample_rate)

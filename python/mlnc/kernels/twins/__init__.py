@@ -8,7 +8,8 @@ from .gram import gram_streams, gram_vectors
 from .header import decode_header
 from .labels import block_ratios, pack_labels
 from .least_squares import delayed_rows, gram_factor, regress
-from .polar import polar_list_decode
+from .long_blocks import axis_posteriors, dominant_terms
+from .polar import polar_decode, polar_list_decode
 from .preamble import best_match, coherence, survey
 from .search import decide, decide_frames, likelihood_tree, soft_bits
 from .synchronise import find_preambles, summed_steps
@@ -16,6 +17,7 @@ from .training import training_offsets, training_weights
 from .viterbi import viterbi
 
 __all__ = [
+    "axis_posteriors",
     "beam_scores",
     "best_match",
     "block_ratios",
@@ -25,6 +27,7 @@ __all__ = [
     "decide_frames",
     "decode_header",
     "delayed_rows",
+    "dominant_terms",
     "echo_energies",
     "equalise_frames",
     "filter_at",
@@ -36,6 +39,7 @@ __all__ = [
     "gram_vectors",
     "likelihood_tree",
     "pack_labels",
+    "polar_decode",
     "polar_list_decode",
     "read_headers",
     "regress",

@@ -28,20 +28,25 @@ class PolarLevels(NamedTuple):
     scrambling: np.ndarray
 
 
-def polar_list_decode(evidence: np.ndarray, code: PolarLevels) -> np.ndarray:
+def polar_decode(tree: np.ndarray, code: PolarLevels) -> np.ndarray:
+    """`polar_list_decode` with one path, (1, bits): a tenth of the time, and about 1 dB worse."""
+    return polar_list_decode(tree, code, 1)
+
+
+def polar_list_decode(evidence: np.ndarray, code: PolarLevels, size: int = LIST_SIZE) -> np.ndarray:
     """Each path's information bits, (LIST_SIZE, bits) uint8, the likeliest first.
 
     `evidence` is (sent,) LLRs for one level, positive for 1, or a `likelihood_tree`.
     """
-    paths, sent = _Paths(), len(code.scrambling)
-    prefixes = np.zeros((LIST_SIZE, sent), int)
+    paths, sent = _Paths(size), len(code.scrambling)
+    prefixes = np.zeros((size, sent), int)
     for level, length in enumerate(code.lengths):
         flipped, places = code.scrambling & 1 << level, code.places[level]
         information = code.information[level, :length]
         if not information.any():
             prefixes |= flipped
             continue
-        llrs = np.zeros((LIST_SIZE, length))
+        llrs = np.zeros((size, length))
         if evidence.ndim == 1:
             clipped = evidence.clip(-_LARGEST_LLR, _LARGEST_LLR)
             llrs += np.bincount(places, np.where(flipped, clipped, -clipped), length)
@@ -59,20 +64,20 @@ def polar_list_decode(evidence: np.ndarray, code: PolarLevels) -> np.ndarray:
 
 
 class _Paths:
-    def __init__(self) -> None:
-        self.metrics = np.array([0] + [np.inf] * (LIST_SIZE - 1))
+    def __init__(self, size: int) -> None:
+        self._size, self.metrics = size, np.array([0] + [np.inf] * (size - 1))
         self._forks: list[tuple[np.ndarray, np.ndarray]] = []
 
     def decode(self, llrs: np.ndarray, information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From LLRs (paths, n), positive for 0: the survivors' codewords, and whence each came."""
         if not information.any():
             self.metrics = self.metrics - np.minimum(llrs, 0).sum(axis=1)
-            return np.zeros(llrs.shape, bool), np.arange(LIST_SIZE)
+            return np.zeros(llrs.shape, bool), np.arange(self._size)
         if len(information) == 1:
             choices = np.concatenate([self.metrics, self.metrics + np.abs(llrs[:, 0])])
-            kept = np.argsort(choices, kind="stable")[:LIST_SIZE]
-            self.metrics, origins = choices[kept], kept % LIST_SIZE
-            bits = (llrs[origins] < 0) ^ (kept[:, None] >= LIST_SIZE)
+            kept = np.argsort(choices, kind="stable")[: self._size]
+            self.metrics, origins = choices[kept], kept % self._size
+            bits = (llrs[origins] < 0) ^ (kept[:, None] >= self._size)
             self._forks.append((origins, bits[:, 0]))
             return bits, origins
         half = len(information) // 2
@@ -84,7 +89,7 @@ class _Paths:
 
     def traced_back(self) -> np.ndarray:
         order = np.argsort(self.metrics, kind="stable")
-        found = np.empty((LIST_SIZE, len(self._forks)), np.uint8)
+        found = np.empty((self._size, len(self._forks)), np.uint8)
         for place, (origins, bits) in reversed(list(enumerate(self._forks))):
             found[:, place], order = bits[order], origins[order]
         return found

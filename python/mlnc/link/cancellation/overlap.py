@@ -63,8 +63,8 @@ def payload_rises(
     if not others:
         # One symbol explains any block.
         return [(True, True)] * len(terms)
-    window = min(_WINDOW_SYMBOLS // (others + 1), terms.shape[2])
-    peaks = search.kernels.residual_peaks(terms, labels, search.codebook.weights, window)
+    window = min(max(1, _WINDOW_SYMBOLS // (others + 1)), terms.shape[2])
+    peaks = search.residual_peaks(terms, labels, window)
     spread = 5 * math.sqrt(1 / (window * others) + 1.5 / TRAINING_SYMBOLS)
     limits = (others * (n * (m + spread * m**0.5) + DISTORTION * m * s) for m, n, s in levels)
     return [(a > limit, b > limit) for (a, b), limit in zip(peaks.tolist(), limits, strict=True)]

@@ -53,8 +53,8 @@ def sent_symbols(spec: FrameSpec, decoded: Decoded) -> np.ndarray:
     """A good frame's symbols (length,), up to a complex gain."""
     constellation = spec.search.constellation
     labels = payload.encode(decoded.decisions.data, spec.header, constellation)
-    blocks = payload.to_symbols(labels, spec.header, constellation) * math.sqrt(spec.payload_power)
-    return np.concatenate([spec.training, blocks.ravel()], dtype=np.complex64)
+    blocks = payload.in_a_row(labels, spec.header, constellation) * math.sqrt(spec.payload_power)
+    return np.concatenate([spec.training, blocks], dtype=np.complex64)
 
 
 def replica_of(window: Window, spec: FrameSpec, decoded: Decoded) -> Replica:

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks, kernels
-from ...constellation.labels import labels_from_bits
 from ...parts import name_of, returned
 from . import polar_nr
 from .convolutional import interleaver
-from .interface import Check, Evidence, Labelling
+from .interface import Check, Evidence, Labelling, as_labels, hard_labels, rounded_up
 
 
 class BinaryCode(Protocol):
@@ -69,7 +68,7 @@ class BitInterleaved:
     """A `BinaryCode` as the link's `Code`, for payloads of one size."""
 
     code: BinaryCode
-    coded_bits: int
+    length: int
 
     @classmethod
     def of(cls, code: BinaryCode, size: int) -> "BitInterleaved":
@@ -83,19 +82,19 @@ class BitInterleaved:
             checks.integer(f"the length of {name_of(code)}'s codeword", count, 8 * size, 1 << 24),
         )
 
-    def block_count(self, size: int, constellation: Labelling) -> int:
-        return -(-self.coded_bits // constellation.bits)
+    def coded_bits(self, size: int, constellation: Labelling) -> int:
+        return rounded_up(self.length, constellation)
 
     def encode(self, data: np.ndarray, constellation: Labelling) -> np.ndarray:
-        bits = self._checked("encoder", self.code.encode(np.unpackbits(data)), self.coded_bits)
-        bits = np.pad(bits, (0, -len(bits) % constellation.bits))
-        return labels_from_bits(bits[interleaver(len(bits))], constellation.bits)
+        bits = self._checked("encoder", self.code.encode(np.unpackbits(data)), self.length)
+        bits = np.pad(bits, (0, self.coded_bits(len(data), constellation) - len(bits)))
+        return as_labels(bits[interleaver(len(bits))], constellation)
 
     def decode(self, blocks: Evidence, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
-        llrs = blocks.llrs()
-        in_order = llrs.ravel()[np.argsort(interleaver(llrs.size))[: self.coded_bits]]
+        llrs, order = blocks.llrs(), interleaver(self.coded_bits(size, blocks.constellation))
+        in_order = llrs.ravel()[np.argsort(order)[: self.length]]
         bits = self._checked("decoder", self.code.decode(in_order), 8 * size)
-        return np.packbits(bits), labels_from_bits(llrs > 0, llrs.shape[1])
+        return np.packbits(bits), hard_labels(blocks, llrs)
 
     def _checked(self, role: str, bits: object, count: int) -> np.ndarray:
         found = returned(f"the {role} of", self.code, bits, {"bits": count}, "biuf")

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...constellation.labels import labels_from_bits
-from .interface import Check, Evidence, Labelling
+from .interface import Check, Evidence, Labelling, as_labels, hard_labels, rounded_up
 
 # LLRs of a terminated codeword in, positive for 1; its data bits out.
 Viterbi = Callable[[np.ndarray], np.ndarray]
@@ -23,22 +22,24 @@ class Convolutional:
     # A decoder to use in place of the kernel, such as gr-fec's.
     viterbi: Viterbi | None = None
 
-    def block_count(self, size: int, constellation: Labelling) -> int:
-        return -(-_coded_bits(size) // constellation.bits)
+    def coded_bits(self, size: int, constellation: Labelling) -> int:
+        return rounded_up(_coded_bits(size), constellation)
 
     def encode(self, data: np.ndarray, constellation: Labelling) -> np.ndarray:
-        padded = np.zeros(self.block_count(len(data), constellation) * constellation.bits, np.uint8)
+        padded = np.zeros(self.coded_bits(len(data), constellation), np.uint8)
         padded[: _coded_bits(len(data))] = codeword(np.unpackbits(data))
-        return labels_from_bits(padded.take(interleaver(len(padded))), constellation.bits)
+        return as_labels(padded.take(interleaver(len(padded))), constellation)
 
     def decode(self, blocks: Evidence, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
         llrs = blocks.llrs()
-        in_order = llrs.take(_deinterleaver(llrs.size)[: _coded_bits(size)])
+        in_order = llrs.take(
+            _deinterleaver(self.coded_bits(size, blocks.constellation))[: _coded_bits(size)]
+        )
         if self.viterbi:
             bits = self.viterbi(in_order)
         else:
             bits = blocks.kernels.viterbi(in_order, *POLYNOMIALS)
-        return np.packbits(bits), labels_from_bits(llrs > 0, blocks.constellation.bits)
+        return np.packbits(bits), hard_labels(blocks, llrs)
 
 
 def _coded_bits(size: int) -> int:

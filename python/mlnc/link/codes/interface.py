@@ -1,13 +1,16 @@
 """What a channel code offers, and what it is given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ...constellation.labels import labels_from_bits
 from ...constellation.partition import SetPartition
-from ...detection.search import Search, free_form_in_order
+from ...constellation.rule import Rule
+from ...detection.rule_search import Posteriors, RuleSearch
+from ...detection.search import AnySearch, Search, free_form_in_order
 from ...kernels import twins
 from ...kernels.arguments import ChannelState
 from ...kernels.twins.search import llrs_of, tree_of
@@ -28,6 +31,9 @@ class Labelling(Protocol):
     @property
     def partition(self) -> SetPartition | None: ...
 
+    @property
+    def rule(self) -> Rule | None: ...
+
     def __hash__(self) -> int: ...
 
 
@@ -47,7 +53,10 @@ class Evidence(Protocol):
         """Max-log LLRs (blocks, bits), top bit first. Positive means 1."""
 
     def tree(self, order: np.ndarray, span: slice) -> tuple[np.ndarray, np.ndarray]:
-        """The kernel `likelihood_tree` of some blocks, with the labels in its partition's order."""
+        """The kernel `likelihood_tree` of some blocks, with the labels in its partition's order.
+
+        For a rule it is of some fields, counted through all the blocks.
+        """
 
 
 class Demapper(NamedTuple):
@@ -83,6 +92,62 @@ class Demapper(NamedTuple):
         return kernels.likelihood_tree(self.terms[:, span], codebook, channel, tables)
 
 
+class Fields(NamedTuple):
+    """`Evidence` for a constellation with no table."""
+
+    constellation: Labelling
+    kernels: ModuleType
+    rule: Rule
+    posteriors: Posteriors
+    decided: np.ndarray
+
+    def labels(self) -> np.ndarray:
+        return self.decided
+
+    def llrs(self) -> np.ndarray:
+        return self.posteriors.llrs(self.rule)
+
+    def tree(self, order: np.ndarray, span: slice) -> tuple[np.ndarray, np.ndarray]:
+        _, tree, best = self.posteriors
+        return tree.reshape(best.size, -1)[span], best.ravel()[span]
+
+
+def demapped(
+    search: AnySearch, terms: Sequence[np.ndarray], states: Sequence[ChannelState]
+) -> list[Evidence]:
+    """Of payloads of one length. Long blocks are demapped at once, and all together."""
+    if not isinstance(search, RuleSearch):
+        return [Demapper(search, *each) for each in zip(terms, states, strict=True)]
+    whole, count = search.posteriors(terms, states), terms[0].shape[1]
+    labels, own = (
+        search.rule.labels_of(whole.best),
+        (search.constellation, search.kernels, search.rule),
+    )
+    spans = (slice(first, first + count) for first in range(0, len(labels), count))
+    return [Fields(*own, Posteriors(*(each[n] for each in whole)), labels[n]) for n in spans]
+
+
+def rounded_up(bits: int, constellation: Labelling) -> int:
+    """To what whole blocks hold; or for a rule, whole symbols."""
+    if rule := constellation.rule:
+        return rule.bits_in(rule.symbols_for(bits))
+    return bits + -bits % constellation.bits
+
+
+def as_labels(bits: np.ndarray, constellation: Labelling) -> np.ndarray:
+    """The bits that a shorter last block lacks are zeros."""
+    if missing := -len(bits) % constellation.bits:
+        bits = np.concatenate([bits, np.zeros(missing, bits.dtype)])
+    return labels_from_bits(bits, constellation.bits)
+
+
+def hard_labels(blocks: Evidence, llrs: np.ndarray) -> np.ndarray:
+    """The signs of max-log LLRs are the decisions, which saves a second search."""
+    return (
+        blocks.labels() if blocks.constellation.rule else labels_from_bits(llrs > 0, llrs.shape[1])
+    )
+
+
 class Scored(NamedTuple):
     """`Evidence` from each label's log-likelihood (blocks, points)."""
 
@@ -103,8 +168,8 @@ class Scored(NamedTuple):
 class Code(Protocol):
     """Maps bytes to a constellation's labels and back. The bytes are scrambled and hold a CRC."""
 
-    def block_count(self, size: int, constellation: Labelling) -> int:
-        """The blocks that `size` bytes take."""
+    def coded_bits(self, size: int, constellation: Labelling) -> int:
+        """The labels' bits that `size` bytes take, `rounded_up`."""
 
     def encode(self, data: np.ndarray, constellation: Labelling) -> np.ndarray:
         """Labels (blocks,) for bytes (size,) uint8."""

@@ -1,6 +1,7 @@
 """The CRC-aided polar code of 5G NR, for payloads of any size. docs/polar.md specifies it."""
 
 import functools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...constellation.labels import labels_from_bits
+from ...constellation import geometry
+from ...constellation.rule import Rule
 from ...kernels.twins.polar import PolarLevels
 from . import polar_nr
-from .interface import Check, Evidence, Labelling
-from .polar_multilevel import Partition, multilevel_code, partition_of
+from .interface import Check, Evidence, Labelling, as_labels, hard_labels
+from .polar_multilevel import Partition, multilevel_code, partition_of, rule_code
 
 # Blocks in a multilevel codeword, at most. Its likelihood tree then takes 2 MiB for 12 bits.
 _MOST_BLOCKS = 256
@@ -32,57 +34,93 @@ class Polar:
 
     rate: str
 
-    def block_count(self, size: int, constellation: Labelling) -> int:
-        return _layout(size, constellation.bits, self.rate, partition_of(constellation))[0]
+    def coded_bits(self, size: int, constellation: Labelling) -> int:
+        return self._layout(size, constellation)[0]
 
     def encode(self, data: np.ndarray, constellation: Labelling) -> np.ndarray:
-        partition = partition_of(constellation)
-        segments = _layout(len(data), constellation.bits, self.rate, partition)[1]
-        sent = _encoded(np.unpackbits(data), segments)
-        return partition.labels[sent] if partition else labels_from_bits(sent, constellation.bits)
+        sent = _encoded(np.unpackbits(data), self._layout(len(data), constellation)[1])
+        if not (partition := partition_of(constellation)):
+            return as_labels(sent, constellation)
+        if rule := constellation.rule:
+            return rule.labels_of(geometry.in_blocks(sent, len(rule.widths)))
+        return partition.labels[sent]
 
     def decode(self, blocks: Evidence, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
         constellation, kernels = blocks.constellation, blocks.kernels
-        partition = partition_of(constellation)
-        count, segments = _layout(size, constellation.bits, self.rate, partition)
+        partition, segments = partition_of(constellation), self._layout(size, constellation)[1]
         if partition is None:
             llrs = blocks.llrs()
             lists = (
                 kernels.polar_list_decode(llrs.ravel()[sent], code) for _, sent, code in segments
             )
-            return _chosen(lists, len(segments), check), labels_from_bits(llrs > 0, llrs.shape[1])
-        likeliest = np.empty(count, np.intp)
+            return _chosen(lists, len(segments), check), hard_labels(blocks, llrs)
+        if constellation.rule:
+            # Demapping is so quick that the list would set the pace, so one path is tried first
+            # (Li, Shen and Tse, IEEE Commun. Lett., 2012).
+            tail = polar_nr.CRC_BITS * (len(segments) > 1)
+            found = [
+                kernels.polar_decode(blocks.tree(partition.labels, sent)[0], code)
+                for _, sent, code in segments
+            ]
+            data = np.packbits(np.concatenate([each[0, : each.size - tail] for each in found]))
+            if check(data):
+                return data, blocks.labels()
+        likeliest = np.empty(segments[-1].sent.stop, np.intp)
 
         def paths(segment: Segment) -> np.ndarray:
             tree, likeliest[segment.sent] = blocks.tree(partition.labels, segment.sent)
             return kernels.polar_list_decode(tree, segment.code)
 
-        return _chosen(map(paths, segments), len(segments), check), partition.labels[likeliest]
+        data = _chosen(map(paths, segments), len(segments), check)
+        return data, blocks.labels() if constellation.rule else partition.labels[likeliest]
+
+    def _layout(self, size: int, c: Labelling) -> tuple[int, tuple[Segment, ...]]:
+        return _layout(size, c.bits, self.rate, partition_of(c), c.rule)
 
 
 @functools.lru_cache(maxsize=1024)
 def _layout(
-    size: int, bits: int, rate: str, partition: Partition | None
+    size: int, bits: int, rate: str, partition: Partition | None, rule: Rule | None
 ) -> tuple[int, tuple[Segment, ...]]:
-    """The blocks that `size` bytes take, and the fewest segments that are each short enough."""
-    per_unit, most = (1, _MOST_BLOCKS) if partition else (bits, polar_nr.LONGEST)
-    count = 1
+    """The coded bits that `size` bytes take, and the fewest segments that are each short enough.
+
+    A segment is a run of units: bits; or in the multilevel form blocks, or a rule's fields.
+    """
+    most, count = _MOST_BLOCKS if partition and not rule else polar_nr.LONGEST, 1
     while True:
         crc_bits = polar_nr.CRC_BITS * (count > 1)
-        blocks = -(-(8 * size + count * crc_bits) // (Fraction(rate) * bits))
-        if blocks * per_unit <= count * most:
+        coded = math.ceil((8 * size + count * crc_bits) / Fraction(rate))
+        units = coded = rule.bits_in(rule.symbols_for(coded)) if rule else coded + -coded % bits
+        if partition and rule:
+            units = coded // bits * len(rule.widths) + int(
+                np.sum(rule.widths.cumsum() <= coded % bits)
+            )
+        elif partition:
+            units = coded // bits
+        if units <= count * most:
             break
-        count = max(count + 1, blocks * per_unit // most)
+        count = max(count + 1, units // most)
     segments = []
     for place in range(count):
         data, sent = (
             slice(place * total // count, (place + 1) * total // count)
-            for total in (8 * size, blocks * per_unit)
+            for total in (8 * size, units)
         )
-        sizes = data.stop - data.start + crc_bits, sent.stop - sent.start
-        code = multilevel_code(*sizes, partition.shares[rate]) if partition else _one_level(*sizes)
+        held = data.stop - data.start + crc_bits
+        if partition and rule:
+            code = rule_code(
+                held,
+                sent.start % len(rule.widths),
+                sent.stop - sent.start,
+                rule,
+                partition.shares[rate],
+            )
+        elif partition:
+            code = multilevel_code(held, sent.stop - sent.start, partition.shares[rate])
+        else:
+            code = _one_level(held, sent.stop - sent.start)
         segments.append(Segment(data, sent, code))
-    return blocks, tuple(segments)
+    return coded, tuple(segments)
 
 
 _one_level = functools.lru_cache(maxsize=256)(polar_nr.interleaved_code)

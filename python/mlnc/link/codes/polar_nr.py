@@ -54,14 +54,20 @@ def rate_matched(count: int, sent: int) -> tuple[np.ndarray, np.ndarray, np.ndar
     return np.sort(order[usable[order]][::-1][:count]), shortened, places
 
 
-def levels_of(counts: Sequence[int], scrambling: np.ndarray) -> PolarLevels:
-    """A code for each of `counts`, all sending as many bits as `scrambling` has numbers."""
-    sent = len(scrambling)
-    lengths = np.array([mother_length(count, sent) for count in counts], np.int32)
+def levels_of(
+    counts: Sequence[int], scrambling: np.ndarray, is_sent: np.ndarray | None = None
+) -> PolarLevels:
+    """A code for each of `counts`, with a bit for each number of `scrambling`.
+
+    Where `is_sent` (levels, sent) says that a level has none, it repeats one to no effect.
+    """
+    is_sent = np.ones((len(counts), len(scrambling)), bool) if is_sent is None else is_sent
+    sizes = list(zip(counts, is_sent.sum(axis=1).tolist(), strict=True))
+    lengths = np.array([mother_length(*each) for each in sizes], np.int32)
     information, shortened = np.zeros((2, len(counts), lengths.max()), np.uint8)
-    places = np.empty((len(counts), sent), np.int32)
-    for level, count in enumerate(counts):
-        carrying, known, places[level] = rate_matched(count, sent)
+    places = np.zeros(is_sent.shape, np.int32)
+    for level, size in enumerate(sizes):
+        carrying, known, places[level, is_sent[level]] = rate_matched(*size)
         information[level, carrying] = shortened[level, known] = 1
     return PolarLevels(lengths, information, shortened, places, scrambling.astype(np.int32))
 

@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from ...constellation.labels import labels_from_bits
-from .interface import Check, Evidence, Labelling
+from ...constellation.labels import packed
+from .interface import Check, Evidence, Labelling, as_labels, rounded_up
 
 
 class Uncoded:
-    def block_count(self, size: int, constellation: Labelling) -> int:
-        return -(-8 * size // constellation.bits)
+    def coded_bits(self, size: int, constellation: Labelling) -> int:
+        return rounded_up(8 * size, constellation)
 
     def encode(self, data: np.ndarray, constellation: Labelling) -> np.ndarray:
-        count = self.block_count(len(data), constellation) * constellation.bits
-        return labels_from_bits(np.unpackbits(data, count=count), constellation.bits)
+        return as_labels(
+            np.unpackbits(data, count=self.coded_bits(len(data), constellation)), constellation
+        )
 
     def decode(self, blocks: Evidence, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
         labels = blocks.labels()
-        return blocks.kernels.pack_labels(labels, blocks.constellation.bits)[:size], labels
+        pack = packed if blocks.constellation.rule else blocks.kernels.pack_labels
+        return pack(labels, blocks.constellation.bits)[:size], labels

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...constellation import geometry
 from .. import payload
 from ..cancellation.overlap import is_more_than_echoes
 from ..conditioning.window import Window
@@ -124,12 +125,13 @@ def _targets(
     A block (of n, K) that is far from the carrier was likely decided wrongly. It keeps its own
     phase, which brings it as near to the truth as it can be.
     """
-    products = output * np.append(training, blocks).conj()
+    products = output * np.append(training, blocks)[: len(output)].conj()
     carrier = _unit(np.convolve(products, _PHASE_WINDOW, "same"))
     smooth = carrier[TRAINING_SYMBOLS :: blocks.shape[1]]
-    own = _unit(products[TRAINING_SYMBOLS:].reshape(blocks.shape).sum(axis=1))
+    own = _unit(geometry.in_blocks(products[TRAINING_SYMBOLS:], blocks.shape[1]).sum(axis=1))
     phases = np.where((own * smooth.conj()).real > math.cos(_PHASE_OUTLIER), smooth, own)
-    return carrier, np.append(training * carrier[:TRAINING_SYMBOLS], blocks * phases[:, None])
+    sent = np.append(training * carrier[:TRAINING_SYMBOLS], blocks * phases[:, None])
+    return carrier, sent[: len(output)]
 
 
 def _unit(values: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from types import ModuleType
 
 import numpy as np
 
+from ...constellation import geometry
 from .. import payload, pulse
 from ..decoding import Attempt, Combined, Observation
 from ..header import TRAINING_SYMBOLS
@@ -49,7 +50,7 @@ def whitened(observation: Observation, previous: Attempt | None) -> Combined | N
             fit_training(white, spec.training)[1],
             _residual(white[:, TRAINING_SYMBOLS:], blocks),
         )
-        freedom = TRAINING_FREEDOM + blocks.size - len(blocks)
+        freedom = TRAINING_FREEDOM + spec.length - TRAINING_SYMBOLS - len(blocks)
         white = _whitener(np.hstack(parts), freedom, 1, window.kernels) @ white
     else:
         white = _without_late_interferers(white, channel)
@@ -64,7 +65,7 @@ def _residual(received: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """What is left of (antennas, n·K) once each antenna has lost its part along blocks (n, K)."""
     norms = np.sqrt(np.einsum("nk,nk->n", blocks, blocks.conj()).real)[:, None] + 1e-30
     directions = (blocks / norms).astype(np.complex64)
-    shaped = received.reshape(len(received), *blocks.shape)
+    shaped = geometry.in_blocks(received, blocks.shape[1])
     along = np.einsum("mnk,nk->mn", shaped, directions.conj())
     return (shaped - along[..., None] * directions).reshape(len(received), -1)
 

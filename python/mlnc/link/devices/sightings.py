@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...detection.rule_search import RuleSearch
+from ...detection.search import AnySearch
 from .. import payload
 from ..conditioning.window import Window
+from ..decoding import payload_terms
 from ..formats import Header
 from ..header import TRAINING_SYMBOLS
 from ..jobs import Job
@@ -62,16 +65,15 @@ def sighting_of(window: Window, job: Job) -> Sighting:
     timing, carrier, *variances = (float(each[0]) for each in found[:4])
     terms, crc_blocks = None, 0
     if spec:
-        constellation = spec.search.constellation
-        blocks = max(_LAST_TERMS // constellation.block_len**2, _LEAST_BLOCKS)
-        count = min(blocks * constellation.block_len, spec.length - TRAINING_SYMBOLS)
+        constellation, count = spec.search.constellation, spec.length - TRAINING_SYMBOLS
+        blocks = max(_LAST_TERMS // spec.search.term_count, _LEAST_BLOCKS)
+        count -= max(0, -(-count // constellation.block_len) - blocks) * constellation.block_len
         exact = sync.at(sync.arrival + timing * sync.sps)
         exact = exact._replace(cfo=sync.cfo + (-carrier if sync.inverted else carrier) / sync.sps)
         scales = window.kernels.training_weights(symbols, job.training)[0]
         last = matched(window, exact, count, 1, spec.length - count) * scales
-        terms = window.kernels.gram_streams(last.astype(np.complex64), constellation.block_len)
-        terms = terms - terms.mean(axis=1, keepdims=True)
-        crc_blocks = math.ceil(8 * payload.CRC_BYTES / constellation.bits)
+        terms = payload_terms(spec.search, last.astype(np.complex64))
+        terms, crc_blocks = varying(terms, spec.search), crc_columns(spec.search)
     place = sync.arrival / sync.sps + TIMING_ANCHOR + timing
     carrier = sync.cfo * sync.sps + (-carrier if sync.inverted else carrier)
     place_variance, carrier_variance = variances
@@ -87,10 +89,27 @@ def sighting_of(window: Window, job: Job) -> Sighting:
     )
 
 
+def varying(terms: np.ndarray, search: AnySearch) -> np.ndarray:
+    """The part of a payload's terms that depends on its data, in order of time."""
+    if isinstance(search, RuleSearch):
+        symbols = search.streams_in(terms)[:, 1:].ravel()
+        symbols = symbols[symbols != 0]
+        return np.array([symbols.real, symbols.imag])
+    return terms - terms.mean(axis=1, keepdims=True)
+
+
+def crc_columns(search: AnySearch) -> int:
+    """How many of the last columns of `varying` hold an uncoded payload's CRC."""
+    c = search.constellation
+    return math.ceil(8 * payload.CRC_BYTES / c.bits * (c.block_len if c.rule else 1))
+
+
 def is_same_frame(one: Sighting, other: Sighting) -> bool:
     """For two with the same header. Payloads that differ only in their CRC must not pass."""
     if one.terms is None or other.terms is None:
         return True
+    if one.terms.shape != other.terms.shape:
+        return False
     whole = agreement(one.terms, other.terms)
     end = agreement(one.terms[:, -one.crc_blocks :], other.terms[:, -one.crc_blocks :])
     return whole > least_agreement(one.terms.size) and (

@@ -15,6 +15,7 @@ from ..decoding import Decoded
 from ..devices.clock import DeviceClock, Reading
 from ..header import TRAINING_SYMBOLS, training_symbols
 from ..jobs import TAIL_SYMBOLS, FrameSpec
+from ..synchronisation.carrier import block_increments
 from ..synchronisation.sync import TIMING_ANCHOR, Sync, matched
 from .dc import RunningDc
 
@@ -148,13 +149,20 @@ class Lock:
     def learn_levels(self, symbols: np.ndarray, blocks: np.ndarray) -> None:
         """From the symbols (antennas, n·K) received for blocks (n, K) that are sure."""
         count, block_len = blocks.shape
+        present = (
+            np.count_nonzero(symbols.any(axis=0))
+            if self.spec.search.constellation.rule
+            else blocks.size
+        )
         energies = np.einsum("nk,nk->n", blocks, blocks.conj()).real
         directions = blocks.conj() / np.sqrt(energies + 1e-30)[:, None]
         along = np.einsum("mnk,nk->mn", symbols.reshape(len(symbols), count, block_len), directions)
         along, total = (np.sum(np.abs(each, dtype=float) ** 2, axis=1) for each in (along, symbols))
-        freedom = count * (block_len - 1)
+        freedom = max(present - count, 0)
         noise = (total - along) / freedom if freedom else self._noise
-        self._learn(noise, freedom, (along - count * noise) / (energies.sum() + 1e-30), blocks.size)
+        self._learn(
+            noise, freedom, (along - count * noise) / (energies.sum() + 1e-30), max(present, 1)
+        )
 
     def _reading(self, time: float, sync: Sync, symbols: np.ndarray) -> Reading:
         """From a marker's training, as `sync` has picked it out."""
@@ -162,11 +170,18 @@ class Lock:
         snrs, noises = kernels.training_weights(symbols, training)[4:]
         signal = snrs * noises * self.spec.payload_power
         self._learn(noises, TRAINING_SYMBOLS / 1.5, signal, TRAINING_SYMBOLS)
-        sync = sync.corrected(*kernels.training_offsets(symbols, training, pulse.SLOPE_TAPS))
+        offsets, increment = kernels.training_offsets(symbols, training, pulse.SLOPE_TAPS)
+        if rule := self.spec.search.constellation.rule:
+            white = symbols * self.scales
+            increment = block_increments(white[None], training[None], rule.block_len).item()
+        sync = sync.corrected(offsets, increment)
         self._skews += (sync.timing - sync.arrival - self._skews) * (0.25 if time else 1)
         # Products of neighbours have this SNR, over the training and the antennas.
         snr = TRAINING_SYMBOLS * float(np.sum(snrs.clip(0) ** 2 / (1 + 2 * snrs.clip(0)))) + 1e-3
         variances = 0.3 / snr + _TIMING_FLOOR, 0.5 / snr + _CARRIER_FLOOR
+        if rule:
+            # Its lags are longer by this factor.
+            variances = variances[0], variances[1] / (rule.block_len / 2) ** 2
         place = sync.arrival / self.sps + TIMING_ANCHOR
         return Reading(time + TIMING_ANCHOR, place, sync.cfo * self.sps, *variances)
 

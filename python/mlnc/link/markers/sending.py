@@ -51,7 +51,7 @@ def _marker(transmitter: "Transmitter", kind: str, content: bytes, number: int) 
     """Its payload has the power of what follows it, so a boosted header has more."""
     constellation, sender = transmitter.constellation, transmitter.sender
     header = header_of(constellation, len(content), MARKER_CODE, kind, sender, number)
-    rest = payload.powers(header, payload.symbol_count(header, constellation))[1]
+    rest = payload.powers(header, constellation, payload.symbol_count(header, constellation))[1]
     return transmitter.symbols(header, content) / np.float32(math.sqrt(rest))
 
 
@@ -93,7 +93,7 @@ class SlotSender:
             header = self._header._replace(sequence=made.sequence % SEQUENCE_NUMBERS)
             made.sequence = header.sequence + 1
             labels = payload.to_labels(data, header, constellation)
-            symbols[: self.length] = payload.to_symbols(labels, header, constellation).ravel()
+            symbols[: self.length] = payload.in_a_row(labels, header, constellation)
         self.left -= 1
         # The next marker may start in the last gap. What it leaves of that brings the slot out.
         gap = self.period - self.length

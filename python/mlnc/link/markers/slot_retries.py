@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...detection.search import Search
+from ...detection.search import AnySearch, Search
 from ...kernels.arguments import ChannelState
 from ..budget import Budget
+from ..decoding import payload_terms
 from ..jobs import FrameSpec
 from ..recovery.prediction import HOPELESS, expected_errors
 
@@ -29,13 +30,13 @@ def retries(
     """The combiner's name, Gram terms and their state, from symbols in noise of power 1."""
     search, usual = spec.search, float(state.gain)
     block_len, antennas = search.constellation.block_len, state.antennas
-    gain = max(float(terms[:block_len].sum(axis=0).mean()) / antennas - block_len, 1e-3)
+    gain = _mean_gain(terms, block_len, antennas)
     if expected_errors(spec, 1.3 * antennas * gain / block_len) > HOPELESS:
         return
     operations = 100e3 + _ROUNDS * spec.operations
     is_combined = is_linear and antennas > 1
     if is_combined and budget.spend(operations + 30 * white.size, _RESERVE):
-        projected = search.gram(_projected(white))
+        projected = payload_terms(search, _projected(white))
         # What the projection keeps: by Baik and Silverstein (J. Multivar. Anal., 2006).
         snr, load = antennas * usual / block_len, antennas / white.shape[1]
         kept = max(snr * (snr**2 - load) / (snr**2 + load * snr), 0.1 * snr)
@@ -46,6 +47,13 @@ def retries(
     if budget.spend(operations, _RESERVE):
         for each in _gains(search, terms, antennas, usual, True):
             yield "noncoherent", terms, search.state(antennas, 1.0, each)
+
+
+def _mean_gain(terms: np.ndarray, block_len: int, antennas: int) -> float:
+    powers = terms[:block_len]
+    return max(
+        block_len * (float(powers.sum()) / max(np.count_nonzero(powers), 1) / antennas - 1), 1e-3
+    )
 
 
 def _projected(white: np.ndarray) -> np.ndarray:
@@ -59,7 +67,7 @@ def _projected(white: np.ndarray) -> np.ndarray:
 
 
 def _gains(
-    search: Search, terms: np.ndarray, antennas: int, usual: float, is_tried: bool
+    search: AnySearch, terms: np.ndarray, antennas: int, usual: float, is_tried: bool
 ) -> Iterator[float]:
     """The usual gain, then those that the decisions settle on from the slot's own power.
 
@@ -67,8 +75,11 @@ def _gains(
     """
     if not is_tried:
         yield usual
-    block_len, energies, tried = search.constellation.block_len, search.label_energies, [usual]
-    mean = max(float(terms[:block_len].sum(axis=0).mean()) / antennas - block_len, 1e-3)
+    mean = _mean_gain(terms, search.constellation.block_len, antennas)
+    if not isinstance(search, Search):
+        yield mean
+        return
+    energies, tried = search.label_energies, [usual]
     spread = math.exp(1.5 * float(energies.std()) / math.sqrt(terms.shape[1]))
     for gain in (mean, mean * spread, mean / spread) if spread > 1.03 else (mean,):
         for _ in range(_ROUNDS * (spread > 1.03)):

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...constellation import geometry
 from ...kernels.arguments import ChannelState
 from .. import payload
 from ..alignment.history import History
 from ..budget import Budget
 from ..catalogue import Catalogue
-from ..codes.interface import Demapper
+from ..codes.interface import demapped
 from ..conditioning.interference import Interference
-from ..decoding import Decisions, Decoded, decided
+from ..decoding import Decisions, Decoded, batch_terms, decided, payload_terms
 from ..formats import SEQUENCE_NUMBERS, Header, header_of
 from ..frames import Frame
 from ..header import TRAINING_SYMBOLS
@@ -153,8 +154,7 @@ class Slots(Run):
         headers = [
             spec.header._replace(sequence=(first + n) % SEQUENCE_NUMBERS) for n in range(count)
         ]
-        terms = spec.search.gram(np.hstack(list(white)))
-        terms = np.ascontiguousarray(terms.reshape(len(terms), count, -1).transpose(1, 0, 2))
+        terms = batch_terms(spec.search, white)
         specs = [FrameSpec(header, *spec[1:]) for header in headers]
         return zip(headers, decided(specs, terms, [self._state] * count)[0], strict=True)
 
@@ -175,7 +175,7 @@ class Slots(Run):
         if self._is_rationed and not reader.budget.spend(_OPERATIONS_A_SLOT + spec.operations):
             reader.counters["frames_shed"] += 1
             return next(self._guesses()), None, "noncoherent"
-        terms, state = spec.search.gram(white), self._state
+        terms, state = payload_terms(spec.search, white), self._state
         if not first or first[1].is_intact or [first[0]] != list(self._guesses()):
             first = self._attempt(terms, state)
         if not first[1].is_intact and reader.retries:
@@ -197,7 +197,7 @@ class Slots(Run):
                     return True
             return False
 
-        blocks = Demapper(spec.search, terms, state)
+        (blocks,) = demapped(spec.search, [terms], [state])
         found, labels = spec.code.decode(blocks, payload.size(spec.header), check)
         if proved or check(found):
             return proved[0][0], Decisions(proved[0][1], labels, terms, state, True)
@@ -218,11 +218,16 @@ class Slots(Run):
         joined = [each for n, each in enumerate(heard[::-1]) if each.time == last - n * length]
         turn, constellation = 0j, self._spec.search.constellation
         if good := [each for each in heard if each.frame.outcome == "ok"]:
-            labels = np.concatenate([_labels_of(each.frame) for each in good])
-            blocks = constellation.points[labels] * math.sqrt(constellation.block_len)
-            symbols = np.hstack([each.symbols for each in good])
+            sent = [
+                payload.sent_blocks(_labels_of(each.frame), constellation, length) for each in good
+            ]
+            blocks = np.vstack(sent) * math.sqrt(constellation.block_len)
+            symbols = np.hstack(
+                [geometry.in_blocks(each.symbols, blocks.shape[1]) for each in good]
+            )
+            symbols = symbols.reshape(len(symbols), -1)
             lock.learn_levels(symbols, blocks)
-            turn = turn_in(symbols * lock.scales, blocks)
+            turn = 0j if constellation.rule else turn_in(symbols * lock.scales, blocks)
         first, end = joined[-1].time, lock.end_of(last + length)
         window = self.history.window(lock.place_of(first - LEAD_SYMBOLS), end)
         lock.follow(window, first, len(joined) * length, known, turn)

@@ -94,10 +94,15 @@ class Stream(Run):
         # The noise is known to a tenth or so.
         noise = 0.3 + _DEVIATIONS / math.sqrt(count * lock.antennas)
         self._is_faded = not snr > min(_FADED * lock.snr + noise, 0.3 * lock.snr - noise)
-        if not self._is_faded:
+        if self._is_faded:
+            return
+        turn = 0j
+        # Long blocks need the carrier more exactly than decisions give it, and the markers do.
+        if not search.constellation.rule:
             state = search.state(lock.antennas, 1.0, max(snr, 1e-3) * block_len)
-            blocks = search.constellation.points[search.decide(search.gram(white), state)[0]]
-            lock.follow(window, first, count, known, turn_in(white, blocks))
+            labels = search.decide(search.gram(white), state)[0]
+            turn = turn_in(white, search.constellation.points[labels])
+        lock.follow(window, first, count, known, turn)
 
 
 class StreamReader:

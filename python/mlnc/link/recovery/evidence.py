@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import gammainccinv
 
+from ...checks import MAX_BLOCK_LEN
 from .. import payload
 from ..decoding import Attempt
 from ..header import TRAINING_SYMBOLS
@@ -41,6 +42,10 @@ class Evidence(NamedTuple):
     gain_ratio: float
     # Wrong blocks to expect if the antennas were ideally combined.
     least_errors: float
+
+    @property
+    def has_long_blocks(self) -> bool:
+        return self.attempt.combined.observation.spec.search.constellation.rule is not None
 
 
 def evidence_in(attempt: Attempt) -> Evidence:
@@ -110,9 +115,18 @@ def _rise(antennas: int, symbols: int) -> float:
 def _grows(attempt: Attempt) -> bool:
     """Whether the payload's end has more noise than the training."""
     search, channel = attempt.combined.observation.spec.search, attempt.decisions.channel
-    block_len, terms = search.constellation.block_len, attempt.decisions.terms[:, -_LAST_BLOCKS:]
+    block_len = search.constellation.block_len
     if block_len == 1:
         return True
+    last = (
+        _LAST_BLOCKS
+        if block_len <= MAX_BLOCK_LEN
+        else _LAST_BLOCKS * MAX_BLOCK_LEN // block_len // 2
+    )
+    terms, channel = (
+        attempt.decisions.terms[:, -last:],
+        channel._replace(gain=float(np.mean(channel.gain))),
+    )
     left = terms[:block_len].sum(dtype=float) - search.decide(terms, channel)[1].sum(dtype=float)
     freedom = terms.shape[1] * (block_len - 1)
     return left > _rise(channel.antennas, freedom) * freedom * channel.antennas * channel.noise_var
@@ -124,6 +138,8 @@ def has_line(attempt: Attempt) -> bool:
     constellation = spec.search.constellation
     labels = attempt.decisions.labels[: _MOST_SYMBOLS // constellation.block_len]
     known = np.append(spec.training, payload.to_symbols(labels, spec.header, constellation))
+    # A shorter last block is left out.
+    known = known[: len(known) - constellation.block_len * (len(known) > spec.length)]
     # Each stream keeps its gain and phase for one block's length.
     size = constellation.block_len
     if size == 1:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ...constellation import geometry
+from ...detection.search import Search
 from ..conditioning.window import Window
 from ..decoding import Attempt, Combined, Observation, gram_terms, observe, weighted
 from ..header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
@@ -31,6 +32,8 @@ _SIDE_SYMBOLS = 256
 
 def may_help(evidence: Evidence) -> bool:
     """The power changes early on, or else a frame has failed that should not have."""
+    if evidence.has_long_blocks:
+        return False
     combined = evidence.attempt.combined
     powers = geometry.energies(combined.symbols.T)
     late = powers[TRAINING_SYMBOLS:].mean() / combined.observation.spec.payload_power
@@ -99,6 +102,7 @@ def _costs(combined: Combined, gains: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def _block_costs(combined: Combined, terms: np.ndarray, gain: float) -> tuple[np.ndarray, ...]:
     search, antennas = combined.observation.spec.search, combined.antennas
+    assert isinstance(search, Search)
     labels, projections = search.decide(terms, search.state(antennas, combined.noise_var, gain))
     energies = search.label_energies.take(labels).astype(float)
     signal = np.maximum(projections - (antennas - 1) * combined.noise_var, 0)

@@ -8,6 +8,7 @@ from scipy.special import erfc
 
 from ...constellation import geometry
 from ...constellation.value import Constellation
+from ...design import rules
 from .. import payload
 from ..header import TRAINING_SYMBOLS
 from ..jobs import FrameSpec
@@ -34,7 +35,10 @@ def expected_errors(spec: FrameSpec, snr: float) -> float:
     if spec.header.code:
         # The unknown phase costs one of a block's 2K real dimensions.
         rate = 8 * payload.size(spec.header) / symbols * block_len / (block_len - 0.5)
-        return 0.0 if snr > _CAPACITY_GAP * (2**rate - 1) else math.inf
+        # Long blocks come nearer to it.
+        return (
+            0.0 if snr > (1 if constellation.rule else _CAPACITY_GAP) * (2**rate - 1) else math.inf
+        )
     rates = log_error_rates(constellation)
     place, share = divmod(min(10 * math.log10(max(snr / _LEAST_SNR, 1)), len(rates) - 1.5), 1)
     log_rate = rates[int(place)] * (1 - share) + rates[int(place) + 1] * share
@@ -44,6 +48,8 @@ def expected_errors(spec: FrameSpec, snr: float) -> float:
 @functools.lru_cache(maxsize=256)
 def log_error_rates(constellation: Constellation) -> list[float]:
     """By SNR, from the 4K nearest neighbours of a sample of the points, taken as independent."""
+    if rule := constellation.rule:
+        return rules.log_error_rates(rule, _SNRS, 1).clip(math.log(1e-15)).tolist()
     points, energies = constellation.points, geometry.energies(constellation.points)
     rows = np.random.default_rng(0).permutation(len(points))[
         : min(64, max(4, _PAIRS // len(points)))

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..budget import Budget
 from ..cancellation.overlap import Overlap
+from ..combining.coherent import coherent
 from ..combining.equaliser import equalised, needs_new_sync, trained
 from ..combining.subspace import projected
 from ..combining.whitening import whitened
@@ -112,6 +113,14 @@ COMBINERS = (
         decision_gain=1,
     ),
     EQUALISER,
+    Retry(
+        "coherent",
+        lambda seen: seen.least_errors < HOPELESS and seen.has_long_blocks,
+        coherent,
+        lambda m, n: 700e3 + (200 + 30 * m) * n,
+        is_combiner=True,
+        decision_gain=1.3,
+    ),
     Retry(
         "subspace",
         lambda seen: seen.least_errors < _FEW_ERRORS,

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from ...constellation import geometry
+from ...detection.search import Search
 from ...kernels.arguments import AntennaWeights
 from .. import payload, pulse
 from ..conditioning.window import Window
@@ -38,6 +39,8 @@ def tracked(observation: Observation, previous: Attempt | None) -> Combined | No
     Smoothing can settle on the wrong level, and following cannot.
     """
     spec = observation.spec
+    if not isinstance(spec.search, Search):
+        return None if previous else _block_by_block(_with_blind_clock(observation))
     if previous is None:
         start = _with_blind_clock(observation)
         return _converged(start, _blind_gains(start, gram_terms(weighted(start))), gains.SLOW_SPAN)
@@ -50,6 +53,15 @@ def tracked(observation: Observation, previous: Attempt | None) -> Combined | No
     trained = (trained / weights.antennas - weights.noise_var) * spec.search.constellation.block_len
     followed = gains.followed(spec.search, gram_terms(combined), weights, trained)
     return _converged(start, followed, gains.FAST_SPAN)
+
+
+def _block_by_block(observation: Observation) -> Combined:
+    """A long block holds enough to tell its own gain, which the demapper then refines."""
+    weights, block_len = observation.weights, observation.spec.search.constellation.block_len
+    powers = gram_terms(weighted(observation))[:block_len] / weights.antennas
+    means = powers.sum(axis=0) / np.maximum(np.count_nonzero(powers, axis=0), 1)
+    least = 0.1 * weights.power * observation.spec.payload_power
+    return weighted(observation, block_len * np.fmax(means - weights.noise_var, least, dtype=float))
 
 
 def _with_blind_clock(rough: Observation) -> Observation:
@@ -91,6 +103,7 @@ def _converged(observation: Observation, block_gains: np.ndarray, span: int) -> 
     """Decision-directed estimates of the gains (blocks,) and of the clock offset, in turns."""
     spec, weights = observation.spec, observation.weights
     search, antennas, noise_var = spec.search, weights.antennas, weights.noise_var
+    assert isinstance(search, Search)
     block_len = search.constellation.block_len
     expected = observation.sync.clock_offset
     for _ in range(_ROUNDS):

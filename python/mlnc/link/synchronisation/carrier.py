@@ -1,5 +1,6 @@
 """Coherent estimators of the carrier frequency offset (CFO), from a frame's training symbols."""
 
+import functools
 import math
 
 import numpy as np
@@ -9,6 +10,9 @@ from ..header import TRAINING_SYMBOLS
 
 # Over the training, half a bin is then 0.56 radian: well inside what `fine_increment` resolves.
 _BINS = 512
+# Symbols that are summed first, and the increments tried: five deviations of the differential
+# estimate where a header can just be read.
+_GROUP, _INCREMENTS = 4, np.linspace(-0.25, 0.25, 65)
 
 
 def coarse_increment(streams: np.ndarray, training: np.ndarray) -> float:
@@ -32,3 +36,34 @@ def fine_increment(stream: np.ndarray, training: np.ndarray) -> float:
 def derotated(symbols: np.ndarray, increment: float) -> np.ndarray:
     """(…, n) with a phase increment taken out."""
     return symbols * np.exp(-1j * increment * np.arange(symbols.shape[-1])).astype(symbols.dtype)
+
+
+def block_increments(symbols: np.ndarray, trainings: np.ndarray, block_len: int) -> np.ndarray:
+    """(frames,) phase increments within ±0.25, as exact as a block of this length needs them.
+
+    `symbols` is (frames, antennas, ≥ 92). It is the peak of Blackman and Tukey's spectrum, whose
+    lags reach to two blocks, so the channel need hold no longer than that.
+    """
+    with np.errstate(all="ignore"):
+        plain = symbols[..., :TRAINING_SYMBOLS] * trainings.conj()[:, None]
+        sums = np.sum([plain[..., place::_GROUP] for place in range(_GROUP)], axis=0)
+        products = sums.transpose(0, 2, 1) @ sums.conj()
+        lags, waves = _lag_tables(block_len)
+        heights = np.nan_to_num(
+            (products.reshape(len(products), -1) @ lags @ waves).real.astype(float)
+        )
+        peaks = heights[:, 1:-1].argmax(axis=1)
+        before, here, after = np.take_along_axis(heights, peaks[:, None] + np.arange(3), 1).T
+        shifts = np.nan_to_num((after - before) / (2 * (2 * here - before - after))).clip(-1, 1)
+    return _INCREMENTS[peaks + 1] + shifts * (_INCREMENTS[1] - _INCREMENTS[0])
+
+
+@functools.cache
+def _lag_tables(block_len: int) -> tuple[np.ndarray, np.ndarray]:
+    """From products of groups to their sums by lag, and from those to the spectrum."""
+    groups = np.arange(TRAINING_SYMBOLS // _GROUP)
+    lags = groups[1 : max(2, 2 * block_len // _GROUP)]
+    apart = (groups[:, None] - groups).reshape(-1, 1)
+    weights = 1 - lags / (lags[-1] + 1)
+    waves = weights[:, None] * np.exp(-1j * _GROUP * np.outer(lags, _INCREMENTS))
+    return (apart == lags).astype(np.complex64), waves.astype(np.complex64)

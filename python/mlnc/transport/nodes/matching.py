@@ -2,15 +2,13 @@
 
 import collections
 import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...link.catalogue import Catalogue
-from ...link.devices.sightings import agreement, least_agreement
+from ...link.devices.sightings import agreement, crc_columns, least_agreement, varying
 from ...link.formats import unpacked_header
-from ...link.payload import CRC_BYTES
 from .messages import NO_SYMBOLS, SUMS, Report
 
 # In symbols: a third of the shortest frame.
@@ -87,15 +85,15 @@ def _agreement(run: list[tuple[Report, Report]], catalogue: Catalogue, is_short:
     """Of the payloads; 0 if they differ. Where a node has no payload, the header must do."""
     wholes, ends = [], []
     for pair in run:
-        constellation = catalogue.constellation_of(unpacked_header(pair[0].header))
+        shape = catalogue.shape_of(unpacked_header(pair[0].header))
         count = min(_LAST_TERMS, *(len(each.numbers) - len(SUMS) for each in pair))
-        if constellation and (blocks := count // (width := constellation.block_len**2)):
-            terms = np.array([each.numbers[-blocks * width :] for each in pair], float)
-            terms = terms.reshape(2, blocks, width)
-            terms -= terms.mean(axis=1, keepdims=True)
+        if shape and (blocks := count // (width := shape.search.term_count)):
+            lasts = (each.numbers[-blocks * width :].reshape(blocks, width) for each in pair)
+            both = [varying(each.T.astype(float), shape.search).T for each in lasts]
+            terms = np.array([each[: min(map(len, both))] for each in both])
             terms /= np.linalg.norm(terms, axis=(1, 2), keepdims=True) + 1e-300
             wholes.append(terms.reshape(2, -1))
-            ends.append(terms[:, -math.ceil(8 * CRC_BYTES / constellation.bits) :].reshape(2, -1))
+            ends.append(terms[:, -crc_columns(shape.search) :].reshape(2, -1))
     if not wholes:
         return least_agreement(1)
     whole, end = agreement(*np.hstack(wholes)), agreement(*np.hstack(ends))

@@ -35,14 +35,17 @@ def frame_of(reports: Sequence[Report], time: float, catalogue: Catalogue) -> Fr
     total, outcome, data = reports[0].numbers, "cut", None
     if shape:
         search, payload_symbols = shape.search, shape.length - TRAINING_SYMBOLS
-        block_len = search.constellation.block_len
-        size = len(SUMS) + payload_symbols * block_len
+        blocks = -(-payload_symbols // search.constellation.block_len)
+        size = len(SUMS) + blocks * search.term_count
         if whole := [each.numbers for each in reports if len(each.numbers) == size]:
-            total = np.array(whole).sum(axis=0)
+            numbers = np.array(whole)
+            total = numbers[:, : len(SUMS)].sum(axis=0)
             noise, squares, signal = total[:3].tolist()
             # Satterthwaite's equal antennas, as in the kernel `training_weights`.
             count = min(max(1, round(noise**2 / squares)), 1 << 16)
-            terms = np.ascontiguousarray(total[len(SUMS) :].reshape(-1, block_len**2).T)
+            terms = search.summed(
+                numbers[:, len(SUMS) :].reshape(len(whole), blocks, -1).transpose(0, 2, 1)
+            )
             spec = FrameSpec(header, _NO_TRAINING, *shape)
             state = search.state(count, noise / count, signal / count)
             (decisions,), _ = decided([spec], terms[None], [state])
