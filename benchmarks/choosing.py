@@ -83,7 +83,9 @@ def pilot_aided(case: Case, rate: float) -> Result:
     widest = min(0.45 / (case.doppler + 1e-9), 1 / (case.phase_noise + 1e-9) ** 2 / 2, 64)
     spacings = [k for k in _LENGTHS if k <= widest][::-1]
     spacings = spacings[: 7 if case.doppler or case.phase_noise else 1 : 1 if widest < 8 else 2]
-    return best_of([(*long_block(k, rate, case), TrackedTrial) for k in spacings], case, rate)
+    tracked = best_of([(*long_block(k, rate, case), TrackedTrial) for k in spacings], case, rate)
+    # The signal is the same, so our demapper is open to it too.
+    return min(tracked, long_blocks(case, rate), key=lambda each: each.at_rate(rate))
 
 
 def _differential(modems: list[Any], case: Case, rate: float) -> Result:

@@ -49,7 +49,7 @@ def _needed(case: tuple, method: str, target: float, snr_db: float) -> float | N
 
 
 def snr() -> Rows:
-    """SNR in dB for a symbol error rate of 1e-3 / 1e-5, simulated, with a design for each."""
+    """SNR in dB for a block error rate of 1e-3 / 1e-5, simulated, with a design for each."""
     yield "fading", "M", "K", "bits", "one level", "the paper", "joint", "gain over the paper"
     for case in (
         *(("rayleigh", 256, 2, bits) for bits in (4, 6, 8)),

@@ -2,6 +2,8 @@
 
 import hashlib
 import itertools
+import json
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -9,11 +11,14 @@ from air import POWER, delivered, over_the_air, payloads, receive, resampled
 from gnuradio import blocks, gr, mlnc
 from gnuradio.mlnc.experiment.measurement import Measurement
 from gnuradio.mlnc.experiment.sender import Sender
-from gnuradio.mlnc.link.codes import CODES
+from gnuradio.mlnc.link.codes import CODES, polar_nr
+from gnuradio.mlnc.link.payload import sent_blocks
 from gnuradio.mlnc.transport.adaptation import Ladder, rungs_of
 from gnuradio.mlnc.transport.nodes.hub import Hub
 from gnuradio.mlnc.transport.nodes.node import Node
 from radios import heard_by
+from scipy.special import gammainc
+from scipy.stats import norm
 from support import DATA, mlnc_command, pieces, run
 
 LONG = mlnc.Constellation.load("bench-k32-124")
@@ -212,6 +217,53 @@ def test_what_was_sent_stays_readable_and_never_changes():
     )
     known = [LONG, mlnc.Constellation.load(DATA / "constellation-v3.json")]
     assert delivered(receive(samples[None], known, 2)[0]) == [b"a long block, and a short one"] * 4
+
+
+@pytest.mark.parametrize("c", [mlnc.Constellation.load("bench-k32-155"), LATTICE], ids=str)
+def test_the_manual_is_enough_to_build_a_payload(c, rng, tmp_path):
+    """docs/long-blocks.md, step by step, for 53 bytes with their CRC at rate 2/3."""
+    c.save(tmp_path / "c.json")
+    stored, data = json.loads((tmp_path / "c.json").read_text()), rng.integers(256, size=53)
+    family, margin, levels, _ = stored["rule"].values()
+    level_bits, axes = int(np.log2(len(levels))), 2 * (c.block_len - 1)
+    widths = np.diff(np.ceil(np.arange(axes + 1) * (c.bits - level_bits) / axes)).astype(int)
+    depth, coded, lengths = max(widths), 0, []
+    while coded < 8 * 53 * 3 / 2:
+        lengths += [] if lengths and lengths[-1] < c.block_len else [1]
+        lengths[-1] += 1
+        coded = sum(level_bits + sum(widths[: 2 * n - 2]) for n in lengths)
+    assert lengths[-1] < c.block_len
+    reached = [range(level_bits)] * bool(level_bits) + [range(depth - w, depth) for w in widths]
+    fields = [each for n in lengths for each in reached[: bool(level_bits) + 2 * n - 2]]
+    sequence = [int(bit) for bit in "110100101110010"]
+    while len(sequence) < 2048:
+        sequence.append(sequence[-14] ^ sequence[-15])
+    places = [[n for n, each in enumerate(fields) if i in each] for i in range(depth)]
+    sizes, bits = list(map(len, places)), list(np.unpackbits(data.astype(np.uint8)))
+    shares, ranks = np.multiply(stored["partition"]["shares"]["2/3"], sizes), [0] * len(fields)
+    for i in reversed(range(depth)):
+        fair = int(Fraction(len(bits) * int(shares[i]), int(sum(shares[: i + 1]))) + 0.5)
+        count = min(sizes[i], max(fair, len(bits) - sum(sizes[:i])))
+        code = polar_nr.levels_of([count], np.zeros(sizes[i]))
+        codeword = polar_nr.encode([bits.pop() for _ in range(count)][::-1], code)
+        for n, bit in zip(places[i], codeword, strict=True):
+            ranks[n] += (bit ^ sequence[n * depth + depth - 1 - i]) << i - fields[n][0]
+    symbols, power = [], np.mean(np.square(levels))
+    for n in lengths:
+        level, values = levels[ranks.pop(0) if level_bits else 0], []
+        for width in widths[: 2 * n - 2]:
+            points = norm.ppf(np.linspace(margin, 1 - margin, 2**width))
+            scale = np.sqrt(2 * np.mean(points**2)) if family == "reference-qam" else 1
+            values.append(points[ranks.pop(0)] / scale)
+        z = np.array(values).view(complex)
+        if family == "reference-qam":
+            symbols += list(np.append(level, z) / np.sqrt(power + c.block_len - 1))
+        else:
+            p = gammainc(n - 1, np.vdot(z, z).real / 2) ** (1 / (n - 1))
+            block = np.append(np.sqrt(1 - p), np.sqrt(p) * z / np.linalg.norm(z))
+            symbols += list(block * level * np.sqrt(n / c.block_len / power))
+    sent = sent_blocks(CODES["polar-2/3"].encode(data.astype(np.uint8), c), c, sum(lengths))
+    np.testing.assert_allclose(sent.ravel()[: sum(lengths)], symbols, atol=1e-9)
 
 
 def test_the_commands(tmp_path, rng):

@@ -113,7 +113,13 @@ def test_what_is_recommended_holds_on_other_packets(native):
 def test_design_answers_the_users_question(native, tmp_path):
     asked = "design", "--antennas", 4, "--packet-size", 48, "--loss", 0.1
     said = mlnc_command(*asked, "--snr-db", 20, "--output", tmp_path / "c.json").stdout
+    best = mlnc.Constellation.load(tmp_path / "c.json")
+    assert best == mlnc.Constellation.load("bench-k32-248")
+    assert "--constellation bench-k32-248 --fec polar-11/12 --packet-size 48" in said
+    # A table's file cannot hold a long block.
+    said = mlnc_command(*asked, "--snr-db", 20, "--output", tmp_path / "c.npy").stdout
     assert "--constellation bench-k2-12 --fec polar-5/6 --packet-size 48" in said
-    assert mlnc.Constellation.load(tmp_path / "c.json") == mlnc.Constellation.load("bench-k2-12")
+    with pytest.raises(ValueError, match="a table"):
+        mlnc.recommend(4, 30, loss=1e-6, constellations=best)
     assert "Nothing loses as few" in mlnc_command(*asked, "--snr-db", -15, status=1).stderr
     assert "--antennas" in mlnc_command("design", "--doppler", 0.01, status=2).stderr

@@ -8,7 +8,7 @@ from typing import Any
 import click
 import numpy as np
 
-from ..constellation import catalogue, presets
+from ..constellation import catalogue, exchange, presets
 from ..constellation.directions import FAMILIES
 from ..constellation.labels import gray
 from ..constellation.partition import FORMS
@@ -137,7 +137,10 @@ def command(
         )
         constellation = Constellation.load(preset)
     elif asked and rate is None and not given(*_DESIGNING):
-        _save(design_advice.recommended(None, request, asked), output, plot)
+        choices = advice.presets_for(request["antennas"])
+        if output and exchange.handles(output):
+            choices = [c for c in choices if not c.rule]
+        _save(design_advice.recommended(choices, request, asked), output, plot)
         return
     else:
         request["fading"] = request["fading"] or "rayleigh"
@@ -146,7 +149,7 @@ def command(
     _describe(constellation, None if request["correlation"] else antennas, request["snr_db"])
     _save(constellation, output, plot)
     if asked:
-        design_advice.recommended(constellation, request, asked)
+        design_advice.recommended([constellation], request, asked)
 
 
 def _describe(constellation: Constellation, antennas: int | None, snr_db: float) -> None:

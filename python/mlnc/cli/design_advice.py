@@ -54,13 +54,13 @@ def sized(rate: float, request: dict[str, Any], asked: dict[str, Any]) -> dict[s
 
 
 def recommended(
-    constellation: Constellation | None, request: dict[str, Any], asked: dict[str, Any]
+    choices: list[Constellation], request: dict[str, Any], asked: dict[str, Any]
 ) -> Constellation:
-    """Prints the fastest code for `constellation`, or the fastest preset and code."""
+    """Prints the fastest of these, and its code."""
     antennas, snr_db, fading = request["antennas"], request["snr_db"], request["fading"]
     size, loss = asked.get("packet_size", 48), asked.get("loss", 0.01)
     found = advice.recommend(
-        antennas, snr_db, fading=fading, constellations=constellation, seed=request["seed"], **asked
+        antennas, snr_db, fading=fading, constellations=choices, seed=request["seed"], **asked
     )
     channel = f"M={antennas} at {snr_db:g} dB, {fading} fading"
     channel += f", Doppler {asked.get('doppler', 0):g}, phase noise {asked.get('phase_noise', 0):g}"

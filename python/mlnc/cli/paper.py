@@ -35,7 +35,7 @@ def command(quick: bool, output_dir: Path, **options: Any) -> None:
         rows = paper.error_rates(draw is paper.block_len_figure, effort, **options)
         _keep(output_dir / name, rows, draw(rows))
         print_table(
-            f"SNR in dB for a symbol error rate, M={paper.ANTENNAS}",
+            f"SNR in dB for a block error rate, M={paper.ANTENNAS}",
             ["scheme", "1e-2", "1e-3"],
             (
                 [scheme, *("-" if snr is None else f"{snr:.2f}" for snr in snrs)]

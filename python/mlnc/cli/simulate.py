@@ -121,7 +121,8 @@ def _rivals(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[Rival]:
 @click.option(
     "--max-symbols",
     type=float,
-    help="Or after this many.  [default: 1e7; 1e6 with --link, --fec or --rival]",
+    help="Or after this many.  [default: 1e7; 1e6 with --link, --fec or --rival; "
+    "a tenth with long blocks]",
 )
 @click.option("--checkpoint", type=FILE, help="Keep the counts here.  [default: in the cache]")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
@@ -150,7 +151,8 @@ def command(
             measured_vectors(options["channels"]).shape[1] if options["channels"] else 256
         )
     if options["max_symbols"] is None:
-        options["max_symbols"] = 1e6 if link or whole_packets else 1e7
+        is_long = any(getattr(each, "rule", None) for each in schemes.values())
+        options["max_symbols"] = (1e6 if link or whole_packets else 1e7) / (10 if is_long else 1)
     impairments = impairing.gathered(options)
     try:
         rows = simulate(schemes, link=link, **options, **impairments)

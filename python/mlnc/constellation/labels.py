@@ -49,7 +49,7 @@ def neighbour_confusion(directions: np.ndarray) -> sparse.csr_matrix:
     """How likely each pair of unit rows (n, K) is to be confused, up to a factor."""
     count = min(len(directions), 8 * directions.shape[1])
     distances, rows = geometry.nearest(directions, directions, count)
-    # Pairwise errors fall as exp(−c·d²); c = 4 stands for a symbol error rate near 1e-2.
+    # Pairwise errors fall as exp(−c·d²); c = 4 stands for a block error rate near 1e-2.
     weights = np.exp(-4 * (distances[:, 1:] / distances[:, 1].min() - 1))
     starts = np.arange(len(directions) + 1) * (count - 1)
     one_way = sparse.csr_matrix((weights.ravel(), rows[:, 1:].ravel(), starts), (len(rows),) * 2)

@@ -23,7 +23,7 @@ def fastest_constellation(
 ) -> Constellation | None:
     """The design with the most bits, up to 12, whose union bound is at most `error_rate`.
 
-    `error_rate` is a symbol error rate, and `options` go to `design_constellation`. Returns None
+    `error_rate` is a block error rate, and `options` go to `design_constellation`. Returns None
     if one bit is too many.
     """
     error_rate = checks.number("error_rate", error_rate, 1e-30, 0.4)

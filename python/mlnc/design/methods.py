@@ -106,12 +106,15 @@ class Request:
 
     def _check_rule(self) -> None:
         is_papers = self.method in ("kl", "one-level") and self.directions == GRASS_LATTICE
-        if not (is_papers or self.method == REFERENCE_QAM) or self.block_len == 1:
+        if not (is_papers or self.method == REFERENCE_QAM):
+            name, most = "bits", checks.MAX_BITS
+            if self.block_len > checks.MAX_BLOCK_LEN:
+                name, most = "block_len", checks.MAX_BLOCK_LEN
             raise ValueError(
-                f"a table takes a block_len of up to {checks.MAX_BLOCK_LEN}, and up to "
-                f"{checks.MAX_BITS} bits. From a block_len of 2, the method 'reference-qam' needs "
+                f"{name} must be at most {most} for a table. The method 'reference-qam' needs "
                 "none, nor does 'kl' with the directions 'grass-lattice'"
             )
+        checks.integer("with no table, block_len", self.block_len, 2, checks.MAX_RULE_BLOCK_LEN)
         allowed = bits_for(
             self.block_len, checks.integer("level_bits", self.level_bits or 0, 0, MAX_LEVEL_BITS)
         )

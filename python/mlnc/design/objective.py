@@ -1,4 +1,4 @@
-"""What the joint design minimises: the logarithm of the predicted symbol error rate."""
+"""What the joint design minimises: the logarithm of the predicted block error rate."""
 
 import itertools
 import math

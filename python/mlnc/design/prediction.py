@@ -47,7 +47,7 @@ class Prediction:
         return float(logsumexp(log_ndtr(-np.sqrt(pairs.squared)))) - math.log(len(self._rows))
 
     def required_snr_db(self, error_rate: float) -> float:
-        """The SNR for this symbol error rate; infinite if the rate floors above it."""
+        """The SNR for this block error rate; infinite if the rate floors above it."""
         target = math.log(checks.number("error_rate", error_rate, 1e-30, 0.4))
         low, high = checks.MIN_SNR_DB, checks.MAX_SNR_DB + 30
         for again in (True, False):

@@ -61,6 +61,11 @@ def usual_fading(antennas: int, doppler: float) -> str:
     return "steady" if antennas <= BENCH_ANTENNAS and not doppler else "rayleigh"
 
 
+def presets_for(antennas: int) -> list[Constellation]:
+    few = antennas <= BENCH_ANTENNAS
+    return [Constellation.load(n) for n in catalogue.NAMES if not (few and n.startswith("array"))]
+
+
 def recommend(
     antennas: int,
     snr_db: float,
@@ -98,9 +103,7 @@ def recommend(
     setting = dataclasses.replace(setting, impairments=setting.impairments | spatial)
     loss, seed = checks.number("loss", loss, 1e-12, 0.5), checks.seed(seed)
     if constellations is None:
-        few = antennas <= BENCH_ANTENNAS
-        names = [name for name in catalogue.NAMES if not (few and name.startswith("array"))]
-        constellations = [Constellation.load(name) for name in names]
+        constellations = presets_for(antennas)
     if loss < LEAST_LOSS:
         return _bounded(as_list(constellations), setting, loss)
     most = math.log2(1 + antennas * 10 ** ((setting.snr_db - _LEAST_GAP_DB) / 10))
@@ -128,10 +131,10 @@ def _bounded(choices: list[Constellation], setting: Setting, loss: float) -> Rec
             f"a `loss` under {LEAST_LOSS:g} needs a still channel and independent antennas; "
             "leave out `doppler`, `phase_noise`, `correlation` and `rician_db`"
         )
+    if not (choices := [c for c in choices if not c.rule]):
+        raise ValueError(f"a `loss` under {LEAST_LOSS:g} needs a union bound, and so a table")
     snr_db, size = setting.snr_db - BOUND_MARGIN_DB, setting.packet_size + CRC_BYTES
     for c in sorted(choices, key=lambda each: (-each.bits / each.block_len, -each.block_len)):
-        if c.rule:
-            continue
         blocks = -(-8 * size // c.bits)
         # The prediction is far quicker, and good to a factor of ten.
         if Prediction(c, setting.antennas, "steady").log_error_rate(snr_db) > math.log(

@@ -104,7 +104,7 @@ def _predicted(constellation: Constellation, snr_db: float) -> float:
 
 
 def needed_snrs(rows: list[Row]) -> Iterator[tuple[str, float | None, float | None]]:
-    """Each curve's name, and the SNR for a symbol error rate of 1e-2 and of 1e-3."""
+    """Each curve's name, and the SNR for a block error rate of 1e-2 and of 1e-3."""
     for (name, _), curve in results.curves(rows).items():
         yield name, results.snr_for(curve, 1e-2), results.snr_for(curve, 1e-3)
 

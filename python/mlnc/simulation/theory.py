@@ -35,7 +35,7 @@ def pairwise_error(
 def union_bound(
     constellation: Constellation, antennas: int, snr_db: float, fading: str | None = None
 ) -> float:
-    """An upper bound on the symbol error rate, at most 1: the sum of the pairwise errors.
+    """An upper bound on the block error rate, at most 1: the sum of the pairwise errors.
 
     Above 8 bits it is estimated from a sample of the points sent.
     """
@@ -45,7 +45,7 @@ def union_bound(
 def energy_error_rate(
     constellation: Constellation, antennas: int, snr_db: float, fading: str | None = None
 ) -> float:
-    """The exact symbol error rate for K=1, where each error passes the next level's threshold."""
+    """The exact block error rate for K=1, where each error passes the next level's threshold."""
     points, antennas, steady = _checked(constellation, antennas, snr_db, fading)
     if constellation.block_len != 1:
         raise ValueError("only K=1 has a closed form; use union_bound")
