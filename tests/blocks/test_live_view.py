@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from gnuradio import mlnc
+from gnuradio.mlnc.blocks.link_report import LinkReport
 from gnuradio.mlnc.blocks.view_trend import Trend
 from gnuradio.mlnc.constellation.labels import label_bits
-from gnuradio.mlnc.detection.search import Search
+from gnuradio.mlnc.detection.search import Search, search_for
 from gnuradio.mlnc.detection.snapshot import Snapshot, spectrum
+from gnuradio.mlnc.link import payload
 from support import brute_force_scores, gaussian, noise_var, through_channel
 
 
@@ -21,6 +23,23 @@ def test_margins_and_the_predicted_error_rate(block_len, bits, snr_db, rng):
     wrong = label_bits(mlnc.Detector(c, variance).detect(y) ^ labels, bits)
     assert wrong.sum() > 100
     assert predicted == pytest.approx(wrong.mean(), rel=0.3)
+
+
+@pytest.mark.parametrize(("name", "snr_db"), [("bench-6", 12), ("bench-k32-124", 7)])
+def test_packets_are_shown_at_their_true_scale_and_error_rate(name, snr_db, rng):
+    c, report, wrong = mlnc.Constellation.load(name), LinkReport(4), []
+    transmitter, receiver = mlnc.Transmitter(c), mlnc.Receiver(c, 4, combining="noncoherent")
+    sent = np.concatenate([transmitter.burst(bytes(100)) for _ in range(16)])
+    air = mlnc.ArrayChannel(4, snr_db, fading="steady", sps=4, gain=1e-4)
+    for frame in receiver.process(air.process(np.pad(sent, 400))) + receiver.finish():
+        report.add(frame)
+        truth = payload.to_labels(bytes(100), frame.header, c)
+        wrong.append(label_bits(frame.decisions.labels ^ truth, c.bits)[:-1])
+    shown, search = report.message(receiver.counters, {}, [], []), search_for(c, "steady")
+    terms = shown["gram"].reshape(search.term_count, -1)
+    snapshot = Snapshot(search, terms, shown["antennas"], shown["noise_var"], shown["gain"])
+    assert np.mean(snapshot.amplitudes**2) == pytest.approx(1, abs=0.07)
+    assert snapshot.reliabilities()[1] == pytest.approx(np.mean(wrong), rel=0.4)
 
 
 def test_the_spectrum_reads_the_noise_variance_and_places_a_tone(rng):

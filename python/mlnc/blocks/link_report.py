@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..detection.snapshot import spectrum
+from ..detection.snapshot import amplified, spectrum
 from ..link.frames import Frame
 from .monitor import MOST_BLOCKS
 
@@ -60,22 +60,25 @@ def _row(name: int | None, counts: dict[str, Any]) -> list[float | None]:
 def _picture(frames: Sequence[Frame]) -> dict[str, Any]:
     """The latest frames' blocks, each brought to a gain of 1 on the last frame's antennas."""
     last = frames[-1]
-    assert last.decisions
+    assert last.decisions and last.constellation
     channel = last.decisions.channel
+    shown = [n.decisions for n in frames if n.decisions and n.constellation is last.constellation]
     terms = [
-        (each.terms * (channel.antennas / each.channel.antennas / each.channel.gain))[
-            :, -MOST_BLOCKS:
-        ]
-        for frame in frames
-        if (each := frame.decisions) and frame.constellation is last.constellation
+        amplified(
+            each.terms,
+            last.constellation,
+            channel.antennas / each.channel.antennas / each.channel.gain,
+        )[:, -MOST_BLOCKS:]
+        for each in shown
     ]
+    noise_vars = [each.channel.noise_var / np.mean(each.channel.gain) for each in shown]
     return {
         "fingerprint": last.fingerprint,
         "fading": "steady" if channel.steady else "rayleigh",
         "gram": np.hstack(terms)[:, -MOST_BLOCKS:].astype(np.float32).ravel(),
         "antennas": channel.antennas,
         "gain": 1.0,
-        "noise_var": float(channel.noise_var / np.mean(channel.gain)),
+        "noise_var": float(np.median(noise_vars)),
         "snr_db": last.snr_db,
         "antenna_snr_db": last.antenna_snr_db,
     }

@@ -114,7 +114,7 @@ class RuleSearch:
         gains = [each.gain for each in states]
         is_tracked = isinstance(gains[0], np.ndarray)
         power = antennas * (np.concatenate(gains) if is_tracked else np.repeat(gains, count))  # type: ignore[arg-type]
-        lengths = self._lengths(joined)
+        lengths = self.lengths(joined)
         energy = power * np.maximum(lengths, 1) / rule.block_len
         # The other antennas' noise has turned the eigenvector a little.
         spread = noise_var * (1 + (antennas - 1) * noise_var / energy)
@@ -161,14 +161,14 @@ class RuleSearch:
             state = channel._replace(gain=gain[some]) if isinstance(gain, np.ndarray) else channel
             yield self.posteriors([terms[:, some]], [state])
 
-    def _lengths(self, terms: np.ndarray) -> np.ndarray:
+    def lengths(self, terms: np.ndarray) -> np.ndarray:
         """A shorter block has been filled up with zeros."""
         is_there = terms[: self.rule.block_len] != 0
         return (self.rule.block_len - is_there[::-1].argmax(axis=0)) * is_there.any(axis=0)
 
     def _projections(self, terms: np.ndarray, indices: np.ndarray) -> np.ndarray:
         terms = np.where(np.isfinite(terms).all(axis=0), terms, 0)
-        lengths, z = np.maximum(self._lengths(terms), 2), self.streams_in(terms)
+        lengths, z = np.maximum(self.lengths(terms), 2), self.streams_in(terms)
         blocks = self.rule.blocks_at(indices, lengths)
         rest = (
             terms[: self.rule.block_len].sum(axis=0, dtype=float) - geometry.energies(z)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -21,7 +22,7 @@ class Snapshot:
     """Gram terms (K², blocks) seen against their constellation.
 
     Attributes:
-        amplitudes: (blocks,) each block's apparent ‖s‖.
+        amplitudes: (blocks,) each whole block's apparent ‖s‖.
         is_wrong: (blocks,), if `wrong_bits` covers them all. It ends with the last block's bits.
         levels: those that are sent.
         span: an amplitude a little above the largest point's.
@@ -47,6 +48,8 @@ class Snapshot:
         self._state = state = search.state(antennas, noise_var, gain)
         projections = search.decide(self._terms, state)[1]
         self.amplitudes = np.sqrt(np.maximum(projections / antennas - noise_var, 0) / gain)
+        if not isinstance(search, Search):
+            self.amplitudes = self.amplitudes[search.lengths(self._terms) == search.rule.block_len]
         self.thresholds, c = np.empty(0), search.constellation
         self.levels = np.ones(1) if c.amplitudes is None else c.amplitudes
         if isinstance(search, Search):
@@ -77,7 +80,20 @@ class Snapshot:
         max-log soft bits that is the least |LLR| of the block.
         """
         llrs = np.abs(self._search.soft_bits(self._terms, self._state))
-        return llrs.min(axis=1), float(expit(-llrs).mean()) if llrs.size else math.nan
+        if not isinstance(self._search, Search):
+            held = self._search.rule.bits_by_length[self._search.lengths(self._terms)]
+            llrs[np.arange(llrs.shape[1]) >= held[:, None]] = np.inf
+        sent = llrs[llrs < np.inf]
+        return llrs.min(axis=1), float(expit(-sent).mean()) if sent.size else math.nan
+
+
+def amplified(terms: np.ndarray, constellation: Constellation, power: Any) -> np.ndarray:
+    """The terms of the same blocks at `power` times their power: one number, or (blocks,)."""
+    if not constellation.rule:
+        return terms * power
+    # After the diagonal, a long block's terms are amplitudes.
+    diagonal, rest = np.split(terms, [constellation.block_len])
+    return np.vstack([diagonal * power, rest * np.sqrt(power)])
 
 
 def spectrum(streams: Sequence[np.ndarray]) -> np.ndarray | None:
