@@ -25,15 +25,15 @@ def test_margins_and_the_predicted_error_rate(block_len, bits, snr_db, rng):
     assert predicted == pytest.approx(wrong.mean(), rel=0.3)
 
 
-@pytest.mark.parametrize(("name", "snr_db"), [("bench-6", 12), ("bench-k32-124", 7)])
+@pytest.mark.parametrize(("name", "snr_db"), [("bench-6", 9), ("bench-k32-124", 6)])
 def test_packets_are_shown_at_their_true_scale_and_error_rate(name, snr_db, rng):
     c, report, wrong = mlnc.Constellation.load(name), LinkReport(4), []
     transmitter, receiver = mlnc.Transmitter(c), mlnc.Receiver(c, 4, combining="noncoherent")
-    sent = np.concatenate([transmitter.burst(bytes(100)) for _ in range(16)])
+    sent = np.concatenate([transmitter.burst(bytes(20)) for _ in range(16)])
     air = mlnc.ArrayChannel(4, snr_db, fading="steady", sps=4, gain=1e-4)
     for frame in receiver.process(air.process(np.pad(sent, 400))) + receiver.finish():
         report.add(frame)
-        truth = payload.to_labels(bytes(100), frame.header, c)
+        truth = payload.to_labels(bytes(20), frame.header, c)
         wrong.append(label_bits(frame.decisions.labels ^ truth, c.bits)[:-1])
     shown, search = report.message(receiver.counters, {}, [], []), search_for(c, "steady")
     terms = shown["gram"].reshape(search.term_count, -1)
