@@ -95,6 +95,7 @@ def test_any_length_is_read_back_and_stored(block_len, options, rng, tmp_path):
     assert np.abs(c.blocks_of(sent)).max() <= c.peak
     assert detector.detect(y).tolist() == sent.tolist()
     assert np.array_equal(detector.llrs(y) > 0, label_bits(sent, bits))
+    assert np.array_equal(c.blocks_of(label_bits(sent, bits)), c.blocks_of(sent))
     c.save(tmp_path / "c.json")
     for copy in (mlnc.Constellation.load(tmp_path / "c.json"), pickle.loads(pickle.dumps(c))):
         assert (copy, copy.design, copy.partition) == (c, c.design, c.partition)

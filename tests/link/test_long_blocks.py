@@ -287,3 +287,6 @@ def test_the_commands(tmp_path, rng):
     found = np.load(tmp_path / "b.npz")
     assert found["sent"].shape == (len(found["y"]), 100)
     assert np.mean(found["sent"] != found["decided"]) < 0.02
+    along = np.abs(np.einsum("bmk,bk->bm", found["y"], found["s"].conj())) ** 2
+    explained = np.sum(along / np.sum(np.abs(found["s"]) ** 2, axis=1, keepdims=True))
+    assert explained / np.sum(np.abs(found["y"]) ** 2) == pytest.approx(0.94, abs=0.02)

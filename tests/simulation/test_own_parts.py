@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import mlnc
 from gnuradio.mlnc.simulation.identity import identity
+from matplotlib.figure import Figure
 from scipy import stats
 from support import brute_force_scores, gaussian
 
@@ -259,8 +260,6 @@ def test_a_campaigns_work_grows_as_its_points_do():
 
 
 def test_a_coded_plot_names_the_code_and_offers_ebn0():
-    from matplotlib.figure import Figure
-
     schemes = {"ours": C, "rival": mlnc.Dpsk(1)}
     rows = mlnc.simulate(schemes, 4, [-6, -5], fec="conv", **QUICK | {"max_symbols": 2000})
     axes = mlnc.plot_rates(rows, Figure().subplots(), across="ebn0_db")
@@ -269,4 +268,23 @@ def test_a_coded_plot_names_the_code_and_offers_ebn0():
         "ours, 0.98 bits per symbol",
         "rival, 0.49 bits per symbol",
     ]
-    assert axes.containers[1][0].get_xdata()[0] == pytest.approx(-6 + 3.1, abs=0.05)
+    # 36 bytes and a tail of 6 bits at rate 1/2, and a reference symbol.
+    assert axes.containers[1][0].get_xdata()[0] == pytest.approx(-6 + 10 * np.log10(589 / 256))
+
+
+def test_curves_of_several_campaigns_stay_apart_and_pay_for_their_crc():
+    c, options = mlnc.Constellation.load("bench-4"), {"max_symbols": 300, "workers": 1}
+    rows = []
+    for way in (
+        {"detector": lambda y, c, noise_var: mlnc.log_likelihoods(y, c, noise_var)},
+        {"detector": lambda y, c, noise_var: mlnc.log_likelihoods(y[:, :1], c, noise_var)},
+        {"fec": mlnc.PolarCode(256, 576)},
+        {"fec": "polar-1/2"},
+        {"link": mlnc.Link("polar-1/2")},
+    ):
+        rows += mlnc.simulate({str("link" in way): c}, 4, -4, **options, **way)
+    axes = mlnc.plot_rates(rows, Figure().subplots(), across="ebn0_db")
+    assert axes.get_ylabel() == "packet error rate"
+    # Each of the last three spends 288 symbols on 256 bits.
+    ebn0 = -4 - 10 * np.log10([2, 2, *[256 / 288] * 3])
+    np.testing.assert_allclose([each[0].get_xdata()[0] for each in axes.containers], ebn0)

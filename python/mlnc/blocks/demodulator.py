@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..constellation.bitstream import Packer, scrambling_bits, scrambling_bytes
-from ..constellation.value import Constellation
+from ..constellation.value import Constellation, with_table
 from ..detection.beams import BeamTracker
 from ..detection.covariance import MAX_ANTENNAS as MAX_CORRELATED
 from ..detection.covariance import checked as checked_covariance
@@ -121,7 +121,9 @@ class demodulator(Block):
         if told is None:
             return Tracker(self._search, count, noise_var, gain, self._soft)
         checks.antennas(count, MAX_CORRELATED)
-        search = Search(self._search.constellation, *self._search_options)
+        search = Search(
+            with_table(self._search.constellation, "a `covariance`"), *self._search_options
+        )
         matrix = told[:count, :count] if isinstance(told, np.ndarray) else None
         return BeamTracker(search, count, noise_var, gain, self._soft, matrix)
 

@@ -211,15 +211,19 @@ def _decibels(snr_db: float) -> str:
 
 
 def _print_presets(antennas: int | None, error_rate: float) -> None:
+    def needed(c: Constellation, count: int) -> str:
+        # An eighth of the usual sample is good to 0.1 dB.
+        return _decibels(Prediction(c, count, pairs=1 << 19).required_snr_db(error_rate))
+
     for ladder, usual in (("bench", (2, 4, 8)), ("array", (64, 128, 256))):
         counts = usual if antennas is None else [antennas]
         rungs = [Constellation.load(name) for name in presets.NAMES if name.startswith(ladder)]
         print_table(
-            f"SNR for a block error rate of {error_rate:g}, {rungs[0].fading} fading",
+            f"SNR for an uncoded block error rate of {error_rate:g}, {rungs[0].fading} fading",
             ["preset", "fingerprint", "bits per symbol", *(f"M={count}" for count in counts)],
             (
                 [c.design["preset"], c.fingerprint, f"{c.bits / c.block_len:.3g}"]
-                + [_decibels(Prediction(c, count).required_snr_db(error_rate)) for count in counts]
+                + [needed(c, count) for count in counts]
                 for c in rungs
             ),
         )

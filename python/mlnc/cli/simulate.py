@@ -89,7 +89,7 @@ def _rivals(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[Rival]:
 )
 @click.option("--fading", type=FADING, help="[default: the constellation's, or rayleigh]")
 @click.option(
-    "--channels", type=FILE, help="Draw from channel vectors (snapshots, antennas) in .npy."
+    "--channels", type=FILE, help="Draw from channel vectors (snapshots, antennas) in a file."
 )
 @impairing.normalise_option
 @impairing.fading_options
@@ -121,8 +121,8 @@ def _rivals(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[Rival]:
 @click.option(
     "--max-symbols",
     type=float,
-    help="Or after this many.  [default: 1e7; 1e6 with --link, --fec or --rival; "
-    "a tenth with long blocks]",
+    help="Or after this many blocks; a rival's are single symbols.  [default: 1e7; 1e6 with "
+    "--link, --fec or --rival; a tenth with long blocks alone]",
 )
 @click.option("--checkpoint", type=FILE, help="Keep the counts here.  [default: in the cache]")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
@@ -151,7 +151,7 @@ def command(
             measured_vectors(options["channels"]).shape[1] if options["channels"] else 256
         )
     if options["max_symbols"] is None:
-        is_long = any(getattr(each, "rule", None) for each in schemes.values())
+        is_long = all(getattr(each, "rule", None) for each in schemes.values())
         options["max_symbols"] = (1e6 if link or whole_packets else 1e7) / (10 if is_long else 1)
     impairments = impairing.gathered(options)
     try:
@@ -201,7 +201,10 @@ def _schemes(options: dict[str, Any]) -> dict[str, Scheme]:
         block_len, bits = first.block_len, first.bits
     for kind in coherent:
         if block_len < 1 or bits % block_len:
-            raise ValueError(f"coherent QAM needs whole bits per symbol, not {bits}/{block_len}")
+            raise ValueError(
+                f"coherent QAM needs whole bits per symbol, not {bits}/{block_len}; "
+                "for pilot-aided QAM of any size, give --rival qam:BITS"
+            )
         schemes[f"coherent, {kind}"] = CoherentQam(
             bits // block_len, pilots * (kind == "estimated")
         )
@@ -227,16 +230,18 @@ def _print(rows: list[results.Row]) -> None:
         channel, rate = results.channel_of(curve[0]), curve[0].get("bits_per_symbol", 0)
         theory = [name for name in ("union_bound", "exact_ser") if name in curve[0]][-1:]
         forms = sorted({row["coding"] for row in curve if "coding" in row})
+        code = curve[0].get("fec", "none")
         bits = [name for name in _INFORMATION if name in curve[0]]
         counted = ["blocks", "block_errors"] if by_packets else ["symbols", "errors"]
         print_table(
             f"{scheme}: M={antennas}, {channel} channel"
             + f", {rate:.2f} bits per symbol" * bool(rate)
+            + f", {code}" * (code != "none")
             + f", {' or '.join(forms)}" * bool(forms),
             [
                 "SNR, dB",
                 *(["packets", "lost"] if by_packets else ["blocks", "wrong"]),
-                *("block errors", "bit errors", "packet loss"),
+                *("raw " * (code != "none") + "block errors", "bit errors", "packet loss"),
                 *(name.replace("_", " ") for name in theory),
                 *(_INFORMATION[name] for name in bits),
             ],
@@ -253,4 +258,4 @@ def _print(rows: list[results.Row]) -> None:
                 for row in curve
             ),
         )
-    say(f"Intervals and upper bounds (<) are at 95%. A packet is {rows[0]['packet_size']} bytes.")
+    say(f"Intervals and upper bounds (<) are at 95%. Bytes in a packet: {rows[0]['packet_size']}.")

@@ -186,9 +186,11 @@ def is_preset(source: AnyPath) -> bool:
     if Path(source).is_file():
         return False
     if is_ladder(source):
+        example = "array-" if "array" in str(source) else "bench-"
+        example += "k32-124" if "long" in str(source) else "6"
         raise ValueError(
             f"{source} is a ladder, and one constellation is needed here, such as "
-            f"{'array' if 'array' in str(source) else 'bench'}-6; `mlnc rx` and "
+            f"{example}; `mlnc rx` and "
             "`mlnc.preset_ladder` take a ladder"
         )
     name = str(source)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..files import AnyPath, holds_json, write_text
 from . import catalogue, exchange, geometry, storage
-from .labels import gray
+from .labels import gray, labels_from_bits
 from .partition import SetPartition
 from .rule import GRASS_LATTICE, Rule
 
@@ -84,14 +84,20 @@ class Constellation:
     @functools.cached_property
     def points(self) -> np.ndarray:
         raise ValueError(
-            f"this constellation ({self}) is a rule, with no table of its 2**{self.bits} points. "
-            "Its blocks_of(labels) gives any of them; what needs them all takes a table, of up to "
-            f"K={checks.MAX_BLOCK_LEN} and {checks.MAX_BITS} bits"
+            f"this constellation ({self}) is a rule, with no table of `points`; "
+            "its blocks_of(labels) gives any block"
         )
 
     def blocks_of(self, labels: ArrayLike) -> np.ndarray:
-        """(n, K) complex, for labels (n,). Those of over 31 bits are Python's own whole numbers."""
+        """(n, K) complex, for labels (n,), or their bits (n, bits) with the top one first.
+
+        Labels of over 31 bits are Python's own whole numbers.
+        """
         labels = np.asarray(labels, object if self.bits > 31 else None)
+        if labels.shape[1:] == (self.bits,) and np.isin(labels, (0, 1)).all():
+            labels = labels_from_bits(labels.astype(np.uint8), self.bits)
+        if labels.ndim != 1:
+            raise ValueError(f"labels must be (n,), or (n, {self.bits}) zeros and ones")
         if labels.size and not 0 <= labels.min() <= labels.max() < 1 << self.bits:
             raise ValueError(f"labels must be from 0 to 2**{self.bits} − 1")
         if self.rule:
@@ -224,10 +230,19 @@ def _read(path: AnyPath) -> Constellation:
 def checked(value: object) -> Constellation:
     if isinstance(value, Constellation):
         return value
-    raise TypeError(
-        f"expected a Constellation, not {checks.shown(value)}; make one with "
-        "design_constellation or Constellation.load"
-    )
+    makers = "design_constellation or Constellation.load"
+    if isinstance(value, str) and catalogue.is_ladder(value):
+        makers = "preset_ladder"
+    raise TypeError(f"expected a Constellation, not {checks.shown(value)}; make one with {makers}")
+
+
+def with_table(value: object, purpose: str) -> Constellation:
+    if (c := checked(value)).rule:
+        raise ValueError(
+            f"{purpose} needs a table of every point, and this constellation ({c}) is a rule; "
+            "use one such as bench-k4-12"
+        )
+    return c
 
 
 def as_list(value: object) -> list[Constellation]:

@@ -111,8 +111,9 @@ class Request:
             if self.block_len > checks.MAX_BLOCK_LEN:
                 name, most = "block_len", checks.MAX_BLOCK_LEN
             raise ValueError(
-                f"{name} must be at most {most} for a table. The method 'reference-qam' needs "
-                "none, nor does 'kl' with the directions 'grass-lattice'"
+                f"{name} must be at most {most} for a table. Take a preset such as bench-k32-124, "
+                "or design a long block with the method 'reference-qam', or with the directions "
+                "'grass-lattice'"
             )
         checks.integer("with no table, block_len", self.block_len, 2, checks.MAX_RULE_BLOCK_LEN)
         allowed = bits_for(

@@ -21,7 +21,11 @@ class Prediction:
     """Q(z) summed over each point's neighbours. In a large set a sample of the points stands in."""
 
     def __init__(
-        self, constellation: Constellation, antennas: int, fading: str | None = None
+        self,
+        constellation: Constellation,
+        antennas: int,
+        fading: str | None = None,
+        pairs: int = _MOST_PAIRS_SEARCHED,
     ) -> None:
         self._rule, self._antennas = constellation.rule, checks.antennas(antennas)
         fading = checks.choice("fading", fading or constellation.fading, checks.FADINGS)
@@ -31,7 +35,7 @@ class Prediction:
         self._points = constellation.points
         count, block_len = self._points.shape
         self._rows = np.random.default_rng(0).permutation(count)
-        self._rows = self._rows[: max(64, _MOST_PAIRS_SEARCHED // count)]
+        self._rows = self._rows[: max(64, pairs // count)]
         self._listed = _NEIGHBOURS_PER_SYMBOL * block_len
         self._list_neighbours(10.0)
 

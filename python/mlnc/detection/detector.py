@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks, kernels
-from ..constellation.value import Constellation
+from ..constellation.value import Constellation, with_table
 from ..kernels.arguments import ChannelState
 from ..kernels.twins.search import llrs_of
 from .beams import Beams
@@ -22,8 +22,8 @@ class Detector:
     """Maximum-likelihood detection of Y = h·sᵀ + N, with no estimate of h.
 
     Levels × directions are searched direction first, then level, which is exact. Other sets get an
-    exact search that prunes, and those with no table one whose time is linear in K. A block
-    that holds NaN or infinity gives label 0 and soft bits of 0.
+    exact search that prunes. Those with no table get a demapper that is close to ML, whose time is
+    linear in K. A block that holds NaN or infinity gives label 0 and soft bits of 0.
 
     Args:
         constellation: what was sent.
@@ -55,6 +55,7 @@ class Detector:
         if covariance is not None:
             if fading == "steady" or search != "ml":
                 raise ValueError("a covariance is for Rayleigh fading, and the search 'ml'")
+            with_table(constellation, "a `covariance`")
             matrix = self._gain * checked_covariance("covariance", covariance)
             self._beams = Beams(Search(constellation, fading, backend), matrix, self._noise_var)
 
@@ -92,7 +93,8 @@ class Detector:
     def log_likelihoods(self, y: ArrayLike) -> np.ndarray:
         """Of each point, (blocks, points), in nats: ln p(Y | s) − ln p(Y | noise alone)."""
         samples, blocks, channel = self._checked(y)
-        scores, search = np.empty((blocks, len(self._search.constellation.points))), self._search
+        count = len(with_table(self._search.constellation, "log_likelihoods").points)
+        scores, search = np.empty((blocks, count)), self._search
         assert isinstance(search, Search)
         for span, piece in self._pieces(samples):
             scores[span] = (

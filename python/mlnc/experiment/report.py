@@ -15,6 +15,8 @@ from .plan import MeasurementPlan
 
 _SECONDS_BETWEEN_SAVES = 5.0
 _CURVE_POINTS, _CURVE_ERRORS, _MOST_CURVE_BLOCKS = 13, 1000, 1_000_000
+# A long block is simulated antenna by antenna.
+_MOST_CURVE_SAMPLES = 1 << 20
 
 
 class Report:
@@ -89,13 +91,16 @@ def _simulated(plan: MeasurementPlan, name: str, rows: Sequence[Row], lowest: fl
     from ..simulation.campaign import simulate
 
     snrs = np.clip([row["snr_db"] for row in rows], -90, 90)
+    c, most = plan.constellations[name], _MOST_CURVE_BLOCKS
+    if c.rule:
+        most = max(_MOST_CURVE_SAMPLES // (c.block_len * rows[0]["antennas"]), 100)
     return simulate(
-        plan.constellations[name],
+        c,
         rows[0]["antennas"],
         np.linspace(snrs.min() - 1, snrs.max() + 1, _CURVE_POINTS),
         fading=rows[0]["fading"],
         min_errors=_CURVE_ERRORS,
-        max_symbols=min(math.ceil(100 / lowest), _MOST_CURVE_BLOCKS),
+        max_symbols=min(math.ceil(100 / lowest), most),
         with_theory=False,
         workers=1,
     )

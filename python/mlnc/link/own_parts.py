@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import parts
-from ..constellation.value import Constellation
+from ..constellation.value import Constellation, with_table
 from ..kernels.arguments import AntennaWeights
 from . import payload
 from .codes.interface import Scored, demapped
@@ -29,6 +29,7 @@ class OwnParts:
         symbols = sent + 0.1 * rng.standard_normal((antennas, 2 * len(sent))).view(complex)
         streams = self._combined(symbols.astype(np.complex64), training)
         if self.detector:
+            with_table(constellation, "a `detector`")
             parts.scores_from(self.detector, _blocks(streams, constellation), constellation, 0.02)
 
     def first_attempts(

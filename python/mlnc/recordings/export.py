@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constellation.labels import label_bits
+from ..constellation.rule import Rule
 from ..constellation.value import Constellation
 from ..files import AnyPath
 from .growing_arrays import GrowingArrays
@@ -49,6 +50,7 @@ class Export:
         append(f"y{suffix}", blocks.y, "c8")
         decided = blocks.decided
         if c.rule:
+            append(f"s{suffix}", _sent_symbols(c.rule, blocks), "c8")
             decided = label_bits(decided, c.bits)
             sent = None if sent is None else label_bits(sent, c.bits)
         append(f"sent{suffix}", np.full(np.shape(decided), -1) if sent is None else sent, "i4")
@@ -67,6 +69,14 @@ class Export:
         """With no frame, a file of that name stays as it is."""
         if self._frames:
             self._arrays.save()
+
+
+def _sent_symbols(rule: Rule, blocks: ReceivedBlocks) -> np.ndarray:
+    """(blocks, K), in place of a table of points. A shorter block ends in zeros, as in `y`."""
+    if blocks.sent is None:
+        return np.full((len(blocks.y), rule.block_len), np.nan)
+    lengths = rule.block_len - blocks.y.any(axis=1)[:, ::-1].argmax(axis=1)
+    return rule.blocks_at(rule.indices_of(blocks.sent), lengths)
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import itertools
+import logging
 import numbers
 import os
 from collections.abc import Callable, Mapping
@@ -26,7 +27,7 @@ from .channel_files import given_channels
 from .identity import identity
 from .impairments import Impairments
 from .link_trial import Link
-from .schemes import TOLD_COVARIANCE, Receiving, Rival, name_of, trials_of
+from .schemes import TOLD_COVARIANCE, Receiving, Rival, link_rate, name_of, trials_of
 from .setting import Setting
 from .trials import CoherentQam, GramTrial, Trial
 
@@ -34,6 +35,7 @@ from .trials import CoherentQam, GramTrial, Trial
 VERSION = 1
 MAX_POINTS = 10_000
 
+_log = logging.getLogger("gnuradio.mlnc")
 _FLAT = ("doppler", "phase_noise", "correlation", "rician_db", "normalise")
 
 Scheme = Constellation | CoherentQam | Rival | Callable[[float, int], Constellation]
@@ -61,7 +63,7 @@ def simulate(
     checkpoint: AnyPath | None = None,
     **impairments: Any,
 ) -> list[dict[str, Any]]:
-    """Measure symbol, bit and block error rates. Returns a dict for each scheme, M and SNR.
+    """Measure block, bit and packet error rates. Returns a dict for each scheme, M and SNR.
 
     The result depends on the seed, but not on the workers or on interruptions. An interrupted
     campaign resumes when it is run again.
@@ -74,10 +76,10 @@ def simulate(
             constellation's own. The rivals then have the first Constellation's, or Rayleigh.
         channels: a .npy file or an array (snapshots, antennas) of channel vectors to draw from.
             Or your own g(rng, blocks, antennas) → h (blocks, antennas), which is used as it is.
-        packet_size: bytes in a block, for the block error rate.
-        min_errors: a point ends at this many symbol errors; or block errors, where a packet's
-            symbols share a channel.
-        max_symbols: or after this many symbols.
+        packet_size: bytes in a packet, for the packet error rate.
+        min_errors: a point ends at this many wrong blocks; or lost packets, where a packet's
+            blocks share a channel.
+        max_symbols: or after this many blocks. A rival's blocks are single symbols.
         link: a Link sends the packets through the real transmitter and receiver.
         fec: the code, with ideal synchronisation: a name, or your own `BinaryCode`. A link has
             its own.
@@ -94,6 +96,8 @@ def simulate(
         impairments: `doppler`, `phase_noise`, `correlation`, `rician_db` and `normalise`; with
             `link`, any of the channel block's.
     """
+    if isinstance(schemes, list | tuple):
+        raise ValueError("give several schemes as a dict, by their names")
     named = dict(schemes) if isinstance(schemes, Mapping) else {"": schemes}
     counts = [
         checks.antennas(each, receiver.MAX_ANTENNAS if link else checks.MAX_ANTENNAS)
@@ -108,6 +112,8 @@ def simulate(
         checks.integer("max_symbols", max_symbols, 1, 2**62),
     )
     impairments = _checked_impairments(impairments, link, channels is not None)
+    if detector == TOLD_COVARIANCE and "rician_db" in impairments:
+        _log.warning("told a covariance, the detector distrusts the levels on a line of sight")
     way = _receiving(link, fec, coding, detector, size)
     normalise = bool(impairments.get("normalise"))
     vectors = {count: given_channels(channels, count, normalise) for count in counts}
@@ -137,6 +143,7 @@ def simulate(
                 trial, runner.digest(sorted(row.items()), data[count]), *limits, named_parts
             )
             row |= {k: v for k, v in shown.items() if k == "channel" or "constellation" in row}
+            row |= link_rate(trial)
             row |= _information(scheme, setting) if information and "constellation" in row else {}
             group.append(
                 (point, {"version": VERSION, "scheme": str(name) or name_of(scheme)} | row)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .. import checks
-from ..constellation.value import Constellation, checked
+from ..constellation.value import Constellation, with_table
 from ..design.gram_draws import GramDraws
 from ..design.levels import noise_var_at
 from ..detection.beams import Beams
@@ -50,14 +50,13 @@ def rates(
     correlation: Correlation | None,
 ) -> tuple[float, float]:
     """Both of those."""
-    fading = fading or ("rayleigh" if correlation is not None else checked(c).fading)
+    with_table(c, "the `information` rate")
+    fading = fading or ("rayleigh" if correlation is not None else c.fading)
     if correlation is not None and fading != "rayleigh":
         raise ValueError("the information rate with a `correlation` is for Rayleigh fading")
     model = Fading.of(checks.antennas(antennas), fading, correlation=correlation)
     whole = by_bits = count = 0.0
-    for sent, scores in _drawn(
-        checked(c), model, fading, checks.number("snr_db", snr_db, -100, 100)
-    ):
+    for sent, scores in _drawn(c, model, fading, checks.number("snr_db", snr_db, -100, 100)):
         scores -= logsumexp(scores, axis=1, keepdims=True)
         rows, shares = np.arange(len(sent)), np.exp(scores)
         whole, count = whole + scores[rows, sent].sum(), count + len(sent)

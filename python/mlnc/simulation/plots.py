@@ -1,5 +1,6 @@
 """Figures, drawn without a screen."""
 
+import collections
 import math
 import textwrap
 from collections.abc import Sequence
@@ -15,6 +16,8 @@ from ..constellation.labels import random_labels
 from ..constellation.value import Constellation
 from ..detection.snapshot import flattened
 from ..files import AnyPath, atomic_writer
+from ..link.codes import CODES
+from ..link.payload import CRC_BYTES
 from .results import Row, channel_of, curves
 
 FORMATS = ("png", "pdf", "svg")
@@ -109,15 +112,17 @@ def plot_rates(
 
     Args:
         axes: None takes pyplot's current ones.
-        rate: "ser" for blocks, "ber" for bits, or "bler" for packets. None is "bler" where the rows
-            have a code, and otherwise "ser".
+        rate: "ser" for blocks, "ber" for bits, or "bler" for packets. None is "bler" if any row
+            has a code, and otherwise "ser".
         across: "snr_db", "ebn0_db" or "antennas". None is the SNR, unless only the antennas vary.
+            Eb is for a bit of the payload. It pays for the CRC and pilots, but not for a preamble.
     """
     if not rows or not all(
         isinstance(row, dict) and {"snr_db", "ser"} <= row.keys() for row in rows
     ):
         raise ValueError("rows must be what `simulate` returns, or a results file's list")
-    rate = checks.choice("rate", rate or ("bler" if "fec" in rows[0] else "ser"), _RATE_NAMES)
+    is_coded = any("fec" in row for row in rows)
+    rate = checks.choice("rate", rate or ("bler" if is_coded else "ser"), _RATE_NAMES)
     across = across and checks.choice("across", across, _AXIS_NAMES)
     if axes is None:
         from matplotlib import pyplot
@@ -125,17 +130,17 @@ def plot_rates(
         axes = pyplot.gca()
     notes = list(map(_notes, rows))
     shared = [note for note in notes[0] if all(note in each for each in notes)]
-    labelled = [
-        row
-        | {"scheme": ", ".join([str(row["scheme"]), *(n for n in own if n not in shared)])}
-        | (
-            {"ebn0_db": row["snr_db"] - 10 * math.log10(_rate_of(row))}
-            if across == "ebn0_db"
-            else {}
-        )
-        for row, own in zip(rows, notes, strict=True)
-    ]
+    labelled, seen = [], collections.Counter[tuple[Any, ...]]()
+    for row, own in zip(rows, notes, strict=True):
+        name = ", ".join([str(row["scheme"]), *(n for n in own if n not in shared)])
+        # A point that comes again under one name is another curve's, as with two lambdas.
+        seen[point := (name, row["antennas"], row["snr_db"])] += 1
+        labelled.append(row | {"scheme": name + f" ({seen[point]})" * (seen[point] > 1)})
+        if across == "ebn0_db":
+            labelled[-1][across] = row["snr_db"] - 10 * math.log10(_payload_rate_of(row))
     draw_rates(axes, labelled, rate, across=across)
+    if rate == "ser" and any(row.get("fec", "none") != "none" for row in rows):
+        axes.set_ylabel(f"{_RATE_NAMES[rate]}, before decoding")
     one_array = [f"M={rows[0]['antennas']}"] * (len({row["antennas"] for row in rows}) == 1)
     axes.set_title(
         textwrap.fill(", ".join(one_array + shared), 80).replace("$", r"\$"), fontsize=10
@@ -161,6 +166,12 @@ def _rate_of(row: Row) -> float:
         0.5 if fec == "conv" else Fraction(fec.partition("-")[2]) if fec.startswith("polar-") else 1
     )
     return float(row.get("bits_per_symbol") or rate * row["label_bits"] / row["block_len"])
+
+
+def _payload_rate_of(row: Row) -> float:
+    """Without the CRC, which a link and our codes send, and a user's code does not."""
+    has_crc = "sps" in row or row.get("fec") in CODES.keys() - {"none"}
+    return _rate_of(row) / (1 + CRC_BYTES / row["packet_size"] if has_crc else 1)
 
 
 def draw_rates(

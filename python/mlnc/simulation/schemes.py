@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..constellation.partition import BIT_INTERLEAVED, MULTILEVEL
-from ..constellation.value import Constellation, checked
+from ..constellation.value import Constellation, checked, with_table
 from ..design import partitions
 from ..design.levels import noise_var_at
 from ..detection.detector import Detector
+from ..link.codes import CODES
 from ..link.codes.interface import Code
 from ..link.codes.polar_multilevel import form_of, with_coding
+from ..link.payload import CRC_BYTES, symbols_for
 from ..parts import BlockDetector
 from .differential import Dapsk, Dpsk
 from .link_trial import Link, LinkTrial
@@ -97,10 +99,8 @@ def _own_trial(c: Constellation, setting: Setting, way: Receiving) -> tuple[Tria
         ):
             c = _with_coding(c, MULTILEVEL if way.coding == "auto" else way.coding)
         row["coding"] = form_of(c)
-    if way.detector and c.rule:
-        raise ValueError(
-            f"a `detector` scores every point, and this constellation ({c}) has no table"
-        )
+    if way.detector:
+        with_table(c, "a `detector`")
     detector = _Told(c, setting) if isinstance(way.detector, str) else way.detector
     if link := way.link:
         trial = LinkTrial(c, setting, link, detector)
@@ -112,6 +112,14 @@ def _own_trial(c: Constellation, setting: Setting, way: Receiving) -> tuple[Tria
         return _counted(PacketTrial(c, setting, way.fec, detector), row, way)
     is_whole = setting.moves or detector or c.rule
     return BlockTrial(c, setting, detector) if is_whole else GramTrial(c, setting), row
+
+
+def link_rate(trial: Trial) -> dict[str, float]:
+    """As a coded row's: the payload and its CRC, over their symbols."""
+    if not isinstance(trial, LinkTrial):
+        return {}
+    c, size = trial.constellation, trial.setting.packet_size + CRC_BYTES
+    return {"bits_per_symbol": 8 * size / symbols_for(CODES[trial.link.fec].coded_bits(size, c), c)}
 
 
 def _counted(

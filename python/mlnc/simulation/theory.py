@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from .. import checks
 from ..constellation import geometry
-from ..constellation.value import Constellation, checked
+from ..constellation.value import Constellation, with_table
 from ..design import pairwise
 from ..design.levels import noise_var_at
 from .setting import Setting
@@ -68,9 +68,8 @@ def _checked(
     constellation: Constellation, antennas: int, snr_db: float, fading: str | None
 ) -> tuple[np.ndarray, int, bool]:
     """The points in units of the noise, the antennas, and whether the fading is steady."""
-    noise_var = noise_var_at(
-        checks.number("snr_db", snr_db, -100, 100), checked(constellation).block_len
-    )
+    block_len = with_table(constellation, "the theory").block_len
+    noise_var = noise_var_at(checks.number("snr_db", snr_db, -100, 100), block_len)
     fading = checks.choice("fading", fading or constellation.fading, checks.FADINGS)
     return constellation.points / np.sqrt(noise_var), checks.antennas(antennas), fading == "steady"
 

@@ -55,10 +55,10 @@ class PolarCode:
     def decode(self, llrs: ArrayLike) -> np.ndarray:
         """(n,) LLRs, positive for 1, in; (k,) uint8 out: the likeliest path whose CRC holds."""
         llrs = np.asarray(llrs, np.float32)
-        if llrs.shape != (self.coded_bits,) or np.isnan(llrs).any():
-            raise ValueError(
-                f"llrs must be {self.coded_bits} numbers with no NaN, not {llrs.shape}"
-            )
+        if llrs.shape != (self.coded_bits,):
+            raise ValueError(f"llrs must be {self.coded_bits} numbers, not {llrs.shape}")
+        if np.isnan(llrs).any():
+            raise ValueError("llrs hold NaN; give 0 for a bit of which nothing is known")
         paths = kernels.select().polar_list_decode(llrs.clip(-1e6, 1e6), self._code)
         return paths[polar_nr.crc(paths).any(axis=1).argmin(), : self.information_bits]
 
@@ -76,6 +76,10 @@ class BitInterleaved:
             raise ValueError(
                 f"fec must be a code's name, or have encode and decode, not {checks.shown(code)}"
             )
+        if isinstance(code, type):
+            raise ValueError(f"fec must be an object, and not its class: give {code.__name__}()")
+        if isinstance(code, PolarCode) and code.information_bits != 8 * size:
+            raise ValueError(f"{code} must hold a packet: 8 times its `packet_size` of {size}")
         count = np.size(code.encode(np.zeros(8 * size, np.uint8)))
         return cls(
             code,
