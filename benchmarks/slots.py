@@ -22,6 +22,8 @@ from speed import FORKING, Stopwatch, keep_awake
 from tables import Rows, decibels, difference, main, needed_snrs, rate
 
 BENCH, ARRAY = (mlnc.Constellation.load(f"{name}-6") for name in ("bench", "array"))
+# Antennas, symbols a second, and the period in symbols.
+LATENCY_CASES = (64, 250e3, 380), (4, 500e3, 1010)
 FAULTS = RADIO | {"clock_ppm": 100}
 
 
@@ -154,14 +156,15 @@ def _play(samples: np.ndarray, inlet: int, times: Any, piece: int, sample_rate: 
             data = data[os.write(inlet, data) :]
 
 
-def _delays(sample_rate: float, sps: int, period: int, piece: int) -> np.ndarray:
+def _delays(antennas: int, sample_rate: float, period: int, piece: int) -> np.ndarray:
     """(slots, 2) in ms: from the first sample to the PDU, and the receiver's own CPU time."""
+    sps, snr_db = 2, 7.6 + 10 * math.log10(64 / antennas)
     transmitter, count = mlnc.Transmitter(ARRAY, sps), 2000
     sent = transmitter.slots([known_payload(n, 32) for n in range(count)], period)
     channel = mlnc.ArrayChannel(
-        64, 7.6, fading="steady", sps=sps, signal_power=transmitter.power, **FAULTS
+        antennas, snr_db, fading="steady", sps=sps, signal_power=transmitter.power, **FAULTS
     )
-    samples = np.ascontiguousarray(channel.process(np.pad(sent, (0, 2 * piece))).T)
+    samples = np.ascontiguousarray(channel.process(np.pad(sent, (4000, 2 * piece))).T)
     gc.collect()
     times, (outlet, inlet) = FORKING.RawArray("d", len(samples) // piece), os.pipe()
     fcntl.fcntl(inlet, fcntl.F_SETPIPE_SZ, 1 << 20)
@@ -174,12 +177,15 @@ def _delays(sample_rate: float, sps: int, period: int, piece: int) -> np.ndarray
 
     block = Timed(
         ARRAY,
-        64,
+        antennas,
         sps,
         vector_input=True,
+        sample_rate=sample_rate,
+        effort="live",
+        combining="noncoherent",
         on_frame=lambda _: spent.append(time.thread_time() - block.began),
     )
-    top.connect(blocks.file_descriptor_source(8 * 64, outlet), block)
+    top.connect(blocks.file_descriptor_source(8 * antennas, outlet), block)
     top.msg_connect(block, "pdus", watch, "in")
     player = FORKING.Process(
         target=_play, args=(samples, inlet, times, piece, sample_rate), daemon=True
@@ -198,17 +204,23 @@ def _delays(sample_rate: float, sps: int, period: int, piece: int) -> np.ndarray
 
 
 def latency() -> Rows:
-    """32 bytes at M=64, each millisecond: ms from the first sample on the air to the PDU."""
-    yield "symbols a second", "on the air", "median", "99th percentile", "of those, our CPU time"
-    spinners = [FORKING.Process(target=keep_awake, args=(n, 90)) for n in os.sched_getaffinity(0)]
+    """Slots of 32 bytes: ms from the first sample on the air to the PDU."""
+    yield (
+        *("M", "symbols a second", "period", "on the air", "median", "99th percentile"),
+        "our CPU time in each",
+    )
+    cores = os.sched_getaffinity(0)
+    spinners = [FORKING.Process(target=keep_awake, args=(n, 300), daemon=True) for n in cores]
     for spinner in spinners:
         spinner.start()
-    for symbol_rate in (250e3, 500e3):
-        found = _delays(2 * symbol_rate, 2, round(symbol_rate / 1e3), round(symbol_rate / 2e3))
+    for antennas, symbol_rate, period in LATENCY_CASES:
+        found = _delays(antennas, 2 * symbol_rate, period, round(symbol_rate / 2e3))
         median, late = np.percentile(found[:, 0], [50, 99])
         own = np.median(found[:, 1]), np.median(found[found[:, 0] >= late, 1])
         yield (
+            antennas,
             f"{symbol_rate:,.0f}",
+            f"{1e3 * period / symbol_rate:.1f}",
             f"{96e3 / symbol_rate:.2f}",
             f"{median:.2f}",
             f"{late:.2f}",

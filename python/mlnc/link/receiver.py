@@ -51,6 +51,8 @@ _GAIN_STEPS_SAID = 3
 _HEARD_SNR = 0.3
 # So that a marker whose run never comes does not dull the search for long.
 _MOST_COVERED_SYMBOLS = 1 << 16
+# Until a slot is whole, up to this many symbols are only stored, as each pass has a fixed cost.
+_RESTING_SYMBOLS = 512
 _MOST_WARNINGS = 16
 
 _log = logging.getLogger("gnuradio.mlnc")
@@ -99,7 +101,7 @@ class PhysicalReceiver:
         self.aligner = Aligner(history, decoding, self._warn) if is_alignable else None
         self._gaps, self._clock = Gaps(), ExpectedOffset()
         self._clock_offset, self._tone_rescues = 0.0, 0
-        self._news, self._marker_end = News(), math.inf
+        self._news, self._marker_end, self._resting_until = News(), math.inf, -math.inf
         self.reader: Reader = SlotReader(
             history, catalogue, is_linear, bool(retries), decoding, counters, self._report_slot
         )
@@ -114,7 +116,8 @@ class PhysicalReceiver:
             stop = min(self._conditioner.review_at, aligner.due if aligner else math.inf)
             end = min(count, done + int(stop) - history.end)
             self._counters["bad_samples"] += history.append(between(samples, done, end))
-            self._advance(history.end)
+            if history.end >= min(stop, self._resting_until):
+                self._advance(history.end)
             if history.end == self._conditioner.review_at:
                 self._review()
             if aligner and history.end >= aligner.due:
@@ -138,6 +141,9 @@ class PhysicalReceiver:
 
     def overflow(self, lost: int) -> None:
         """Say that a radio's time stamps put this many samples before the next."""
+        if self.history.end < self._resting_until:
+            self._advance(self.history.end)
+        self._resting_until = -math.inf
         self._gaps.add(self.history.received, lost)
         if self.reader.runs and self._finder:
             self._finder.covered = min(self._finder.covered, self.history.end)
@@ -153,7 +159,7 @@ class PhysicalReceiver:
         self._forget(math.inf)
         self._gaps.forget(math.inf)
         self._conditioner.restart(history.end)
-        self._finder, self._marker_end = None, math.inf
+        self._finder, self._marker_end, self._resting_until = None, math.inf, -math.inf
         self.reader.runs.clear()
 
     def _advance(self, available: float) -> None:
@@ -176,6 +182,8 @@ class PhysicalReceiver:
             if reach >= available and not is_paused:
                 break
         self._counters["work_shed"] = self.budgets[0].shed + self.budgets[1].shed
+        ready_at = min((run.ready_at for run in self.reader.runs.values()), default=-math.inf)
+        self._resting_until = min(ready_at, history.end + _RESTING_SYMBOLS * self._sps)
 
     def _read_runs(self, available: float) -> None:
         runs, known = self.reader.runs, self._conditioner.interference

@@ -107,7 +107,8 @@ class Canceller:
     def run(self, jobs: Iterable[Job], available: float) -> None:
         """Take the stream's next jobs, and run every event that is due by this sample."""
         incoming, events = collections.deque(map(Entry, jobs)), self._events
-        self._decode_batch([*self.entries[self._released :], *incoming], available)
+        if waiting := [*self.entries[self._released :], *incoming]:
+            self._decode_batch(waiting, available)
         while incoming or (events and events[0][0] <= available):
             if incoming and not (events and events[0][0] < incoming[0].job.found):
                 self._now = incoming[0].job.found

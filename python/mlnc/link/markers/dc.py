@@ -33,15 +33,15 @@ class RunningDc:
         samples = window.samples
         if not (_is_dc_alone(known) and samples.size):
             return self.forget()
-        power = float(np.mean(np.abs(samples[:, -256:], dtype=float) ** 2))
-        if (
-            self._offsets is None
-            or np.mean(np.abs(self._offsets - known.amplitudes) ** 2) > _JUMP * power
-        ):
+        latest = samples[:, -256:]
+        power = np.vdot(latest, latest).real / latest.shape[1]
+        jump = None if self._offsets is None else self._offsets - known.amplitudes
+        if jump is None or np.vdot(jump, jump).real > _JUMP * power:
             self._offsets, self._symbols = known.amplitudes, _START
         count = samples.shape[1]
         self._symbols = min(self._symbols, _MEMORY) + count / sps
         mean = samples @ np.full(count, 1 / count, np.complex64)
+        assert self._offsets is not None
         self._offsets = self._offsets + (mean - self._offsets) * np.float32(
             count / sps / self._symbols
         )

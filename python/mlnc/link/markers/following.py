@@ -37,6 +37,11 @@ class Run:
         return math.inf if time == math.inf else self.lock.end_of(time)
 
     @property
+    def ready_at(self) -> float:
+        """The sample before which it has nothing to give."""
+        return -math.inf
+
+    @property
     def needed_from(self) -> float:
         time = min(self.time, self.next_marker) - self.lock.step - MEASURED_SYMBOLS
         return self.lock.place_of(time - LEAD_SYMBOLS)

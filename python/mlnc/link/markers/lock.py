@@ -23,6 +23,8 @@ from .dc import RunningDc
 MOST_MISSED = 3
 # Symbols between two measurements on the data: at first, and at the most.
 _FIRST_STEP, _LONGEST_STEP = 128, 2048
+# Timing and carrier move so slowly that, with the markers, they need one only this often.
+_LONGEST_UNFOLLOWED = 16384
 # A deviation of the timing, in symbols, that costs 0.1 dB at an SNR of 15 dB.
 _SURE = 0.03
 # Symbols that a measurement is made on.
@@ -58,6 +60,7 @@ class Lock:
         self._noise, self._signal = np.zeros((2, len(marker.heard)))
         self._noise_count = self._signal_count = 0.0
         self.missed, self.step, self._number = 0, _FIRST_STEP, spec.header.sequence
+        self._follow_at = 0.0
         self._clock: DeviceClock = DeviceClock(self._reading(0, marker.sync, marker.heard), False)
 
     def place_of(self, time: float) -> float:
@@ -74,9 +77,17 @@ class Lock:
     def is_unsure(self, time: float) -> bool:
         return self._clock.variance_at(time) > _SURE**2
 
+    def is_due(self, time: float) -> bool:
+        """Whether to `follow` the data that end at this time."""
+        return time >= self._follow_at or self.missed > 0 or self.is_unsure(time)
+
     def is_absent(self, snr: float) -> bool:
         """Whether a mean Es/N0 is far below the sender's, and below what could be decoded."""
         return not snr > min(0.3 * self.snr, max(0.003 * self.snr, 0.5))
+
+    def whitened(self, symbols: np.ndarray) -> np.ndarray:
+        """(…, antennas, n) times `scales`, which is far quicker on the real parts."""
+        return (symbols.view(np.float32) * self.scales).view(np.complex64)
 
     def sync(self, time: float, known: Interference) -> Sync:
         """For symbols from this time on."""
@@ -129,7 +140,7 @@ class Lock:
             turn: what `turn_in` gives for them, if they have been decided.
         """
         thirds = matched(window, self.sync(time, known), 3 * count, 1 / 3)
-        parts = (thirds * self.scales).view(np.float32)
+        parts = self.whitened(thirds).view(np.float32)
         line = np.einsum("mn,mn->n", parts, parts).reshape(-1, 3, 2).sum(axis=(0, 2), dtype=float)
         if self.is_absent(line.sum() / (3 * count * self.antennas) - 1):
             return
@@ -145,6 +156,7 @@ class Lock:
             spread = spread if turn else 1e6
             clock.update(Reading(middle, place, carrier, variance + _TIMING_FLOOR, spread))
         self.step = min(_LONGEST_STEP, max(self.step, int(middle) // 4))
+        self._follow_at = time + min(middle / 8, _LONGEST_UNFOLLOWED)
 
     def learn_levels(self, symbols: np.ndarray, blocks: np.ndarray) -> None:
         """From the symbols (antennas, n·K) received for blocks (n, K) that are sure."""
@@ -155,9 +167,12 @@ class Lock:
             else blocks.size
         )
         energies = np.einsum("nk,nk->n", blocks, blocks.conj()).real
-        directions = blocks.conj() / np.sqrt(energies + 1e-30)[:, None]
-        along = np.einsum("mnk,nk->mn", symbols.reshape(len(symbols), count, block_len), directions)
-        along, total = (np.sum(np.abs(each, dtype=float) ** 2, axis=1) for each in (along, symbols))
+        directions = (blocks.conj() / np.sqrt(energies + 1e-30)[:, None]).astype(np.complex64)
+        along = (symbols * directions.ravel()).reshape(-1, block_len) @ np.ones(block_len, "F")
+        along, total = (
+            np.square(each.view(np.float32).reshape(len(symbols), -1), dtype=float).sum(axis=1)
+            for each in (along, symbols)
+        )
         freedom = max(present - count, 0)
         noise = (total - along) / freedom if freedom else self._noise
         self._learn(
@@ -172,12 +187,13 @@ class Lock:
         self._learn(noises, TRAINING_SYMBOLS / 1.5, signal, TRAINING_SYMBOLS)
         offsets, increment = kernels.training_offsets(symbols, training, pulse.SLOPE_TAPS)
         if rule := self.spec.search.constellation.rule:
-            white = symbols * self.scales
+            white = self.whitened(symbols)
             increment = block_increments(white[None], training[None], rule.block_len).item()
         sync = sync.corrected(offsets, increment)
         self._skews += (sync.timing - sync.arrival - self._skews) * (0.25 if time else 1)
         # Products of neighbours have this SNR, over the training and the antennas.
-        snr = TRAINING_SYMBOLS * float(np.sum(snrs.clip(0) ** 2 / (1 + 2 * snrs.clip(0)))) + 1e-3
+        snrs = np.maximum(snrs, 0)
+        snr = TRAINING_SYMBOLS * float(snrs @ (snrs / (1 + 2 * snrs))) + 1e-3
         variances = 0.3 / snr + _TIMING_FLOOR, 0.5 / snr + _CARRIER_FLOOR
         if rule:
             # Its lags are longer by this factor.
@@ -186,27 +202,28 @@ class Lock:
         return Reading(time + TIMING_ANCHOR, place, sync.cfo * self.sps, *variances)
 
     def _learn(self, noise: np.ndarray, freedom: float, signal: np.ndarray, count: int) -> None:
-        if not np.isfinite(noise + signal).all():
+        if not math.isfinite(noise.sum() + signal.sum()):
             return
         # A change of the radio's gain is far larger than an estimate's scatter.
-        has_jumped = freedom > 40 and np.any((noise > 3 * self._noise) | (self._noise > 3 * noise))
+        has_jumped = freedom > 40 and ((noise > 3 * self._noise) | (self._noise > 3 * noise)).any()
         self._noise_count = min(self._noise_count * (not has_jumped), _NOISE_MEMORY) + freedom
         self._noise += (noise - self._noise) * (freedom / self._noise_count)
         live = self._noise > 1e-50
         noise = _shrunk(self._noise, live, self._noise_count)
-        snr = max(float(np.sum(signal * live / noise)), 1e-3)
+        weights = live / noise
+        snr = max(float(signal @ weights), 1e-3)
         # A strong signal's power is known at once, and it may move.
         memory = _SIGNAL_MEMORY * min(1, 1 / snr) * (not has_jumped)
         self._signal_count = min(self._signal_count, memory) + count
         self._signal += (signal - self._signal) * (count / self._signal_count)
-        self.scales = (live / np.sqrt(noise)).astype(np.float32)[:, None]
-        self.antennas = max(1, int(live.sum()))
-        self.snr = max(float(np.sum(self._signal * live / noise)) / self.antennas, 1e-3)
+        self.scales = np.sqrt(weights).astype(np.float32)[:, None]
+        self.antennas = max(1, np.count_nonzero(live))
+        self.snr = max(float(self._signal @ weights) / self.antennas, 1e-3)
 
 
 def _shrunk(noise: np.ndarray, live: np.ndarray, freedom: float) -> np.ndarray:
     """Estimates that differ by little more than chance lean to their mean, as James and Stein's."""
-    mean = float(noise @ live) / max(int(live.sum()), 1) + 1e-60
+    mean = float(noise @ live) / max(np.count_nonzero(live), 1) + 1e-60
     apart = (noise / mean - 1) * live
     kept = max(0.0, 1 - 2 * (len(noise) - 1) / freedom / (float(apart @ apart) + 1e-30))
     # Of radios whose gains differ, a weak one must not lean to a strong one's noise.
@@ -215,6 +232,7 @@ def _shrunk(noise: np.ndarray, live: np.ndarray, freedom: float) -> np.ndarray:
 
 def turn_in(symbols: np.ndarray, blocks: np.ndarray) -> complex:
     """Its angle is the phase increment inside the blocks (n, K), from (antennas, n·K) received."""
-    shaped = symbols.reshape(len(symbols), *blocks.shape)
-    steps = np.einsum("mnk,mnk->nk", shaped[..., 1:], shaped[..., :-1].conj())
-    return complex(np.vdot(blocks[:, 1:] * blocks[:, :-1].conj(), steps))
+    steps = np.append((symbols[:, 1:] * symbols[:, :-1].conj()).sum(axis=0), 0).reshape(
+        blocks.shape
+    )
+    return complex(np.vdot(blocks[:, 1:] * blocks[:, :-1].conj(), steps[:, :-1]))

@@ -70,6 +70,10 @@ class Slots(Run):
             start + periods * layout.period - marker if layout.continues else math.inf
         )
 
+    @property
+    def ready_at(self) -> float:
+        return self.lock.end_of(self.time + self._length) if self.time < self.last else -math.inf
+
     def read(self, available: float, known: Interference) -> None:
         """The lock changes only between groups of slots, so a group can be filtered at once."""
         lock, period, length = self.lock, self._layout.period, self._length
@@ -100,7 +104,7 @@ class Slots(Run):
         timings = places[:, None] + (sync.timing - places[0])
         batch = batch_like(window, sync, timings, [sync.cfo] * count, [sync.inverted] * count, ends)
         heard = window.kernels.filter_frames(window.samples, batch, length)
-        white = heard * lock.scales
+        white = lock.whitened(heard)
         parts = white.view(np.float32)
         snrs = np.einsum("fmn,fmn->fm", parts, parts).astype(float) / length - 1
         means = ((snrs + 1).sum(axis=1) / lock.antennas - 1).tolist()
@@ -217,6 +221,7 @@ class Slots(Run):
         heard = heard[-max(1, MEASURED_SYMBOLS // length) :]
         joined = [each for n, each in enumerate(heard[::-1]) if each.time == last - n * length]
         turn, constellation = 0j, self._spec.search.constellation
+        is_due = lock.is_due(last + length)
         if good := [each for each in heard if each.frame.outcome == "ok"]:
             sent = [
                 payload.sent_blocks(_labels_of(each.frame), constellation, length) for each in good
@@ -227,7 +232,10 @@ class Slots(Run):
             )
             symbols = symbols.reshape(len(symbols), -1)
             lock.learn_levels(symbols, blocks)
-            turn = 0j if constellation.rule else turn_in(symbols * lock.scales, blocks)
+            if is_due and not constellation.rule:
+                turn = turn_in(lock.whitened(symbols), blocks)
+        if not is_due:
+            return
         first, end = joined[-1].time, lock.end_of(last + length)
         window = self.history.window(lock.place_of(first - LEAD_SYMBOLS), end)
         lock.follow(window, first, len(joined) * length, known, turn)

@@ -89,12 +89,12 @@ class Stream(Run):
         count = min(self.time - self._segment, MEASURED_SYMBOLS // block_len * block_len)
         first = self.time - count
         window = self.history.window(lock.place_of(first - LEAD_SYMBOLS), lock.end_of(self.time))
-        white = matched(window, lock.sync(first, known), count) * lock.scales
+        white = lock.whitened(matched(window, lock.sync(first, known), count))
         snr = float(np.vdot(white, white).real) / (count * lock.antennas) - 1
         # The noise is known to a tenth or so.
         noise = 0.3 + _DEVIATIONS / math.sqrt(count * lock.antennas)
         self._is_faded = not snr > min(_FADED * lock.snr + noise, 0.3 * lock.snr - noise)
-        if self._is_faded:
+        if self._is_faded or not lock.is_due(self.time):
             return
         turn = 0j
         # Long blocks need the carrier more exactly than decisions give it, and the markers do.
