@@ -34,7 +34,7 @@ FIGURE = Path(__file__).parents[1] / "docs/images/choosing.png"
 MOTIONS = {
     "hold": ("symbols for which the channel holds", (2, 4, 8, 16, 32, 64, 0)),
     "doppler": ("Doppler shift, in symbol rates", (0.1, 0.03, 0.01, 0.003, 0.001)),
-    "phase_noise": ("each antenna's phase noise, radians a symbol", (0.2, 0.1, 0.03, 0.01)),
+    "phase_noise": ("phase noise, radians a symbol", (0.2, 0.1, 0.03, 0.01)),
 }
 ROWS = [(antennas, rate) for antennas in (4, 64) for rate in (2, 4)]
 _LENGTHS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)

@@ -98,3 +98,13 @@ def test_the_clock_offset_is_found_to_a_harmless_drift(ppm, rng):
     hidden = with_clock_offset(Window(heard, 0, window.kernels), sync, length).clock_offset
     for found, slack in ((clock_offset.from_power(powers), 1), (hidden, 2)):
         assert abs(found - ppm / 1e6) * length < slack * clock_offset.HARMLESS_SYMBOLS
+
+
+@pytest.mark.parametrize("doppler", [0, 0.01])
+def test_a_long_blocks_carrier_is_the_doppler_spectrums_centre(doppler, rng):
+    """Not one of its edges. The mean of 64 antennas' own shifts has the deviation 2π·fd/√128."""
+    shifts = 2 * np.pi * doppler * np.cos(rng.uniform(0, np.pi, (100, 64, 12, 1))) + 0.03
+    h = (gaussian(rng, *shifts.shape) * np.exp(1j * shifts * np.arange(92))).mean(axis=2)
+    heard = (h * 12**0.5 * TRAINING + gaussian(rng, *h.shape)).astype("c8")
+    found = carrier.block_increments(heard, np.tile(TRAINING, (100, 1)), 32) - 0.03
+    assert np.sqrt(np.mean(found**2)) < 2 * np.pi * doppler / 128**0.5 + 1e-3

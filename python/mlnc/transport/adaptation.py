@@ -14,8 +14,9 @@ from ..design.prediction import Prediction
 _ERROR_RATE = 1e-4
 # The share of the way that the remembered SNR rises to a better report.
 _RISE = 0.25
-# Fitted to `scripts/benchmark long_blocks motion`. A channel's change within a block harms as much
-# as this many times its power in noise. Its change over a frame costs what combining wins.
+# Fitted to `scripts/benchmark long_blocks motion`. A channel's change within a block is lost to the
+# signal, and harms as much as this many times its power in noise. Its change over a frame costs
+# what combining wins, which is little where each antenna has a high SNR.
 _HARM = 6.0
 _FRAME_SYMBOLS, _FRAME_CHANGE, _COMBINING_DB = 256, 0.2, 1.5
 
@@ -39,10 +40,11 @@ class Rung(NamedTuple):
             turning = (2 * math.pi * doppler) ** 2 / 24 + phase_noise**2 / (6 * symbols)
             return turning * (symbols**2 - 1)
 
-        noise = 10 ** (-self.snr_db / 10) - _HARM * change(self.constellation.block_len)
-        lost_db = _COMBINING_DB * min(change(_FRAME_SYMBOLS) / _FRAME_CHANGE, 1)
         if not (doppler or phase_noise):
             return self
+        snr, within = 10 ** (self.snr_db / 10), change(self.constellation.block_len)
+        noise = (1 - within) / snr - _HARM * within
+        lost_db = _COMBINING_DB / (1 + snr) * min(change(_FRAME_SYMBOLS) / _FRAME_CHANGE, 1)
         return self._replace(snr_db=lost_db - 10 * math.log10(noise) if noise > 0 else math.inf)
 
 

@@ -42,16 +42,18 @@ def block_increments(symbols: np.ndarray, trainings: np.ndarray, block_len: int)
     """(frames,) phase increments within ±0.25, as exact as a block of this length needs them.
 
     `symbols` is (frames, antennas, ≥ 92). It is the peak of Blackman and Tukey's spectrum, whose
-    lags reach to two blocks, so the channel need hold no longer than that.
+    lags reach to two blocks, or to where the channel's correlation has halved. Later lags would
+    draw the peak to an edge of the Doppler spectrum.
     """
     with np.errstate(all="ignore"):
         plain = symbols[..., :TRAINING_SYMBOLS] * trainings.conj()[:, None]
         sums = np.sum([plain[..., place::_GROUP] for place in range(_GROUP)], axis=0)
         products = sums.transpose(0, 2, 1) @ sums.conj()
         lags, waves = _lag_tables(block_len)
-        heights = np.nan_to_num(
-            (products.reshape(len(products), -1) @ lags @ waves).real.astype(float)
-        )
+        correlations = products.reshape(len(products), -1) @ lags
+        sizes = np.abs(correlations) / lags.real.sum(axis=0)
+        holds = np.logical_and.accumulate(sizes > 0.5 * sizes[:, :1], axis=1)
+        heights = np.nan_to_num(((correlations * holds) @ waves).real.astype(float))
         peaks = heights[:, 1:-1].argmax(axis=1)
         before, here, after = np.take_along_axis(heights, peaks[:, None] + np.arange(3), 1).T
         shifts = np.nan_to_num((after - before) / (2 * (2 * here - before - after))).clip(-1, 1)
