@@ -5,6 +5,7 @@ import functools
 import logging
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -162,25 +163,35 @@ def motion() -> Rows:
 
 
 def speed() -> Rows:
-    """MS/s on each of 4 antennas through `Receiver`, at 4 samples per symbol and 32 dB."""
-    yield "rung", "48 bytes", "256 bytes"
-    for c, fec, _ in mlnc.preset_ladder("long-coded").rungs:
-        yield f"{c.design['preset']}, {fec}", *(f"{_speed(c, fec, n):.1f}" for n in (48, 256))
+    """MS/s on each of 4 antennas through `Receiver`, at 4 samples per symbol and 32 dB.
+
+    The best of 7 rounds, each over all the rungs, so that a busy moment slows no rung alone.
+    """
+    yield "bytes", "slowest rung", "median", "fastest rung", "rungs at 5 MS/s or more"
+    rungs = mlnc.preset_ladder("long-coded").rungs
+    for size in (48, 256):
+        timers = [_timer(c, fec, size) for c, fec, _ in rungs]
+        speeds = np.max([[timer() for timer in timers] for _ in range(7)], axis=0)
+        figures = (f"{each:.1f}" for each in np.percentile(speeds, [0, 50, 100]))
+        yield size, *figures, f"{np.sum(speeds >= 5)} of {len(rungs)}"
 
 
-def _speed(c: mlnc.Constellation, fec: str, size: int) -> float:
-    transmitter, rng, best = mlnc.Transmitter(c, 4, fec), np.random.default_rng(0), math.inf
+def _timer(c: mlnc.Constellation, fec: str, size: int) -> Callable[[], float]:
+    transmitter, rng = mlnc.Transmitter(c, 4, fec), np.random.default_rng(0)
     count = math.ceil(4e5 / transmitter.airtime(size))
     sent = np.concatenate([transmitter.burst(rng.bytes(size)) for _ in range(count)])
     channel = mlnc.ArrayChannel(4, 32, fading="steady", sps=4, signal_power=transmitter.power)
     pieces = np.array_split(channel.process(np.pad(sent, (0, 999))), 24, axis=1)
-    for _ in range(3):
+
+    def timer() -> float:
         receiver, started = mlnc.Receiver(c, 4), time.perf_counter()
         for piece in pieces:
             receiver.process(piece)
-        best = min(best, time.perf_counter() - started)
+        seconds = time.perf_counter() - started
         assert receiver.counters["packets_ok"] == count
-    return len(sent) / best / 1e6
+        return sum(each.shape[1] for each in pieces) / seconds / 1e6
+
+    return timer
 
 
 if __name__ == "__main__":

@@ -2,10 +2,12 @@
 
 import csv
 import itertools
+import multiprocessing
 import os
 import subprocess
 import sys
 import threading
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -125,6 +127,12 @@ def tag(offset, key, value=True):
 
     value = value if isinstance(value, pmt.pmt_base) else pmt.to_pmt(value)
     return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
+
+
+def in_a_new_process(function, *arguments):
+    """For what measures memory: this process holds the heap of every test before it."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result(150)
 
 
 def mlnc_command(*arguments, status=0, **options):

@@ -1,6 +1,5 @@
 """What packet_tx takes in, and its continuous stream."""
 
-import resource
 import time
 import types
 
@@ -9,6 +8,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, mlnc, pdu
 from gnuradio.mlnc.transport.fragments import Joiner
+from soak import resident_megabytes
 from support import run, tag
 
 BENCH = mlnc.Constellation.load("bench-4")
@@ -137,17 +137,17 @@ def test_a_flood_is_sent_at_the_line_rate_and_can_be_stopped():
     top.connect(source, blocks.stream_to_tagged_stream(1, 1, 70, "packet_len"), packets)
     top.msg_connect(packets, "pdus", block, "pdus")
     top.connect(block, blocks.throttle(8, 1e6), sink := blocks.null_sink(8))
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    memory = resident_megabytes()
     top.start()
     try:
         wait_for(lambda: sink.nitems_read(0) > 1_000_000)
+        assert resident_megabytes() - memory < 200
     finally:
         top.stop()
         top.wait()
     assert block.counters()["packets_sent"] >= 600
     assert block.counters()["pdus_dropped"] > 0
     assert block.counters()["pdus_waiting"] <= 1000
-    assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - memory < 200_000
 
 
 def test_a_frame_that_lock_cut_is_sent_again():

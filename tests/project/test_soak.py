@@ -1,9 +1,10 @@
 import soak
 import soak_devices
+from support import in_a_new_process
 
 
 def test_every_loss_is_counted_and_has_its_fault():
-    report = soak.soaked(4000, seed=1, samples_between=20_000)
+    report = in_a_new_process(soak.soaked, 4000, 1, 20_000)
     assert 3000 < report["delivered"] < 3950
     assert report["counted as missing"] > report["erased whole by a gap"] > 10
     assert report["jumps reported as unexplained"] == 0

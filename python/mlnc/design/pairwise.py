@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import stats
 from scipy.special import gammainc, gammaincc
 
 from ..constellation import geometry
@@ -51,6 +50,9 @@ def union_bound(points: np.ndarray, antennas: int, steady: bool) -> float:
 
 def _rayleigh(x: np.ndarray, y: np.ndarray, overlap: np.ndarray, antennas: int) -> np.ndarray:
     """The error is up·X − down·X′ > edge, with X and X′ ~ Gamma(M): a sum of M positive terms."""
+    # Its import would add a third to the start of every command.
+    from scipy import stats
+
     turning = (x * y - overlap) / (1 + y)
     # `up` and −`down` are the eigenvalues of I − Σ_b⁻¹Σ_a, whose product is −turning.
     trace = (y - x) / (1 + y) - turning
@@ -113,6 +115,8 @@ def _inverse(value: np.ndarray, antennas: int) -> np.ndarray:
 
 def _ncx2_tail(bar: np.ndarray, freedom: int, centrality: np.ndarray) -> np.ndarray:
     """SciPy's series slows as the centrality grows, but its root then becomes normal."""
+    from scipy import stats
+
     gap = np.sqrt(bar) - np.sqrt(centrality + freedom - 1)
     tail = stats.norm.sf(gap / np.sqrt((centrality + freedom / 2) / (centrality + freedom)))
     series = (centrality < 2000 + 200 * freedom) & (gap > -8) & (gap < 25)

@@ -1,7 +1,7 @@
 """A bound on the loss of uncoded packets, for losses that are too rare to simulate."""
 
 import numpy as np
-from scipy import stats
+from scipy.special import gammainc
 
 from ..constellation.value import Constellation
 from .theory import union_bound
@@ -30,7 +30,7 @@ def loss_bound(
         snrs.insert(0, snrs[0] - (1 if losses[0] > 1e-12 else 3))
         losses.insert(0, steady(snrs[0]))
     snrs, losses = [*snrs, snr_db + 1], [*losses, steady(snr_db + 1)]
-    shares = np.diff(stats.gamma.cdf(antennas * 10 ** (_FADES / 10), antennas), prepend=0)
+    shares = np.diff(gammainc(antennas, antennas * 10 ** (_FADES / 10)), prepend=0)
     return float(
         shares @ np.exp(np.interp(snr_db + _FADES, snrs, np.log(np.maximum(losses, 1e-300))))
     )
