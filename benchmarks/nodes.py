@@ -17,15 +17,17 @@ from gnuradio.mlnc.transport.known_packets import known_payload
 from gnuradio.mlnc.transport.nodes import messages
 from tables import Rows, decibels, difference, main, rate
 
-NODES, ANTENNAS, PACKETS, NAME = 32, 8, 2000, "array-6"
+NODES, ANTENNAS, NAME = 32, 8, "array-6"
+# By their size in bytes.
+PACKETS = {48: 2000, 256: 600}
 ADDRESS = "127.0.0.1:5591"
 CONSTELLATION = mlnc.Constellation.load(NAME)
 
 
-def _record(folder: Path, snr_db: float) -> float:
+def _record(folder: Path, snr_db: float, size: int) -> float:
     """With Rayleigh fading that is new for each 10 packets. Returns the seconds of air."""
     transmitter = mlnc.Transmitter(CONSTELLATION)
-    bursts = [transmitter.burst(known_payload(n, 48)) for n in range(PACKETS)]
+    bursts = [transmitter.burst(known_payload(n, size)) for n in range(PACKETS[size])]
     rng = np.random.default_rng(0)
     for number in range(NODES):
         ppm, lead = rng.uniform(-20, 20), np.zeros(rng.integers(1000, 100_000))
@@ -35,7 +37,7 @@ def _record(folder: Path, snr_db: float) -> float:
         )
         path = folder / f"n{number:02}.sigmf-meta"
         with mlnc.RecordingWriter(path, ANTENNAS, sample_format="ci16", sample_rate=1e6) as writer:
-            for piece in (lead, *np.reshape(bursts, (PACKETS // 10, -1)), lead[:1000]):
+            for piece in (lead, *np.reshape(bursts, (len(bursts) // 10, -1)), lead[:1000]):
                 channel.next_fade()
                 writer.write(0.2 * channel.process(piece))
     return sum(map(len, bursts)) / 1e6
@@ -83,32 +85,42 @@ def _run(folder: Path, combining: str) -> tuple[dict[str, Any], float]:
 
 
 def array() -> Rows:
-    """48-byte packets of `array-6` at 250,000 symbols a second, through ZeroMQ on this host."""
+    """Packets of `array-6` at 250,000 symbols a second, through ZeroMQ on this host."""
     yield (
-        *("Es/N0", "nodes send", "block error rate", "the simulator's", "dB lost", "packets lost"),
+        *(
+            "Es/N0",
+            "bytes",
+            "nodes send",
+            "block error rate",
+            "the simulator's",
+            "dB lost",
+            "packets lost",
+        ),
         *("MB/s from a node", "hub's CPU for 1 s"),
     )
     grid = [each / 2 for each in range(-6, 2)]
     true = mlnc.simulate(CONSTELLATION, NODES * ANTENNAS, grid, fading="steady", min_errors=400)
-    for snr_db, ways in (
-        (-2, ["noncoherent"]),
-        (-1, ["noncoherent"]),
-        (0, ["noncoherent", "auto"]),
+    for snr_db, size, ways in (
+        (-2, 48, ["noncoherent"]),
+        (-1, 48, ["noncoherent"]),
+        (0, 48, ["noncoherent", "auto"]),
+        (0, 256, ["noncoherent"]),
     ):
         with tempfile.TemporaryDirectory() as name:
-            seconds = _record(Path(name), snr_db)
+            seconds = _record(Path(name), snr_db, size)
             for way in ways:
                 stats, spent = _run(Path(name), way)
                 errors = stats["symbol_error_rate"]
                 yield (
                     *(
                         decibels(snr_db, 0),
+                        size,
                         "symbols" if way == "auto" else "Gram terms",
                         rate(errors),
                     ),
                     rate(true[grid.index(snr_db)]["ser"]),
                     difference(snr_db, snr_for(true, errors, "ser"), 2),
-                    f"{1 - stats['packets_ok'] / PACKETS:.1%}",
+                    f"{1 - stats['packets_ok'] / PACKETS[size]:.1%}",
                     f"{np.mean([each['bytes'] for each in stats['nodes']]) / seconds / 1e6:.2f}",
                     f"{spent / seconds:.2f} s",
                 )

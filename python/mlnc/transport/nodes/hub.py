@@ -26,8 +26,8 @@ COUNTERS = ("messages", "messages_malformed", "messages_refused", "frames_hurrie
 
 # A node sends five messages a second at the least.
 _SILENT_SECONDS = 2.0
-# Past this, frames are decoded with what has come. Python's objects are counted for each report.
-_MOST_WAITING_BYTES, _REPORT_BYTES = 1 << 28, 1200
+# Past this, frames are decoded with what has come.
+_MOST_WAITING_BYTES = 1 << 28
 # Decoded frames that a late report is known by: 40 MB.
 _REMEMBERED_FRAMES = 1 << 14
 # Near its limit a node misreads one header in 5,000. Among more nodes than this, a header that one
@@ -66,7 +66,7 @@ class Hub:
         self._peers: dict[tuple[str, int], Peer] = {}
         self._decoded, self._decoded_group = Track(), object()
         self._time, self._now, self._began = 0.0, 0.0, math.inf
-        self._frames = self._waiting_bytes = 0
+        self._frames = 0
 
     @property
     def nodes(self) -> list[dict[str, Any]]:
@@ -108,7 +108,6 @@ class Hub:
         if message.reports and len(message.reports[0].symbols):
             self.combining = "auto"
         peer.add(message, len(data), now)
-        self._waiting_bytes += sum(each.size + _REPORT_BYTES for each in message.reports)
 
     def frames(self, now: float) -> list[Frame]:
         """Those that are complete, or have waited long enough."""
@@ -143,19 +142,22 @@ class Hub:
         lead = min(holding, key=_time_of)
         header, time, group = lead.track.reports[0].header, lead.time, lead.group
         company = [each for each in holding if each.group is group and each.has(header, time)]
+        is_everyone = len(company) == len(self._peers)
         is_whole = self._has_all() and all(
             each.group is group and (each.arrivals or each.progress + each.offset > time + NEAR)
-            for each in running
+            for each in (() if is_everyone else running)
         )
-        is_hurried = self._waiting_bytes > _MOST_WAITING_BYTES
-        is_overdue = is_hurried or now >= min(each.arrivals[0] for each in holding) + self._wait
-        if len(company) < len(self._peers) and self._has_tied(
-            company, holding, is_overdue or not running
-        ):
+        is_hurried = is_overdue = False
+        if not (is_whole and is_everyone):
+            is_hurried = sum(each.waiting_bytes for each in holding) > _MOST_WAITING_BYTES
+            is_overdue = (
+                is_hurried or now >= min(each.arrivals[0][0] for each in holding) + self._wait
+            )
+        if not is_everyone and self._has_tied(company, holding, is_overdue or not running):
             return True
         if group is self._decoded_group and self._was_decoded(header, time):
             for each in company:
-                self._waiting_bytes -= each.pop(time).size + _REPORT_BYTES
+                each.pop(time)
                 each.counts["frames_late"] += 1
                 each.is_late = True
         elif is_whole or is_overdue:
@@ -227,8 +229,7 @@ class Hub:
         reports, group = [each.pop(time) for each in company], company[0].group
         frame = summing.frame_of(reports, time, self._catalogue)
         snrs = [each.numbers.item(_SNR) for each in reports]
-        for peer, report, snr in zip(company, reports, snrs, strict=True):
-            self._waiting_bytes -= report.size + _REPORT_BYTES
+        for peer, snr in zip(company, snrs, strict=True):
             peer.counts["frames_used"] += 1
             peer.counts["snr"] += snr
             peer.is_late, peer.has_company = False, peer.has_company or len(company) > 1

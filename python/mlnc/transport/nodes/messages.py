@@ -14,7 +14,10 @@ SUMS = ("noise", "noise_squared", "signal", "antennas", "snr", "carrier")
 
 _MAGIC = b"MLNC"
 _HEAD = struct.Struct(f"<4sHH{MAX_NAME_BYTES}sQQdII")
-_RECORD = np.dtype([("header", "<u8"), ("place", "<f8"), ("terms", "<u4"), ("symbols", "<u4")])
+# A header, a place, and the counts of terms and of symbols.
+_RECORD = struct.Struct("<QdII")
+_SUM_COUNT, _POSITIVE = len(SUMS), np.arange(4)
+_OUT_OF_RANGE = "it holds a number that is out of range"
 _HAS_ENDED, _IS_LIVE = 1, 2
 # Sums of 256 such numbers, and their squares, stay finite.
 LARGEST = 1e15
@@ -34,7 +37,7 @@ class Report(NamedTuple):
 
     @property
     def size(self) -> int:
-        return _RECORD.itemsize + self.numbers.nbytes + self.symbols.nbytes
+        return _RECORD.size + self.numbers.nbytes + self.symbols.nbytes
 
 
 class Message(NamedTuple):
@@ -60,13 +63,13 @@ def packed(message: Message) -> bytes:
     head = _HEAD.pack(
         _MAGIC, VERSION, flags, name.encode(), run, serial, progress, antennas, len(reports)
     )
-    rows = [(*each[:2], len(each.numbers) - len(SUMS), len(each.symbols)) for each in reports]
+    rows = (_RECORD.pack(*n[:2], len(n.numbers) - _SUM_COUNT, len(n.symbols)) for n in reports)
     arrays = (
         array.astype(kind, copy=False).tobytes()
         for each in reports
         for array, kind in ((each.numbers, "<f4"), (each.symbols, "<c8"))
     )
-    return b"".join([head, np.array(rows, _RECORD).tobytes(), *arrays])
+    return b"".join([head, *rows, *arrays])
 
 
 def unpacked(data: bytes) -> Message:
@@ -76,28 +79,31 @@ def unpacked(data: bytes) -> Message:
     _, version, flags, name, run, serial, progress, antennas, count = _HEAD.unpack_from(data)
     if version != VERSION:
         raise ValueError(f"it has version {version}; give the hub and the nodes one release")
-    name, start = name.rstrip(b"\0").decode(errors="replace"), _HEAD.size + count * _RECORD.itemsize
+    name, start = name.rstrip(b"\0").decode(errors="replace"), _HEAD.size + count * _RECORD.size
     if start > len(data) or not (name.isprintable() and 1 <= antennas <= 256):
         raise ValueError("its heading is out of range")
-    records = np.frombuffer(data, _RECORD, count, _HEAD.size)
-    lengths = len(SUMS) + records["terms"].astype(np.int64)
-    ends = np.cumsum(lengths + 2 * records["symbols"].astype(np.int64))
-    if start + 4 * (int(ends[-1]) if count else 0) != len(data):
+    floats = np.frombuffer(data, "<f4", (len(data) - start) // 4, start)
+    reports, starts, end = [], [], 0
+    for header, place, terms, symbols in _RECORD.iter_unpack(data[_HEAD.size : start]):
+        if header >> 48 or not abs(place) < LARGEST:
+            raise ValueError(_OUT_OF_RANGE)
+        starts.append(end)
+        numbers = floats[end : (end := end + _SUM_COUNT + terms)]
+        heard = floats[end : (end := end + 2 * symbols)] if symbols else None
+        if end > len(floats):
+            break
+        reports.append(
+            Report(header, place, numbers, NO_SYMBOLS if heard is None else heard.view("<c8"))
+        )
+    if start + 4 * end != len(data):
         raise ValueError("its length is not that of its reports")
-    floats, starts = np.frombuffer(data, "<f4", offset=start), np.append(0, ends)[:-1]
-    places = np.append(records["place"], progress)
+    sums = floats[np.array(starts, int)[:, None] + _POSITIVE]
     if not (
-        (np.abs(places) < LARGEST).all()
+        abs(progress) < LARGEST
         and -LARGEST <= floats.min(initial=0) <= floats.max(initial=0) <= LARGEST
-        and (floats[starts[:, None] + np.arange(4)] > 0).all()
-        and (floats[starts + SUMS.index("antennas")] == antennas).all()
-        and max(records["header"].tolist(), default=0) < 1 << 48
+        and sums.min(initial=1) > 0
+        and (sums[:, SUMS.index("antennas")] == antennas).all()
     ):
-        raise ValueError("it holds a number that is out of range")
-    columns = records["header"], records["place"], starts, starts + lengths, ends
-    reports = [
-        Report(header, place, floats[a:b], floats[b:c].view("<c8") if c > b else NO_SYMBOLS)
-        for header, place, a, b, c in zip(*(each.tolist() for each in columns), strict=True)
-    ]
+        raise ValueError(_OUT_OF_RANGE)
     states = bool(flags & _IS_LIVE), bool(flags & _HAS_ENDED)
     return Message(name, run, serial, progress, antennas, *states, reports)

@@ -9,6 +9,8 @@ from .messages import Message, Report
 
 # Two crystals of ±100 ppm part by this much in a symbol.
 _DRIFT = 2e-4
+# What Python's objects add to each report.
+_REPORT_BYTES = 1200
 _COUNTS = ("frames", "frames_used", "frames_late", "messages_lost", "bytes", "returns")
 
 
@@ -16,17 +18,17 @@ class Peer:
     """Attributes:
     offset: the hub's time less the node's, in symbols.
     group: nodes whose offsets are known against one another share it.
-    arrivals: when each report in `track` came, in seconds.
+    arrivals: when each report in `track` came, in seconds, and its share of its message's bytes.
     """
 
     def __init__(self, first: Message) -> None:
         self.name, self.antennas, self.is_live = first.name, first.antennas, first.is_live
-        self.track, self.arrivals = Track(), collections.deque[float]()
+        self.track, self.arrivals = Track(), collections.deque[tuple[float, int]]()
         self.offset, self.group = 0.0, object()
         self.progress, self.heard_at, self.has_ended = -math.inf, 0.0, False
         self.matched_at, self.has_company, self.is_late = -math.inf, False, False
         self.counts: dict[str, float] = dict.fromkeys((*_COUNTS, "snr"), 0)
-        self.serial = first.serial
+        self.serial, self.waiting_bytes = first.serial, 0
 
     @property
     def time(self) -> float:
@@ -48,11 +50,14 @@ class Peer:
         self.serial, self.progress = message.serial + 1, message.progress
         self.heard_at, self.has_ended = now, message.has_ended
         self.track.reports += message.reports
-        self.arrivals.extend([now] * len(message.reports))
+        if count := len(message.reports):
+            share = size // count + _REPORT_BYTES
+            self.arrivals.extend([(now, share)] * count)
+            self.waiting_bytes += share * count
 
     def pop(self, time: float) -> Report:
         """Its first report, which is of the frame at this time of the hub's."""
-        self.arrivals.popleft()
+        self.waiting_bytes -= self.arrivals.popleft()[1]
         report = self.track.pop()
         self.offset, self.matched_at = time - report.place, report.place
         return report
