@@ -113,7 +113,7 @@ def loss() -> Rows:
 
 def rungs() -> Rows:
     """Es/N0 in dB for 1% loss of 48 bytes at M=64, on the lowest rungs of `array-coded`."""
-    yield "preset", "code", "ideal", "frames", "slots", "slots' cost"
+    yield "preset", "code", "ideal", "frames", "slots", "slots minus ideal"
     for c, fec, listed in mlnc.preset_ladder("array-coded").rungs[:3]:
 
         def measure(snr_db: float, c: Any = c, fec: str = fec) -> dict[str, Any]:
@@ -222,8 +222,8 @@ def latency() -> Rows:
             f"{symbol_rate:,.0f}",
             f"{1e3 * period / symbol_rate:.1f}",
             f"{96e3 / symbol_rate:.2f}",
-            f"{median:.2f}",
-            f"{late:.2f}",
+            f"{median:.1f}",
+            f"{late:.0f}",
             "{:.2f}; {:.2f}".format(*own),
         )
     for spinner in spinners:

@@ -163,3 +163,12 @@ def test_the_released_message_still_opens():
     hub.add(data, 0)
     assert delivered(hub.finish()) == [b"first", b"second"]
     assert messages.packed(messages.unpacked(data)) == data
+
+
+def test_slots_are_summed_too(rng):
+    sent, transmitter = [rng.bytes(16) for _ in range(200)], mlnc.Transmitter(BENCH)
+    signal = np.pad(transmitter.slots(sent), (30_000, 2000)) / transmitter.power**0.5
+    parts = heard_by(rng, signal, [2] * 4, 13.5, [0, 21_000, 7000, 13], [40, -40, 3, -17])
+    streams = [sent_by(part, f"n{n}") for n, part in enumerate(parts)]
+    assert delivered(through_hub(streams, nodes=4, wait=5)[0]) == sent
+    assert len(delivered(through_hub(streams[:1])[0])) < 100

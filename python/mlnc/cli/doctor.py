@@ -54,7 +54,7 @@ def _run(python: str, code: str) -> subprocess.CompletedProcess[str]:
 def _interpreter() -> Iterator[Finding]:
     yield Finding("ok", f"Python {sys.version.split()[0]} at {sys.executable}")
     yield Finding("ok", f"gr-mlnc {__version__} at {Path(__file__).parents[1]}")
-    for name in ("numpy", "scipy", "rich", "matplotlib"):
+    for name in ("numpy", "scipy", "rich", "matplotlib", "cloudpickle", "zmq"):
         try:
             importlib.import_module(name)
         except (ImportError, AttributeError, ValueError) as error:

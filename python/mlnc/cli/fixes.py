@@ -38,10 +38,11 @@ def from_conda(packages: str) -> str:
 
 
 def install(package: str) -> str:
-    if command := from_conda(package):
+    project = "pyzmq" if package == "zmq" else package
+    if command := from_conda(project):
         return command
     if not sees_system_packages():
-        return checks.pip_command(f"--force-reinstall {package}")
+        return checks.pip_command(f"--force-reinstall {project}")
     # One that is there and fails was built for another NumPy.
     return system_numpy() if _from_pip(package) else f"sudo apt install python3-{package}"
 
