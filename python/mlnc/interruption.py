@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 
-# Set once a flowgraph has been given up. Its destructor would wait for its threads for ever.
+# Set once a thread has been given up. A flowgraph's destructor would wait for its own for ever.
 stuck = threading.Event()
 
 

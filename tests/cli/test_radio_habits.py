@@ -94,6 +94,18 @@ def test_several_usrps_must_share_their_references():
     assert (calls[-1][0], calls[-1][2]) == ("set_time_now", 0)
 
 
+def test_an_interrupted_transmitter_leaves_no_thread_making_bursts(tmp_path):
+    program = f"""
+import signal, threading
+from gnuradio import mlnc
+radio = mlnc.Radio(soapy={stand_in.device("soapy")!r}, freq=915e6, gain="60%")
+stop = lambda job: job.stats()["packets_ok"] and signal.raise_signal(signal.SIGINT)
+mlnc.loopback(radio, mlnc.Constellation.load("bench-4"), packets=10**9, on_status=stop)
+print([each.name for each in threading.enumerate() if "_make" in each.name])
+"""
+    assert finish(start_python(["-c", program], tmp_path))[0].strip() == "[]"
+
+
 def test_a_program_does_what_the_commands_do(tmp_path, rng):
     (tmp_path / "sent").write_bytes(data := rng.bytes(2000))
     program = f"""

@@ -52,6 +52,8 @@ class Air:
 
     def __exit__(self, *_: object) -> None:
         self._running.__exit__()
+        if self._outlet:
+            self._outlet.close()
         for device in self._devices if self._running.ended.is_set() else ():
             device.close()
 

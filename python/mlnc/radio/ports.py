@@ -1,6 +1,7 @@
 """The two blocks through which a program's samples reach a radio, and come from one."""
 
 import collections
+import contextlib
 import math
 import queue
 import threading
@@ -12,6 +13,7 @@ import numpy as np
 import pmt
 
 from ..blocks.base import Block, buffer_items
+from ..interruption import stuck
 from ..link.clock import Clock
 from ..mixer import Mixer
 from . import tags as radio_tags
@@ -25,6 +27,8 @@ _BURSTS_AHEAD = 256
 _MOST_WAITING_SAMPLES = 1 << 23
 _IDLE_LEAD_SECONDS = 0.1
 _PAUSE_SECONDS = 0.002
+# To finish the burst in hand. Only a read from a silent pipe takes longer.
+_MAKER_SECONDS = 1.0
 
 
 class Outlet(Block):
@@ -45,9 +49,21 @@ class Outlet(Block):
         self._pacer = Pacer(device.rate, _IDLE_LEAD_SECONDS + BUFFER_SAMPLES / device.rate)
         self._made: queue.Queue[np.ndarray | None] = queue.Queue(_BURSTS_AHEAD)
         self.maker = threading.Thread(target=self._make, args=[bursts], daemon=True)
+        self._is_closed = False
         self.end: int | None = None
         self._lead_in = round(LEAD_IN_SECONDS * device.rate) + 1
         self._begins = math.inf
+
+    def close(self) -> None:
+        """End the maker: a thread that is in the C++ core when Python exits aborts the process."""
+        self._is_closed = True
+        with contextlib.suppress(queue.Empty):
+            while True:
+                self._made.get_nowait()
+        if self.maker.is_alive():
+            self.maker.join(_MAKER_SECONDS)
+        if self.maker.is_alive():
+            stuck.set()
 
     def take(self, inputs: Sequence[np.ndarray]) -> int:
         if not self.queued_items:
@@ -92,6 +108,8 @@ class Outlet(Block):
                 while self._made.qsize() * len(burst) > _MOST_WAITING_SAMPLES:
                     time.sleep(_PAUSE_SECONDS)
                 self._made.put(burst)
+                if self._is_closed:
+                    return
             self._made.put(None)
         except Exception as error:
             self.failure = error
