@@ -49,6 +49,13 @@ if(NOT MSVC)
     set_source_files_properties("${all_bindings}" PROPERTIES COMPILE_OPTIONS -O1)
     target_compile_options(_native PRIVATE -Wall -Wextra)
 endif()
+# Parsing these is half of a small kernel's time to compile.
+set(common_headers <algorithm> <cmath> <complex> <memory> <vector>)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+    list(APPEND common_headers <immintrin.h>)
+endif()
+target_precompile_headers(_native PRIVATE ${common_headers})
+set_source_files_properties("${all_bindings}" PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
 target_compile_features(_native PRIVATE cxx_std_17)
 target_include_directories(_native PRIVATE include lib)
 # Each instruction set compiles every kernel again. The other x86 ones add nothing that the
