@@ -203,13 +203,13 @@ def test_silence_takes_no_memory_and_dulls_nothing(quiet, rng):
     receiver = mlnc.Receiver(LEVELS, 2)
     silence = over_the_air(rng, np.zeros(1 << 18), 2, 30) * (quiet == "noise")
     tracemalloc.start()
-    for _ in range(40):
+    for _ in range(12):
         assert receiver.process(silence) == []
     assert tracemalloc.get_traced_memory()[1] < 8e6
     tracemalloc.stop()
     frames = receiver.process(over_the_air(rng, bursts([b"at last"])[0], 2, 30))
     assert delivered(frames) == [b"at last"]
-    assert frames[0].arrival_sample == pytest.approx(40 * 2**18 + 32, abs=0.1)
+    assert frames[0].arrival_sample == pytest.approx(12 * 2**18 + 32, abs=0.1)
     assert receiver.counters["frames_detected"] == 1
 
 

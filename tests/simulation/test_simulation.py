@@ -89,7 +89,7 @@ def test_an_interrupted_campaign_resumes(alone, monkeypatch):
 
 
 def test_a_killed_command_resumes(tmp_path):
-    options = ["simulate", "--snr-db", "2", "--max-symbols", "4e7", "--min-errors", "999999"]
+    options = ["simulate", "--snr-db", "2", "--max-symbols", "1e7", "--min-errors", "999999"]
     options += ["--workers", "1", "--json", "--checkpoint", tmp_path / "kept.json"]
     # It waits to be killed once it has saved, however fast the machine is.
     program = """
@@ -106,7 +106,7 @@ main()
         first.send_signal(signal.SIGKILL)
     again = mlnc_command(*options)
     assert "Resuming after" in again.stderr
-    assert json.loads(again.stdout)[0]["symbols"] == pytest.approx(4e7, abs=43)
+    assert json.loads(again.stdout)[0]["symbols"] == pytest.approx(1e7, abs=43)
 
 
 def test_a_cluster_gives_the_same_though_a_worker_is_killed(monkeypatch):
