@@ -27,7 +27,14 @@ def test_the_gradient(block_len, steady, tolerances, rng):
     assert np.vdot(objective.evaluate(points)[1], step).real == pytest.approx(slope, rel=1e-4)
 
 
-@pytest.mark.parametrize("case", [REFERENCE_RATES[place] for place in (0, 5, 6, 7)], ids=str)
+@pytest.mark.parametrize(
+    "case",
+    [
+        REFERENCE_RATES[0],
+        *(pytest.param(n, marks=pytest.mark.campaign) for n in REFERENCE_RATES[5:8]),
+    ],
+    ids=str,
+)
 def test_the_reference_rates_are_reached(case):
     fading, antennas, bits, snr_db, *_, reference = case
     c = mlnc.design_constellation(2, bits, snr_db, "joint", antennas=antennas, fading=fading)
@@ -75,6 +82,7 @@ def test_it_is_seeded_and_cached(monkeypatch, tmp_path):
 
 @pytest.mark.usefixtures("hasty")
 @pytest.mark.parametrize(("gain_db", "offset"), [(1.0, 0), (0, 0.025)])
+@pytest.mark.campaign
 def test_a_tolerance_pays_where_the_error_is_real(gain_db, offset, rng):
     sent, errors = rng.integers(64, size=200_000), []
     for tolerances in ({}, {"gain_error_db": gain_db, "carrier_offset": offset}):
@@ -111,6 +119,7 @@ def test_a_preset_works_at_the_snr_that_it_states(name):
         assert 0.4 < row["ser"] / (0.01 * c.bits / 256) < 1.9
 
 
+@pytest.mark.campaign
 def test_design_finds_the_most_bits(tmp_path):
     options = "--antennas", 4, "--fading", "steady", "--error-rate", 1e-3
     said = mlnc_command("design", *options, "--snr-db", 10.3, "--output", tmp_path / "c.json")

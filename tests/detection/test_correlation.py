@@ -108,6 +108,7 @@ def test_fewer_antennas_in_use_decide_as_a_smaller_array(rng):
     assert np.array_equal(found, mlnc.Detector(C, noise_var(C, 8)).detect(y[:3]))
 
 
+@pytest.mark.campaign
 def test_a_design_for_the_correlation_beats_one_level_and_the_preset():
     aware = mlnc.design_constellation(2, 6, 5, "joint", antennas=64, correlation=0.9)
     others = mlnc.design_constellation(2, 6, 5, "one-level"), C

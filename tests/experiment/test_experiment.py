@@ -197,6 +197,7 @@ def test_what_is_not_thermal_noise_is_named(cause, rng):
     assert cause.strip() in rows[0]["warnings"].split(", ")
 
 
+@pytest.mark.campaign
 def test_memory_does_not_grow_with_the_plan(rng, monkeypatch):
     # So that the table of recent frames fills early.
     monkeypatch.setattr("gnuradio.mlnc.transport.duplicates._REMEMBERED_FRAMES", 100)

@@ -1,3 +1,4 @@
+import pytest
 import soak
 import soak_devices
 from support import in_a_new_process
@@ -16,6 +17,7 @@ def test_every_loss_is_counted_and_has_its_fault():
     assert report["MB at the most"] < report["MB at half"] + 40
 
 
+@pytest.mark.campaign
 def test_an_outage_is_counted_exactly_or_called_unexplained(monkeypatch):
     monkeypatch.setattr(soak, "OUTAGE_EVERY", 1)
     monkeypatch.setattr(soak, "OUTAGE_SAMPLES", 1_000_000)

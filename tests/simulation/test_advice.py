@@ -91,6 +91,7 @@ def test_rate_control_sets_the_constellation_and_the_code_of_a_running_link(nati
         top.wait()
 
 
+@pytest.mark.campaign
 def test_the_best_block_shortens_as_the_channel_moves(native):
     def best(**motion):
         needs = snr_by_block_len(1, 4, **motion)

@@ -109,6 +109,7 @@ main()
     assert json.loads(again.stdout)[0]["symbols"] == pytest.approx(1e7, abs=43)
 
 
+@pytest.mark.campaign
 def test_a_cluster_gives_the_same_though_a_worker_is_killed(monkeypatch):
     distributed = pytest.importorskip("distributed")
     campaign = CAMPAIGN | {"max_symbols": 10_000_000}
