@@ -66,6 +66,9 @@ def plugin_folder():
 
 def device(driver, **habits):
     """The device's arguments. Through gr-uhd it has a digital tuning stage, unless told not to."""
+    is_conda = Path(sys.prefix, "conda-meta").is_dir()
+    if driver == "usrp" and is_conda and not list(Path(sys.prefix).glob("lib/uhd/modules/*soapy*")):
+        pytest.skip("conda's UHD has no bridge to SoapySDR, and so to the stand-in")
     first = {"type": "soapy", "dsp": 1} if driver == "usrp" else {}
     return ",".join(f"{k}={v}" for k, v in (first | {"driver": "standin"} | habits).items())
 

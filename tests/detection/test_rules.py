@@ -54,7 +54,8 @@ def test_against_exhaustive_search(
     c = small(family, block_len, bits, level_bits, fading)
     points, sent = c.blocks_of(np.arange(1 << bits)), rng.integers(1 << bits, size=1500)
     assert np.mean(np.sum(np.abs(points) ** 2, axis=1)) == pytest.approx(1)
-    assert np.abs(points).max() <= c.peak < 1.3 * np.abs(points).max()
+    # The bound may be met exactly, and then rounding decides.
+    assert np.abs(points).max() - 1e-12 <= c.peak < 1.3 * np.abs(points).max()
     y = through_channel(rng, mlnc.Constellation.from_points(points, fading), sent, antennas, snr_db)
     scores = brute_force_scores(points, y, noise_var(c, snr_db), 1, fading)
     detector, best = mlnc.Detector(c, noise_var(c, snr_db)), np.sum(scores.argmax(axis=1) != sent)

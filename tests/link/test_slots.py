@@ -63,7 +63,7 @@ def test_each_comes_with_its_last_sample_whatever_the_cuts(rng):
     transmitter = mlnc.Transmitter(BENCH)
     parts = [transmitter.slots([rng.bytes(32) for _ in range(120)]), transmitter.burst(b"frame")]
     samples = heard(np.concatenate([*parts, transmitter.slots([b"other size"] * 9)]), 14)
-    whole, results = received(samples)[0], []
+    whole = received(samples)[0]
     for cuts in (pieces(rng, samples.shape[1]), np.arange(0, samples.shape[1], 50)):
         receiver, frames = mlnc.Receiver(BENCH, 4), []
         for cut in cuts:
@@ -71,8 +71,10 @@ def test_each_comes_with_its_last_sample_whatever_the_cuts(rng):
             waits = [receiver.position - each.arrival_sample - each.duration for each in new]
             assert type(cut) is slice or max(waits, default=0) < 50 + 4 * 5
             frames += new
-        results.append([(each.payload, each.arrival_sample) for each in frames])
-    assert results[0] == results[1] == [(each.payload, each.arrival_sample) for each in whole]
+        assert [each.payload for each in frames] == [each.payload for each in whole]
+        # A sum's last bit depends on the batch that NumPy 2 makes it in.
+        arrivals = [each.arrival_sample for each in whole]
+        assert [each.arrival_sample for each in frames] == pytest.approx(arrivals, abs=1e-9)
     assert 115 < len(delivered(whole)) < len(whole) == 130
 
 

@@ -17,9 +17,12 @@ from . import fixes
 from .installation import BLOCK_FILE, share_folder
 
 _BLOCK_PATHS = """
+import inspect
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-config = Config(gr.version(), prefs=gr.prefs())
+takes_prefix = "install_prefix" in inspect.signature(Config).parameters
+prefix = {"install_prefix": gr.prefix()} if takes_prefix else {}
+config = Config(version=gr.version(), prefs=gr.prefs(), **prefix)
 config.install_prefix = gr.prefix()
 print(*config.block_paths, sep="\\n")
 """
