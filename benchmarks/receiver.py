@@ -45,6 +45,12 @@ CASES: dict[str, dict[str, Any]] = {
 PIECE = 2000
 # The input buffer of packet_rx, and a quarter of it.
 BUFFER, SMALL_BUFFER = 1 << 18, 1 << 16
+COMBININGS = "noncoherent", "auto"
+DEAREST = (
+    "Four interferers that come and go",
+    "Three tones that hop",
+    "Eight senders at a load of 4",
+)
 
 
 def baseline() -> ModuleType | None:
@@ -131,7 +137,7 @@ def worst() -> Rows:
 
 def _paced(samples: np.ndarray, rate: float, buffer: int, **options: Any) -> set[bytes]:
     """What is delivered when samples come by the clock, and are lost once the buffer is full."""
-    receiver, frames, done = mlnc.Receiver(BENCH, 4, sample_rate=rate, **options), [], 0
+    receiver, frames, done = mlnc.Receiver(BENCH, 4, sample_rate=1e6, **options), [], 0
     started = time.perf_counter()
     while done < samples.shape[1]:
         time.sleep(max(0, started + (done + PIECE) / rate - time.perf_counter()))
@@ -164,6 +170,21 @@ def paced() -> Rows:
         yield name, *(len(each.intersection(sent)) for each in got)
 
 
+def slow_host() -> Rows:
+    """As `paced`, for longer spells, on a host half as fast: of 3,000, how many come."""
+    logging.disable(logging.WARNING)
+    yield "input", "noncoherent", "auto"
+    _, sent, clean = heard_through(4, 3000, size=44, seed=1)
+    length = len(mlnc.Transmitter(BENCH).burst(bytes(44))) * 25
+    for name in DEAREST:
+        bad = np.ascontiguousarray(INPUTS[name](1 << 18), np.complex64)
+        parts = (each for n in range(120) for each in (bad, clean[:, n * length :][:, :length]))
+        samples = np.hstack(list(parts))
+        # The samples come at twice the rate that the receiver is told.
+        got = (_paced(samples, 2e6, BUFFER, combining=each, effort="live") for each in COMBININGS)
+        yield name, *(len(each.intersection(sent)) for each in got)
+
+
 def memory() -> Rows:
     """The most that `Receiver` allocates for one frame of 4,096 bytes, in MB."""
     yield "M", "frame", "its samples", "peak", "ratio"
@@ -186,4 +207,4 @@ def memory() -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, cases, block, worst, paced, memory)
+    main(__doc__, cases, block, worst, paced, slow_host, memory)

@@ -123,6 +123,19 @@ def test_what_is_shed_is_counted_and_said_and_a_slow_radio_sheds_little(rng, cap
     assert full["work_shed"] == 0
 
 
+def test_a_radio_that_keeps_overflowing_gets_less_optional_work(rng):
+    _, heard = crowd(rng, 4, 3, 0.5, 60)
+    shed = {}
+    for overflows in (1, 5):
+        receiver = mlnc.Receiver(BENCH_4, 4, effort="live", sample_rate=5e5)
+        for number, part in enumerate(np.array_split(heard, 40, axis=1)):
+            receiver.process(part)
+            if number < overflows:
+                receiver.overflow(0)
+        shed[overflows] = receiver.counters["frames_shed"]
+    assert shed[5] > 2 * shed[1] > 0
+
+
 @pytest.mark.parametrize("effort", ["full", "live"])
 def test_in_a_crowd_the_output_depends_on_neither_cuts_nor_threads(effort, monkeypatch, rng):
     _, heard = crowd(rng, 4, 4, 1.5, 30)

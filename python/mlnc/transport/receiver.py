@@ -183,6 +183,8 @@ class Receiver:
         if device is not None:
             self._antennas_in(device)
         self.counters["overflows"] += 1
+        for budget in self._link.budgets:
+            budget.back_off()
         if (joiner := self._joiner) and (lost is not None or device is not None):
             for number in range(len(joiner.devices)) if device is None else [device]:
                 joiner.skip(number, max(lost or 0, 0))
