@@ -23,6 +23,11 @@ from .hypotheses import Heard, hypotheses_for
 _BLOCKS_AT_ONCE = 1024
 # Nakagami's m for a gain that has been estimated block by block: good to 12% in amplitude.
 _TRACKED_SHAPE = 16.0
+# Measured: nanoseconds for a symbol and one point of its axis. Rayleigh fading tries more gains.
+_POINT_OPERATIONS, _GAINS_TRIED = 20, 13
+
+# Each block's label, and vᴴGv for its direction.
+Decided = tuple[np.ndarray, np.ndarray]
 
 
 class Posteriors(NamedTuple):
@@ -60,6 +65,33 @@ class RuleSearch:
     def gram(self, streams: Streams) -> np.ndarray:
         return self.kernels.dominant_terms(streams, self.rule.block_len)
 
+    def payload_terms(self, symbols: np.ndarray) -> np.ndarray:
+        blocks = np.ascontiguousarray(geometry.in_blocks(symbols, self.rule.block_len))
+        return self.gram(blocks.reshape(len(blocks), -1))
+
+    def varying(self, terms: np.ndarray) -> np.ndarray:
+        symbols = self.data_symbols(terms)
+        return np.array([symbols.real, symbols.imag])
+
+    def data_symbols(self, terms: np.ndarray) -> np.ndarray:
+        """(n,): all but the references, in phase with those."""
+        symbols = self.streams_in(terms)[:, 1:]
+        return symbols[symbols != 0]
+
+    def block_operations(self, per_point: float) -> float:
+        gains = 1 if self.steady else _GAINS_TRIED
+        return (_POINT_OPERATIONS << self.rule.depth) * self.rule.block_len * gains
+
+    def block_ratios(
+        self, terms: np.ndarray, decided: Decided, signal: float, noise: float
+    ) -> np.ndarray:
+        block_len, (labels, projections) = self.rule.block_len, decided
+        totals = terms[:block_len].sum(axis=0)
+        expected = signal * geometry.energies(self.constellation.blocks_of(labels))
+        with np.errstate(all="ignore"):
+            power = totals / (expected + block_len * noise)
+            return np.array([power, (totals - projections) / ((block_len - 1) * noise)], "f")
+
     def coherent_terms(self, stream: np.ndarray) -> np.ndarray:
         """For one stream (n,) whose blocks are known to have no phase of their own."""
         z = geometry.in_blocks(stream, self.rule.block_len).T
@@ -84,7 +116,7 @@ class RuleSearch:
     def pack(self, labels: np.ndarray, bits: int) -> np.ndarray:
         return packed(labels, bits)
 
-    def decide(self, terms: np.ndarray, channel: ChannelState) -> tuple[np.ndarray, np.ndarray]:
+    def decide(self, terms: np.ndarray, channel: ChannelState) -> Decided:
         """Each block's label, from each field's likeliest index; and vᴴGv for its direction."""
         best = np.concatenate([each.best for each in self._in_pieces(terms, channel)])
         return self.rule.labels_of(best), self._projections(terms, best)

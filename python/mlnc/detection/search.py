@@ -11,7 +11,7 @@ from ..kernels.arguments import ChannelState, Codebook, Grid, Streams
 from ..kernels.tables import GROUP_POINTS, Neighbourhoods, SearchTables, side_by_side
 from ..kernels.twins.search import point_scores
 from . import bloch_grid, neighbourhoods
-from .rule_search import RuleSearch
+from .rule_search import Decided, RuleSearch
 
 SEARCHES = ("ml", "greedy")
 
@@ -68,6 +68,18 @@ class Search:
             return self.kernels.gram_vectors(streams.T, block_len)
         return self.kernels.gram_streams(streams, block_len)
 
+    def payload_terms(self, symbols: np.ndarray) -> np.ndarray:
+        """As `gram`, for all of a payload (streams, n), whose last block may be shorter."""
+        return self.kernels.gram_streams(symbols, self.constellation.block_len)
+
+    def varying(self, terms: np.ndarray) -> np.ndarray:
+        """The part of a payload's terms that depends on its data, in order of time."""
+        return terms - terms.mean(axis=1, keepdims=True)
+
+    def block_operations(self, per_point: float) -> float:
+        """About the nanoseconds to demap a block, from those to score one of its points."""
+        return 20 + per_point * len(self.codebook.weights)
+
     def summed(self, parts: np.ndarray) -> np.ndarray:
         """The terms of all the antennas, from those of some each (parts, terms, blocks)."""
         return np.ascontiguousarray(parts.sum(axis=0))
@@ -78,12 +90,24 @@ class Search:
     def residual_peaks(self, terms: np.ndarray, labels: np.ndarray, window: int) -> np.ndarray:
         return self.kernels.residual_peaks(terms, labels, self.codebook.weights, window)
 
+    def block_ratios(
+        self, terms: np.ndarray, decided: Decided, signal: float, noise: float
+    ) -> np.ndarray:
+        """Each block's power and noise over what its label predicts: (2, blocks).
+
+        Args:
+            signal, noise: the gain and one symbol's noise, each summed over the antennas.
+        """
+        block_len = self.constellation.block_len
+        expected = self.label_energies * np.float32(signal) + block_len * noise
+        return self.kernels.block_ratios(terms, *decided, expected, max(1, block_len - 1) * noise)
+
     def state(self, antennas: int, noise_var: float, gain: float | np.ndarray) -> ChannelState:
         largest = gain if isinstance(gain, float) else float(np.max(gain))
         precise = self._dense or antennas * largest > _FLOAT32_SCORE * noise_var
         return ChannelState(self.steady, antennas, noise_var, gain, bool(precise))
 
-    def decide(self, terms: np.ndarray, channel: ChannelState) -> tuple[np.ndarray, np.ndarray]:
+    def decide(self, terms: np.ndarray, channel: ChannelState) -> Decided:
         """Each block's label, and vᴴGv for its direction."""
         if self._greedy:
             return self._decide_greedily(terms, channel)

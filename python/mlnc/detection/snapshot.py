@@ -9,11 +9,12 @@ from scipy.special import expit
 
 from ..constellation import geometry
 from ..constellation.value import Constellation
-from ..kernels.arguments import Codebook
+from ..kernels.arguments import ChannelState, Codebook
 from ..spectra import periodograms
 from .search import AnySearch, Search
 
 _THRESHOLD_STEPS, _MOST_SYMBOLS = 2000, 4096
+_HEADROOM = 1.35
 SPECTRUM_BINS = 128
 _SPECTRUM_SEGMENTS, _SPECTRUM_ANTENNAS = 32, 8
 
@@ -48,19 +49,16 @@ class Snapshot:
         self._state = state = search.state(antennas, noise_var, gain)
         projections = search.decide(self._terms, state)[1]
         self.amplitudes = np.sqrt(np.maximum(projections / antennas - noise_var, 0) / gain)
-        if not isinstance(search, Search):
-            self.amplitudes = self.amplitudes[search.lengths(self._terms) == search.rule.block_len]
-        self.thresholds, c = np.empty(0), search.constellation
-        self.levels = np.ones(1) if c.amplitudes is None else c.amplitudes
         if isinstance(search, Search):
             self.levels = np.unique(np.sqrt(search.label_energies).round(2))
-        self.span = 1.35 * float(self.levels.max()) * (1 if isinstance(search, Search) else 1.2)
-        if isinstance(search, Search) and search.codebook.split:
-            grid = np.linspace(0, self.span, _THRESHOLD_STEPS)
-            levels_alone = Codebook(np.ones((1, 1)), search.codebook.energies, True)
-            probes = antennas * (noise_var + gain * grid[None] ** 2)
-            levels = search.kernels.decide(probes, levels_alone, state)[0]
-            self.thresholds = grid[1:][np.diff(levels) != 0]
+            self.span = _HEADROOM * float(self.levels.max())
+            self.thresholds = _thresholds(search, state, self.span)
+        else:
+            self.amplitudes = self.amplitudes[search.lengths(self._terms) == search.rule.block_len]
+            sent = search.constellation.amplitudes
+            self.levels = np.ones(1) if sent is None else sent
+            # A long block's energy also varies with its data.
+            self.span, self.thresholds = 1.2 * _HEADROOM * float(self.levels.max()), np.empty(0)
 
     def bloch_vectors(self) -> np.ndarray:
         """For K=2, the received directions on the unit sphere: (blocks, 3)."""
@@ -69,9 +67,9 @@ class Snapshot:
     def data_symbols(self) -> np.ndarray:
         """For a constellation with no table: (n,), in phase with their references, at power 1."""
         assert not isinstance(self._search, Search)
-        z = self._search.streams_in(self._terms[:, -_MOST_SYMBOLS // self._search.rule.block_len :])
-        symbols = z[:, 1:][z[:, 1:] != 0]
-        return symbols * math.sqrt(z.shape[1] / (self._state.antennas * float(self._state.gain)))
+        block_len, state = self._search.rule.block_len, self._state
+        symbols = self._search.data_symbols(self._terms[:, -_MOST_SYMBOLS // block_len :])
+        return symbols * math.sqrt(block_len / (state.antennas * float(state.gain)))
 
     def reliabilities(self) -> tuple[np.ndarray, float]:
         """Each block's margin, and the bit error rate that the soft bits predict.
@@ -85,6 +83,16 @@ class Snapshot:
             llrs[np.arange(llrs.shape[1]) >= held[:, None]] = np.inf
         sent = llrs[llrs < np.inf]
         return llrs.min(axis=1), float(expit(-sent).mean()) if sent.size else math.nan
+
+
+def _thresholds(search: Search, state: ChannelState, span: float) -> np.ndarray:
+    if not search.codebook.split:
+        return np.empty(0)
+    grid = np.linspace(0, span, _THRESHOLD_STEPS)
+    levels_alone = Codebook(np.ones((1, 1)), search.codebook.energies, True)
+    probes = state.antennas * (state.noise_var + state.gain * grid[None] ** 2)
+    levels = search.kernels.decide(probes, levels_alone, state)[0]
+    return grid[1:][np.diff(levels) != 0]
 
 
 def amplified(terms: np.ndarray, constellation: Constellation, power: Any) -> np.ndarray:

@@ -8,7 +8,6 @@ depend on how the stream is cut into calls.
 import numpy as np
 
 from .. import checks
-from ..constellation import geometry
 from ..kernels.arguments import ChannelState
 from .estimation import Estimate, Window, by_moments, usable_blocks
 from .search import AnySearch, Search
@@ -144,15 +143,5 @@ class Tracker:
     def _ratios(self, terms: np.ndarray, labels: np.ndarray, projections: np.ndarray) -> np.ndarray:
         """Each block's power and noise over what its label and the estimate predict: (2, n)."""
         assert self.estimate
-        gain, noise_var = (self._antennas * value for value in self.estimate)
-        spare = max(1, self._block_len - 1) * noise_var
-        if isinstance(self.search, Search):
-            expected = self.search.label_energies * np.float32(gain) + self._block_len * noise_var
-            return self.search.kernels.block_ratios(terms, labels, projections, expected, spare)
-        totals = terms[: self._block_len].sum(axis=0)
-        expected = gain * geometry.energies(self.search.constellation.blocks_of(labels))
-        with np.errstate(all="ignore"):
-            return np.array(
-                [totals / (expected + self._block_len * noise_var), (totals - projections) / spare],
-                "f",
-            )
+        signal, noise = (self._antennas * value for value in self.estimate)
+        return self.search.block_ratios(terms, (labels, projections), signal, noise)

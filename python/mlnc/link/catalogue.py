@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..constellation.value import Constellation
-from ..detection.search import AnySearch, Search, search_for
+from ..detection.search import AnySearch, search_for
 from . import payload
 from .codes import CODES
 from .codes.convolutional import Convolutional, Viterbi
@@ -16,8 +16,6 @@ from .transmitter import by_id
 _MOST_SHAPES = 4096
 # Measured: operations to score one point of a block, and to decode one byte, by the code's family.
 _OPERATIONS = {"none": (0.3, 5), "conv": (2.0, 250), "polar": (1.5, 1500)}
-# The same for a symbol and one point of its axis, where there is no table; and in Rayleigh fading.
-_RULE_OPERATIONS, _GAINS_TRIED = 20, 13
 
 
 class Catalogue:
@@ -70,11 +68,7 @@ class Catalogue:
         symbols = payload.symbols_for(code.coded_bits(size, constellation), constellation)
         lead, rest = payload.powers(header, constellation, symbols)
         per_point, per_byte = _OPERATIONS.get(name.partition("-")[0], _OPERATIONS["polar"])
-        if isinstance(search, Search):
-            per_block = 20 + per_point * len(search.codebook.weights)
-        else:
-            per_block = (_RULE_OPERATIONS << search.rule.depth) * constellation.block_len
-            per_block *= 1 if search.steady else _GAINS_TRIED
+        per_block = search.block_operations(per_point)
         operations = symbols / constellation.block_len * per_block + size * per_byte
         return Shape(code, search, TRAINING_SYMBOLS + symbols, rest / lead, 1 / lead, operations)
 

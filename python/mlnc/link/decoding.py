@@ -115,10 +115,9 @@ def first_attempts(
     """The paper's receiver, on frames of one shape, interference and clock offset."""
     spec = specs[0]
     search, block_len = spec.search, spec.search.constellation.block_len
-    trainings, summed = (
-        np.array([each.training for each in specs]),
-        block_len if isinstance(search, Search) else 1,
-    )
+    trainings = np.array([each.training for each in specs])
+    # Long blocks' terms are made below, once their carrier is known better.
+    summed = 1 if search.constellation.rule else block_len
     heard, terms, extremes, fields = window.kernels.gram_frames(
         window.samples,
         frame_batch(window, syncs, ends),
@@ -129,7 +128,7 @@ def first_attempts(
         overlap.DISTORTION,
         spec.payload_power,
     )
-    if not isinstance(search, Search):
+    if search.constellation.rule:
         with np.errstate(all="ignore"):
             increments = block_increments(
                 heard[..., :TRAINING_SYMBOLS] * fields[0], trainings, block_len
@@ -170,14 +169,7 @@ def gram_terms(combined: Combined) -> np.ndarray:
     """Of the payload, (terms, blocks)."""
     if combined.terms is not None:
         return combined.terms
-    return payload_terms(combined.observation.spec.search, combined.symbols[:, TRAINING_SYMBOLS:])
-
-
-def payload_terms(search: AnySearch, symbols: np.ndarray) -> np.ndarray:
-    """From (streams, n), whose last block may be shorter."""
-    if isinstance(search, Search):
-        return search.kernels.gram_streams(symbols, search.constellation.block_len)
-    return batch_terms(search, symbols[None])[0]
+    return combined.observation.spec.search.payload_terms(combined.symbols[:, TRAINING_SYMBOLS:])
 
 
 def batch_terms(search: AnySearch, symbols: np.ndarray) -> np.ndarray:
@@ -211,11 +203,10 @@ def _shared(
     spec: FrameSpec,
 ) -> list[Any]:
     """A code's kernels release the GIL, so a long batch goes faster on several threads."""
-    threads, is_native = 1, kernels.name_of(spec.search.kernels) == "native"
     # A long block's first try is mostly Python.
-    is_native &= isinstance(spec.search, Search)
-    if len(headers) > 2 and spec.operations > _LEAST_SHARED and is_native:
-        threads = min(kernels.threads(), len(headers) // 2)
+    is_native = kernels.name_of(spec.search.kernels) == "native" and isinstance(spec.search, Search)
+    is_dear = is_native and len(headers) > 2 and spec.operations > _LEAST_SHARED
+    threads = min(kernels.threads(), len(headers) // 2) if is_dear else 1
     if threads == 1:
         return list(map(decode, demappers, headers))
     pairs = list(zip(demappers, headers, strict=True))

@@ -11,7 +11,7 @@ from ..kernels.arguments import AntennaWeights
 from . import payload
 from .codes.interface import Scored, demapped
 from .conditioning.window import Window
-from .decoding import Decisions, Decoded, first_attempts, payload_terms
+from .decoding import Decisions, Decoded, first_attempts
 from .header import PREAMBLE, TRAINING_SYMBOLS
 from .jobs import FrameSpec
 from .synchronisation.sync import Sync
@@ -46,7 +46,7 @@ class OwnParts:
             AntennaWeights(*search.kernels.training_weights(streams, spec.training)),
         )
         weighted, scale = streams * weights.scales, spec.payload_power * c.block_len
-        terms = payload_terms(search, weighted[:, TRAINING_SYMBOLS:])
+        terms = search.payload_terms(weighted[:, TRAINING_SYMBOLS:])
         state = search.state(weights.antennas, weights.noise_var, weights.power * scale)
         (evidence,) = demapped(search, [terms], [state])
         if self.detector:

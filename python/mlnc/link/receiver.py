@@ -11,14 +11,12 @@ from types import ModuleType
 
 import numpy as np
 
-from ..kernels.arguments import AntennaWeights, Streams, between
-from . import payload
+from ..kernels.arguments import Streams, between
 from .acquisition.finder import PAUSE_SYMBOLS, Finder, window_start
 from .alignment import lags
 from .alignment.aligner import Aligner
 from .alignment.history import History
 from .budget import Budget
-from .cancellation import replica
 from .cancellation.canceller import Canceller
 from .cancellation.entries import Entry
 from .catalogue import Catalogue
@@ -26,16 +24,16 @@ from .conditioning.conditioner import Conditioner, News
 from .conditioning.interference import WINDOW_SYMBOLS
 from .conditioning.window import Window
 from .formats import MARKER_KINDS
-from .frames import Frame, antenna_set
+from .frames import Frame
 from .gaps import Gaps
 from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
-from .jobs import LEAD_SYMBOLS, Job, end_of
+from .jobs import LEAD_SYMBOLS, Job
 from .markers.following import Reader, Run
 from .markers.slots import SlotReader
 from .own_parts import OwnParts
 from .recovery.retries import GAIN_STEP, TONES, Retry
+from .reporting import HEARD_SNR, Reporter
 from .synchronisation.clock_offset import ExpectedOffset
-from .synchronisation.sync import matched
 
 MAX_ANTENNAS = 256
 COUNTERS = ("overflows", "bad_samples", "gain_steps", "work_shed", "frames_shed")
@@ -47,8 +45,6 @@ _SETTLED_SYMBOLS = 256
 # A fade passes for a step now and then, so the cause is named after this many frames, and only if
 # tracking has saved no more.
 _GAIN_STEPS_SAID = 3
-# Four deviations of the Es/N0 that is measured on an antenna with noise alone.
-_HEARD_SNR = 0.3
 # So that a marker whose run never comes does not dull the search for long.
 _MOST_COVERED_SYMBOLS = 1 << 16
 # Until a slot is whole, up to this many symbols are only stored, as each pass has a fixed cost.
@@ -100,6 +96,9 @@ class PhysicalReceiver:
         is_alignable = is_linear and not on_frame and 1 < antennas <= lags.MAX_ANTENNAS
         self.aligner = Aligner(history, decoding, self._warn) if is_alignable else None
         self._gaps, self._clock = Gaps(), ExpectedOffset()
+        self._reporter = Reporter(
+            history, catalogue, self._canceller, self._gaps, decoding, self._warn
+        )
         self._clock_offset, self._tone_rescues = 0.0, 0
         self._news, self._marker_end, self._resting_until = News(), math.inf, -math.inf
         self.reader: Reader = SlotReader(
@@ -271,7 +270,7 @@ class PhysicalReceiver:
 
     def _release(self, entry: Entry) -> None:
         self._read_runs(self._canceller.now)
-        frame = self._frame_of(entry)
+        frame = self._reporter.frame_of(entry)
         if frame.outcome == "ok" and frame.kind == self.reader.kind:
             frame = self._follow(entry, frame)
         if entry.is_good and entry.decoded and entry.job.spec:
@@ -292,7 +291,7 @@ class PhysicalReceiver:
             first = entry.first - LEAD_SYMBOLS * self._sps
             self._on_frame(self.history.window(first, entry.job.end), entry.job)
         if self.aligner and entry.decoded:
-            is_missed = bool(frame.missed_by) or entry.decoded.least_snr < _HEARD_SNR
+            is_missed = bool(frame.missed_by) or entry.decoded.least_snr < HEARD_SNR
             self.aligner.notice(entry.job, frame, is_missed)
         is_aligned = not (self.aligner and self.aligner.is_pending(entry.first))
         self._report(frame, self._gaps.lost_before(frame, self.history.lags), is_aligned)
@@ -305,68 +304,6 @@ class PhysicalReceiver:
                 "the gain steps inside frames. The likely cause is automatic gain control (AGC) in "
                 "the radio; set a fixed gain"
             )
-
-    def _frame_of(self, entry: Entry) -> Frame:
-        history, decoded = self.history, entry.decoded
-        header, training, sync, spec, _, end = entry.job
-        arrival = history.input_place(entry.first)
-        outcome, data = "ok", None
-        if decoded:
-            sync, weights = decoded.sync, decoded.weights
-        else:
-            window = history.window(entry.first - LEAD_SYMBOLS * sync.sps, end_of(sync))
-            symbols = matched(window, sync, TRAINING_SYMBOLS)
-            weights = AntennaWeights(*history.kernels.training_weights(symbols, training))
-        if decoded and spec and entry.is_good:
-            data = decoded.decisions.data
-        elif spec:
-            is_broken = not decoded or self._canceller.has_later_frame_inside(entry)
-            span = arrival, arrival + end - entry.first
-            outcome = "cut" if is_broken or self._gaps.lie_between(*span, history.lags) else "bad"
-        whole = payload.with_trailer(header, data) if data and header.version > 2 else header
-        if not (spec and whole):
-            outcome, message = self._catalogue.refusal(header)
-            self._warn(message)
-        cfo, snr = sync.cfo * sync.sps / (2 * math.pi), weights.antenna_snr
-        return Frame(
-            outcome,
-            data[: header.length] if data and whole and not header.kind else None,
-            whole or header,
-            spec.search.constellation if spec else self._catalogue.constellation_of(header),
-            arrival + sync.arrival - entry.first,
-            entry.length,
-            sync.sps,
-            snr * spec.mean_power if spec and spec.mean_power != 1 else snr,
-            -cfo if sync.inverted else cfo,
-            sync.inverted,
-            decoded and decoded.decisions,
-            decoded.combiner if decoded else "noncoherent",
-            1e6 * sync.clock_offset,
-            self._missed_by(entry) if decoded and history.antennas > 1 else 0,
-            entry.is_overlaid,
-            decoded and decoded.heard,
-            weights.scales if decoded and decoded.symbols is None else None,
-        )
-
-    def _missed_by(self, entry: Entry) -> int:
-        decoded, spec = entry.decoded, entry.job.spec
-        assert decoded and spec
-        snrs, floors = decoded.weights.antenna_snr, decoded.sync.interference.floors
-        if entry.is_good and entry.is_overlaid and snrs.max() > _HEARD_SNR:
-            # Another frame's training can be much like this one's, so the payload must tell.
-            self.budgets[1].charge(150e3)
-            window = self.history.window(entry.first - LEAD_SYMBOLS * self._sps, entry.job.end)
-            if not (is_missed := replica.antennas_without(window, spec, decoded)).all():
-                return antenna_set(is_missed)
-        if decoded.least_snr > _HEARD_SNR:
-            return 0
-        if not entry.is_overlaid and (entry.has_echoes or decoded.combiner == "equaliser"):
-            # Echoes count as noise, so the power must tell.
-            is_missed = decoded.weights.antenna_noise * (1 + snrs) < (1 + 3 * _HEARD_SNR) * floors
-        else:
-            is_missed = snrs < min(_HEARD_SNR, snrs.max() / 3)
-        missed = antenna_set(is_missed)
-        return missed * (missed.bit_count() < len(snrs))
 
     def _warn(self, message: str) -> None:
         if message not in self._warnings and len(self._warnings) < _MOST_WARNINGS:

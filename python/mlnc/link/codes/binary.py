@@ -87,7 +87,7 @@ class BitInterleaved:
         )
 
     def coded_bits(self, size: int, constellation: Labelling) -> int:
-        return rounded_up(self.length, constellation)
+        return rounded_up(self.length, constellation.bits, constellation.rule)
 
     def encode(self, data: np.ndarray, constellation: Labelling) -> np.ndarray:
         bits = self._checked("encoder", self.code.encode(np.unpackbits(data)), self.length)

@@ -23,7 +23,7 @@ class Convolutional:
     viterbi: Viterbi | None = None
 
     def coded_bits(self, size: int, constellation: Labelling) -> int:
-        return rounded_up(_coded_bits(size), constellation)
+        return rounded_up(_coded_bits(size), constellation.bits, constellation.rule)
 
     def encode(self, data: np.ndarray, constellation: Labelling) -> np.ndarray:
         padded = np.zeros(self.coded_bits(len(data), constellation), np.uint8)

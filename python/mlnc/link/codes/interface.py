@@ -127,11 +127,9 @@ def demapped(
     return [Fields(*own, Posteriors(*(each[n] for each in whole)), labels[n]) for n in spans]
 
 
-def rounded_up(bits: int, constellation: Labelling) -> int:
+def rounded_up(bits: int, block_bits: int, rule: Rule | None) -> int:
     """To what whole blocks hold; or for a rule, whole symbols."""
-    if rule := constellation.rule:
-        return rule.bits_in(rule.symbols_for(bits))
-    return bits + -bits % constellation.bits
+    return rule.bits_in(rule.symbols_for(bits)) if rule else bits + -bits % block_bits
 
 
 def as_labels(bits: np.ndarray, constellation: Labelling) -> np.ndarray:

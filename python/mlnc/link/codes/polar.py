@@ -13,7 +13,7 @@ from ...constellation import geometry
 from ...constellation.rule import Rule
 from ...kernels.twins.polar import PolarLevels
 from . import polar_nr
-from .interface import Check, Evidence, Labelling, as_labels, hard_labels
+from .interface import Check, Evidence, Labelling, as_labels, hard_labels, rounded_up
 from .polar_multilevel import Partition, multilevel_code, partition_of, rule_code
 
 # Blocks in a multilevel codeword, at most. Its likelihood tree then takes 2 MiB for 12 bits.
@@ -90,7 +90,7 @@ def _layout(
     while True:
         crc_bits = polar_nr.CRC_BITS * (count > 1)
         coded = math.ceil((8 * size + count * crc_bits) / Fraction(rate))
-        units = coded = rule.bits_in(rule.symbols_for(coded)) if rule else coded + -coded % bits
+        units = coded = rounded_up(coded, bits, rule)
         if partition and rule:
             units = coded // bits * len(rule.widths) + int(
                 np.sum(rule.widths.cumsum() <= coded % bits)

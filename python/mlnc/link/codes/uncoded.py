@@ -8,7 +8,7 @@ from .interface import Check, Evidence, Labelling, as_labels, rounded_up
 
 class Uncoded:
     def coded_bits(self, size: int, constellation: Labelling) -> int:
-        return rounded_up(8 * size, constellation)
+        return rounded_up(8 * size, constellation.bits, constellation.rule)
 
     def encode(self, data: np.ndarray, constellation: Labelling) -> np.ndarray:
         return as_labels(

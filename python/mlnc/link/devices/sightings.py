@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...detection.rule_search import RuleSearch
 from ...detection.search import AnySearch
 from .. import payload
 from ..conditioning.window import Window
-from ..decoding import payload_terms
 from ..formats import Header
 from ..header import TRAINING_SYMBOLS
 from ..jobs import Job
@@ -72,8 +70,8 @@ def sighting_of(window: Window, job: Job) -> Sighting:
         exact = exact._replace(cfo=sync.cfo + (-carrier if sync.inverted else carrier) / sync.sps)
         scales = window.kernels.training_weights(symbols, job.training)[0]
         last = matched(window, exact, count, 1, spec.length - count) * scales
-        terms = payload_terms(spec.search, last.astype(np.complex64))
-        terms, crc_blocks = varying(terms, spec.search), crc_columns(spec.search)
+        terms = spec.search.payload_terms(last.astype(np.complex64))
+        terms, crc_blocks = spec.search.varying(terms), crc_columns(spec.search)
     place = sync.arrival / sync.sps + TIMING_ANCHOR + timing
     carrier = sync.cfo * sync.sps + (-carrier if sync.inverted else carrier)
     place_variance, carrier_variance = variances
@@ -89,17 +87,8 @@ def sighting_of(window: Window, job: Job) -> Sighting:
     )
 
 
-def varying(terms: np.ndarray, search: AnySearch) -> np.ndarray:
-    """The part of a payload's terms that depends on its data, in order of time."""
-    if isinstance(search, RuleSearch):
-        symbols = search.streams_in(terms)[:, 1:].ravel()
-        symbols = symbols[symbols != 0]
-        return np.array([symbols.real, symbols.imag])
-    return terms - terms.mean(axis=1, keepdims=True)
-
-
 def crc_columns(search: AnySearch) -> int:
-    """How many of the last columns of `varying` hold an uncoded payload's CRC."""
+    """How many of the last columns of `Search.varying` hold an uncoded payload's CRC."""
     c = search.constellation
     return math.ceil(8 * payload.CRC_BYTES / c.bits * (c.block_len if c.rule else 1))
 

@@ -8,7 +8,6 @@ import numpy as np
 from ...detection.search import AnySearch, Search
 from ...kernels.arguments import ChannelState
 from ..budget import Budget
-from ..decoding import payload_terms
 from ..jobs import FrameSpec
 from ..recovery.prediction import HOPELESS, expected_errors
 
@@ -36,7 +35,7 @@ def retries(
     operations = 100e3 + _ROUNDS * spec.operations
     is_combined = is_linear and antennas > 1
     if is_combined and budget.spend(operations + 30 * white.size, _RESERVE):
-        projected = payload_terms(search, _projected(white))
+        projected = search.payload_terms(_projected(white))
         # What the projection keeps: by Baik and Silverstein (J. Multivar. Anal., 2006).
         snr, load = antennas * usual / block_len, antennas / white.shape[1]
         kept = max(snr * (snr**2 - load) / (snr**2 + load * snr), 0.1 * snr)

@@ -14,7 +14,7 @@ from ..budget import Budget
 from ..catalogue import Catalogue
 from ..codes.interface import demapped
 from ..conditioning.interference import Interference
-from ..decoding import Decisions, Decoded, batch_terms, decided, payload_terms
+from ..decoding import Decisions, Decoded, batch_terms, decided
 from ..formats import SEQUENCE_NUMBERS, Header, header_of
 from ..frames import Frame
 from ..header import TRAINING_SYMBOLS
@@ -179,7 +179,7 @@ class Slots(Run):
         if self._is_rationed and not reader.budget.spend(_OPERATIONS_A_SLOT + spec.operations):
             reader.counters["frames_shed"] += 1
             return next(self._guesses()), None, "noncoherent"
-        terms, state = payload_terms(spec.search, white), self._state
+        terms, state = spec.search.payload_terms(white), self._state
         if not first or first[1].is_intact or [first[0]] != list(self._guesses()):
             first = self._attempt(terms, state)
         if not first[1].is_intact and reader.retries:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...link.catalogue import Catalogue
-from ...link.devices.sightings import agreement, crc_columns, least_agreement, varying
+from ...link.devices.sightings import agreement, crc_columns, least_agreement
 from ...link.formats import unpacked_header
 from .messages import NO_SYMBOLS, SUMS, Report
 
@@ -89,7 +89,7 @@ def _agreement(run: list[tuple[Report, Report]], catalogue: Catalogue, is_short:
         count = min(_LAST_TERMS, *(len(each.numbers) - len(SUMS) for each in pair))
         if shape and (blocks := count // (width := shape.search.term_count)):
             lasts = (each.numbers[-blocks * width :].reshape(blocks, width) for each in pair)
-            both = [varying(each.T.astype(float), shape.search).T for each in lasts]
+            both = [shape.search.varying(each.T.astype(float)).T for each in lasts]
             terms = np.array([each[: min(map(len, both))] for each in both])
             terms /= np.linalg.norm(terms, axis=(1, 2), keepdims=True) + 1e-300
             wholes.append(terms.reshape(2, -1))
