@@ -54,3 +54,15 @@ print(json.dumps([row["errors"] for row in rows]))
 """
     rows = mlnc.simulate(mlnc.Constellation.load("bench-6"), workers=1, **arguments)
     assert json.loads(without_posix(program, tmp_path)) == [row["errors"] for row in rows]
+
+
+def test_a_program_with_threads_of_its_own_is_not_forked(tmp_path):
+    program = """
+import os, threading
+from gnuradio import mlnc
+threading.Thread(target=threading.Event().wait, daemon=True).start()
+os.register_at_fork(before=lambda: os._exit(3))
+(row,) = mlnc.simulate(mlnc.Constellation.load("bench-6"), 4, 12, min_errors=30, workers=2)
+assert row["errors"] >= 30
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True, timeout=100)

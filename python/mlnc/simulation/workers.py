@@ -34,8 +34,9 @@ def pool(
     if count == 1:
         yield _Inline(), lambda: 1
         return
-    # Forked workers need no `if __name__` guard in the user's script. On macOS a fork is not safe.
+    # A fork starts at once. It is not safe on macOS, or beside other threads, such as a notebook's.
     forks = "fork" in multiprocessing.get_all_start_methods() and sys.platform != "darwin"
+    forks = forks and threading.active_count() == 1
     context = multiprocessing.get_context("fork" if forks else "spawn")
     executor = ProcessPoolExecutor(count, context, _serve)
     try:
