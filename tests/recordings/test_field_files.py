@@ -6,11 +6,12 @@ import wave
 import zlib
 
 import numpy as np
+import pmt
 import pytest
 from air import bursts, over_the_air
 from commands import command
-from gnuradio import mlnc
-from support import gaussian
+from gnuradio import blocks, gr, mlnc
+from support import gaussian, run
 
 BENCH = mlnc.Constellation.load("bench-6")
 SENT = [bytes([n]) * 48 for n in range(20)]
@@ -122,6 +123,14 @@ def test_a_retuned_recording_and_its_copy(step, second_offset, rng, tmp_path, ca
         command(f"{RX} {arguments}")
         assert (tmp_path / "out").read_bytes() == b"".join(SENT)
     assert ("retuned by 50 MHz" in caplog.text) == (step > 1e6)
+    top, receiver = gr.top_block(), mlnc.packet_rx(BENCH, 1, 16, offset=240 / 125)
+    player, heard = mlnc.replay("r"), blocks.vector_sink_c()
+    top.connect(player, receiver)
+    top.connect(player, heard)
+    run(top)
+    assert receiver.counters()["packets_ok"] == len(SENT)
+    centres = {t.offset: pmt.to_double(t.value) for t in heard.tags() if str(t.key) == "rx_freq"}
+    assert centres == {0: 868e6, len(samples) // 2: 868e6 + step * (step > 1e6)}
 
 
 def test_what_the_writer_writes_needs_no_options_even_with_numbers_as_text(parts, tmp_path):

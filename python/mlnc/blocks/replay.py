@@ -1,5 +1,7 @@
 """The block that plays a recording."""
 
+import bisect
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,11 +11,14 @@ from ..files import AnyPath
 from ..link.clock import Clock
 from ..radio import tags as radio_tags
 from ..recordings.reader import Recording
+from ..recordings.retuning import Retuning
 from .base import Block, antenna_ports, buffer_items
 
 
 class replay(Block):
     """Plays any recording that `mlnc rx` reads, once, with the tags that a USRP would give.
+
+    A recording that was retuned keeps its first centre, wherever its band holds that.
 
     Args:
         paths: a file, or a list of them.
@@ -35,7 +40,10 @@ class replay(Block):
         super().__init__("mlnc_replay", [], antenna_ports(recording.antennas, False))
         self.ask_for_output_buffer(buffer_items(recording.antennas))
         self._recording, self._pieces = recording, recording.pieces()
-        self._lost = 0
+        self._lost, kept = 0, recording.settings
+        offset = kept.offset / kept.sps if kept else 0
+        self._retuning = Retuning(recording, recording.sample_rate, offset)
+        self._centres = [(0, 0.0), *self._retuning.centres]
 
     def resume(self) -> None:
         # The samples that GNU Radio dropped show as a gap, as a radio's would.
@@ -47,17 +55,21 @@ class replay(Block):
             self.ended = True
             return 0
         self._lost += lost
-        if lost or self.queued_items == 0:
-            self._stamp(self.queued_items)
-        self.queue(list(samples))
+        first, end = self.queued_items, self.queued_items + samples.shape[1]
+        low, high = (bisect.bisect(self._centres, (each, -math.inf)) for each in (first, end))
+        places = [first] * bool(lost) + [place for place, _ in self._centres[low:high]]
+        for place in dict.fromkeys(places):
+            self._stamp(place)
+        self.queue(list(self._retuning.undo(samples)))
         return 0
 
     def _stamp(self, place: int) -> None:
         rate = self._recording.sample_rate
+        _, step = self._centres[bisect.bisect(self._centres, (place, math.inf)) - 1]
         if time := Clock(rate).time_of(place + self._lost):
             for key, value in (
                 (radio_tags.RX_TIME, radio_tags.from_time(time)),
                 (radio_tags.RX_RATE, pmt.from_double(rate)),
-                (radio_tags.RX_FREQ, pmt.from_double(self._recording.frequency or 0)),
+                (radio_tags.RX_FREQ, pmt.from_double((self._recording.frequency or 0) + step)),
             ):
                 self.queue_tag(place, pmt.intern(key), value, pmt.PMT_F)

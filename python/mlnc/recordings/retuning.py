@@ -20,6 +20,7 @@ class Retuning:
 
     Attributes:
         is_followed: whether any capture is moved.
+        centres: after that, each sample at which the centre moves, and its hertz above the first.
     """
 
     def __init__(self, recording: Recording, rate: float | None, offset: float) -> None:
@@ -36,6 +37,8 @@ class Retuning:
                     f"the recording is retuned by {shown(far[0], 'Hz')}, which leaves the signal's "
                     "frequency outside its band; there it is looked for at the same offset"
                 )
+        moved = {place for place, shift in self._ahead if shift}
+        self.centres = [(place, step * (place not in moved)) for place, step in steps]
         self.is_followed = any(shift for _, shift in self._ahead)
         self._mixer, self._position = Mixer(0), 0
 
