@@ -35,16 +35,12 @@ class RunningDc:
             return self.forget()
         latest = samples[:, -256:]
         power = np.vdot(latest, latest).real / latest.shape[1]
-        jump = None if self._offsets is None else self._offsets - known.amplitudes
-        if jump is None or np.vdot(jump, jump).real > _JUMP * power:
-            self._offsets, self._symbols = known.amplitudes, _START
-        count = samples.shape[1]
+        offsets, count = self._offsets, samples.shape[1]
+        if offsets is None or np.linalg.norm(offsets - known.amplitudes) ** 2 > _JUMP * power:
+            offsets, self._symbols = known.amplitudes, _START
         self._symbols = min(self._symbols, _MEMORY) + count / sps
         mean = samples @ np.full(count, 1 / count, np.complex64)
-        assert self._offsets is not None
-        self._offsets = self._offsets + (mean - self._offsets) * np.float32(
-            count / sps / self._symbols
-        )
+        self._offsets = offsets + (mean - offsets) * np.float32(count / sps / self._symbols)
 
 
 def _is_dc_alone(known: Interference) -> bool:

@@ -87,14 +87,12 @@ def unpacked(data: bytes) -> Message:
     for header, place, terms, symbols in _RECORD.iter_unpack(data[_HEAD.size : start]):
         if header >> 48 or not abs(place) < LARGEST:
             raise ValueError(_OUT_OF_RANGE)
-        starts.append(end)
-        numbers = floats[end : (end := end + _SUM_COUNT + terms)]
-        heard = floats[end : (end := end + 2 * symbols)] if symbols else None
-        if end > len(floats):
+        first, middle = end, end + _SUM_COUNT + terms
+        if (end := middle + 2 * symbols) > len(floats):
             break
-        reports.append(
-            Report(header, place, numbers, NO_SYMBOLS if heard is None else heard.view("<c8"))
-        )
+        heard = floats[middle:end].view("<c8") if symbols else NO_SYMBOLS
+        starts.append(first)
+        reports.append(Report(header, place, floats[first:middle], heard))
     if start + 4 * end != len(data):
         raise ValueError("its length is not that of its reports")
     sums = floats[np.array(starts, int)[:, None] + _POSITIVE]
