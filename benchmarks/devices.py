@@ -90,6 +90,17 @@ def loss() -> Rows:
         )
 
 
+def speed() -> Rows:
+    """MS/s of CPU time at 25 dB, where no retry hides what joining costs. Runs of 60 s."""
+    logging.disable(logging.WARNING)
+    yield "antennas", "one clock", "devices", "ratio"
+    for layout, devices in LAYOUTS.items():
+        shared, free = (
+            run("bench-6", "none", devices, each, 25, SECONDS)["speed"] for each in (False, True)
+        )
+        yield layout, f"{shared:.1f}", f"{free:.1f}", f"{free / shared:.2f}×"
+
+
 def floor() -> Rows:
     """Percent of `array-4` packets with `polar-1/2` that are lost, in runs of 3 s."""
     logging.disable(logging.WARNING)
@@ -130,4 +141,4 @@ def plan() -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, loss, floor, plan)
+    main(__doc__, loss, speed, floor, plan)

@@ -46,10 +46,10 @@ HWY_INLINE void multiply(const Sample* a, const Sample* b, size_t count, Sample*
     for (; at < count; ++at) products[at] = times(a[at], b[at]);
 }
 
-// exp(j·frequency·n) over a run of n, as a short table rotated by a phasor for each row.
+// exp(j·(frequency·n + phase)) over a run of n, as a short table rotated by a phasor for each row.
 class Phasors {
 public:
-    explicit Phasors(double frequency) : frequency_(frequency) {
+    explicit Phasors(double frequency, double phase = 0) : frequency_(frequency), phase_(phase) {
         const auto rotation = std::polar(1.0, frequency);
         for (auto& entry : row_) {
             entry = Sample(stride_);
@@ -59,7 +59,7 @@ public:
 
     void cover(int64_t first, size_t count) {
         values_.resize(count + kRow);
-        auto phasor = std::polar(1.0, frequency_ * first);
+        auto phasor = std::polar(1.0, frequency_ * first + phase_);
         for (size_t at = 0; at < count; at += kRow, phasor = times(phasor, stride_)) {
             const Sample start(phasor);
             for (size_t k = 0; k < kRow; ++k) values_[at + k] = times(start, row_[k]);
@@ -70,7 +70,7 @@ public:
 
 private:
     static constexpr size_t kRow = 32;
-    double frequency_;
+    double frequency_, phase_;
     std::complex<double> stride_ = 1;
     Sample row_[kRow];
     std::vector<Sample> values_;
@@ -79,7 +79,7 @@ private:
 // Gives runs of samples with the tones subtracted, derotated, and zero outside the stream.
 class Cleaner {
 public:
-    explicit Cleaner(const Filtering& job) : job_(job), derotation_(-job.cfo) {
+    explicit Cleaner(const Filtering& job) : job_(job), derotation_(-job.cfo, job.phase) {
         for (size_t tone = 0; tone < job.tones; ++tone)
             tones_.emplace_back(job.tone_frequencies[tone]);
     }
@@ -92,7 +92,7 @@ public:
         whole_ = int64_t(count_) == last - first;
         run_.resize(last - first);
         if (!whole_) std::fill(run_.begin(), run_.end(), Sample());
-        if (job_.cfo != 0) derotation_.cover(inside_, count_);
+        if (rotates()) derotation_.cover(inside_, count_);
         for (size_t tone = 0; tone < job_.tones; ++tone) {
             if (job_.tone_frequencies[tone] != 0) tones_[tone].cover(inside_, count_);
         }
@@ -113,7 +113,7 @@ public:
                 target[at] = source[at] - times(amplitude, wave[at]);
             }
         }
-        if (job_.cfo != 0) {
+        if (rotates()) {
             const Sample* wave = derotation_.values();
             multiply(source, wave, count_, target);
         } else if (source != target) {
@@ -124,6 +124,8 @@ public:
     }
 
 private:
+    bool rotates() const { return job_.cfo != 0 || job_.phase != 0; }
+
     const Filtering& job_;
     Phasors derotation_;
     std::vector<Phasors> tones_;
@@ -255,6 +257,42 @@ void filter_run(const Filtering& job, const float* run, int64_t place, int64_t s
     }
 }
 
+#if HWY_TARGET != HWY_SCALAR
+// As `filter_run`, for a step of nearly 1, as between two crystals. Hundreds of outputs then share
+// a row, so each lane can hold an output, and no sum runs across lanes.
+void creep_run(const Filtering& job, const float* run, int64_t place, int64_t step, size_t count,
+               Sample* output, uintptr_t next) {
+    const Floats d;
+    const size_t lanes = hn::Lanes(d), group = 2 * lanes;
+    const unsigned shift = kFractionBits - job.phase_bits;
+    const int64_t creep = (step - fixed(1)) * int64_t(group - 1);
+    size_t at = 0;
+    for (; at + group <= count; at += group, place += step * int64_t(group)) {
+        for (size_t byte = 0; byte < group * sizeof(Sample); byte += 64) {
+            __builtin_prefetch(reinterpret_cast<void*>(next + at * sizeof(Sample) + byte), 0, 2);
+        }
+        if (place >> shift != (place + creep) >> shift) {
+            filter_run<0, false>(job, run, place, step, group, output + at, 0);
+            continue;
+        }
+        const float* taps = job.bank + 2 * job.taps * (uint64_t{uint32_t(place)} >> shift);
+        const float* samples = run + 2 * (place >> kFractionBits);
+        auto a = hn::Zero(d), b = a, c = a, e = a;
+        for (size_t k = 0; k < 2 * job.taps; k += 2) {
+            const auto tap = hn::Set(d, taps[k]);
+            a = hn::MulAdd(hn::LoadU(d, samples + k), tap, a);
+            b = hn::MulAdd(hn::LoadU(d, samples + k + lanes), tap, b);
+            c = hn::MulAdd(hn::LoadU(d, samples + k + 2 * lanes), tap, c);
+            e = hn::MulAdd(hn::LoadU(d, samples + k + 3 * lanes), tap, e);
+        }
+        float* out = floats(output + at);
+        hn::StoreU(a, d, out), hn::StoreU(b, d, out + lanes);
+        hn::StoreU(c, d, out + 2 * lanes), hn::StoreU(e, d, out + 3 * lanes);
+    }
+    filter_run<0, false>(job, run, place, step, count - at, output + at, 0);
+}
+#endif
+
 void filter_kernel(const Filtering& job, Sample* output) {
     const int64_t step = fixed(job.step), half_phase = fixed(0.5) >> job.phase_bits;
     const auto [earliest, latest] = std::minmax_element(job.starts, job.starts + job.antennas);
@@ -264,6 +302,9 @@ void filter_kernel(const Filtering& job, Sample* output) {
                   : job.taps == 24 ? filter_run<48, true>
                   : job.taps == 48 ? filter_run<96, true>
                                    : filter_run<0, true>;
+#if HWY_TARGET != HWY_SCALAR
+    if (std::abs(job.step - 1) * (1 << job.phase_bits) < 0.02) filter = creep_run;
+#endif
 #ifdef MLNC_SLIDES
 #undef MLNC_SLIDES
     if (step == fixed(4) && job.taps == 48) filter = slide_run<48, 1>;
@@ -281,7 +322,7 @@ void filter_kernel(const Filtering& job, Sample* output) {
             const bool is_last = antenna + 1 == job.antennas;
             const int64_t ahead = first + is_last * (step * int64_t(count) >> kFractionBits);
             filter(job, floats(cleaner.run(antenna)), place, step, count,
-                   output + antenna * job.count + done,
+                   output + antenna * (job.count + job.gap) + done,
                    uintptr_t(job.streams[is_last ? 0 : antenna + 1]) + ahead * sizeof(Sample));
         }
     }

@@ -85,6 +85,36 @@ def test_filter_at(sps, half_span, omega, tones, native, rng):
             assert np.sum(difference > 1e-4) <= difference.size // 100, target
 
 
+@pytest.mark.parametrize("ppm", [-70, 0.3, 70])
+def test_filter_at_between_two_crystals(ppm, native, rng):
+    """The start is such that the samples slip by one on the way."""
+    y, bank, step = unaligned(gaussian(rng, 2, 9000)), pulse.matched_filter(4), 1 + ppm / 2**20
+    starts = np.array([-9.0, 40]) - 2000 * (step - 1)
+    arguments = y, bank.taps, starts, step, 9001, 0.1, *pulse.NO_TONES
+    expected = twins.filter_at(*arguments)
+    for target in each_target(native):
+        difference = np.abs(native.filter_at(*arguments) - expected)
+        assert difference.max() < 0.05, target
+        assert np.sum(difference > 1e-4) <= difference.size // 100, target
+
+
+@pytest.mark.parametrize(("antennas", "count", "omega"), [(1, 1, 0), (3, 0, 0.1), (5, 30_001, 0.1)])
+def test_filter_into_turns_its_output_and_writes_nothing_else(antennas, count, omega, native, rng):
+    y, bank = gaussian(rng, antennas, count + 99), pulse.matched_filter(4).taps
+    given, tones = (y, bank, np.zeros(antennas), 1), (np.zeros(1), gaussian(rng, 1, antennas))
+    expected = np.full((antennas, count + 7), 9, np.complex64)
+    expected[:, 3:-4] = 1j * twins.filter_at(*given, count, omega, *tones)
+    for target in each_target(native):
+        for kernels in (native, twins):
+            got = np.full_like(expected, 9)
+            kernels.filter_into(*given, omega, *tones, np.pi / 2, got[:, 3:-4])
+            np.testing.assert_allclose(got, expected, atol=1e-4, err_msg=target)
+    if count > 1:
+        for wrong in (got[::-1], got[:, ::2], got[1:]):
+            with pytest.raises(ValueError, match="row"):
+                native.filter_into(*given, omega, *tones, 0, wrong)
+
+
 def test_filter_at_is_a_convolution(rng):
     y, bank = gaussian(rng, 1, 200), pulse.matched_filter(4)
     got = twins.filter_at(y, bank.taps, np.zeros(1), 1, 153, 0, *pulse.NO_TONES)

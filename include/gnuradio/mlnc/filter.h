@@ -30,6 +30,11 @@ struct Filtering {
     const double* starts;
     double step;
     size_t count;
+
+    // Radians by which all the output is rotated.
+    double phase = 0;
+    // Samples that lie between the output's rows, and are left as they are.
+    size_t gap = 0;
 };
 
 // Writes (antennas, count).

@@ -64,7 +64,18 @@ void filter_some(Filtering job, size_t first, size_t end, Sample* output) {
     }
     job.streams += first, job.starts += first, job.antennas = end - first;
     job.tone_amplitudes = amplitudes.data();
-    filter_at(job, output + first * job.count);
+    filter_at(job, output + first * (job.count + job.gap));
+}
+
+void filter_all(const Filtering& job, Sample* output) {
+    const size_t antennas = job.antennas;
+    const size_t operations = antennas * job.count * job.taps / kTapMultiple;
+    const Unlocked unlocked(operations);
+    // Each part makes its own table of phasors, so there are no more than may run at once.
+    const size_t parts = std::min(antennas, threads_for(operations, threads()));
+    for_each(parts, operations, parts, [&](size_t part) {
+        filter_some(job, part * antennas / parts, (part + 1) * antennas / parts, output);
+    });
 }
 
 Array<Sample> filter_streams(const py::object& source, const Array<float>& bank,
@@ -77,17 +88,30 @@ Array<Sample> filter_streams(const py::object& source, const Array<float>& bank,
     const Filtering job =
         filtering(streams, bank, starts, step, count, cfo, tone_frequencies, tone_amplitudes);
     Array<Sample> output({antennas, count});
-    Sample* out = output.mutable_data();
-    {
-        const size_t operations = antennas * count * job.taps / kTapMultiple;
-        const Unlocked unlocked(operations);
-        // Each part makes its own table of phasors, so there are no more than may run at once.
-        const size_t parts = std::min(antennas, threads_for(operations, threads()));
-        for_each(parts, operations, parts, [&](size_t part) {
-            filter_some(job, part * antennas / parts, (part + 1) * antennas / parts, out);
-        });
-    }
+    filter_all(job, output.mutable_data());
     return output;
+}
+
+void filter_streams_into(const py::object& source, const Array<float>& bank,
+                         const Array<double>& starts, double step, double cfo,
+                         const Array<double>& tone_frequencies,
+                         const Array<Sample>& tone_amplitudes, double phase,
+                         py::array_t<Sample> target) {
+    constexpr py::ssize_t kSize = sizeof(Sample);
+    const Streams streams(source);
+    const py::ssize_t antennas = streams.rows.size();
+    require(starts.size() == antennas, "each antenna needs a start");
+    require(target.ndim() == 2 && target.shape(0) == antennas, "each antenna needs a row");
+    const py::ssize_t count = target.shape(1);
+    if (count == 0) return;
+    const py::ssize_t stride = antennas > 1 ? target.strides(0) : count * kSize;
+    require((count == 1 || target.strides(1) == kSize) && stride >= count * kSize &&
+                stride % kSize == 0,
+            "the target's rows must be contiguous, and in order");
+    Filtering job =
+        filtering(streams, bank, starts, step, count, cfo, tone_frequencies, tone_amplitudes);
+    job.phase = phase, job.gap = stride / kSize - count;
+    filter_all(job, target.mutable_data());
 }
 
 Array<Sample> scale_streams(const py::object& source, const Array<float>& scales) {
@@ -286,6 +310,8 @@ Array<uint8_t> decode_codeword(const Array<float>& llrs, unsigned first_polynomi
 
 void bind_link(py::module_& module) {
     module.def("filter_at", &filter_streams);
+    module.def("filter_into", &filter_streams_into, py::arg(), py::arg(), py::arg(), py::arg(),
+               py::arg(), py::arg(), py::arg(), py::arg(), py::arg().noconvert());
     module.def("scale_rows", &scale_streams);
     module.def("copy_bounded", &copy_streams, py::arg(), py::arg(), py::arg().noconvert());
     module.def("find_preambles", &list_preambles);

@@ -2,7 +2,7 @@
 
 from .beams import beam_scores
 from .equaliser import echo_energies, equalise_frames
-from .filter import copy_bounded, filter_at, scale_rows
+from .filter import copy_bounded, filter_at, filter_into, scale_rows
 from .frames import filter_frames, gram_frames, read_headers, residual_peaks
 from .gram import gram_streams, gram_vectors
 from .header import decode_header
@@ -32,6 +32,7 @@ __all__ = [
     "equalise_frames",
     "filter_at",
     "filter_frames",
+    "filter_into",
     "find_preambles",
     "gram_factor",
     "gram_frames",

@@ -50,6 +50,23 @@ def filter_at(
     return output
 
 
+def filter_into(
+    streams: Streams,
+    bank: np.ndarray,
+    starts: np.ndarray,
+    step: float,
+    cfo: float,
+    tone_frequencies: np.ndarray,
+    tone_amplitudes: np.ndarray,
+    phase: float,
+    target: np.ndarray,
+) -> None:
+    """As `filter_at`, times exp(j·`phase`), into `target` (antennas, count)."""
+    tones = tone_frequencies, tone_amplitudes
+    made = filter_at(streams, bank, starts, step, target.shape[1], cfo, *tones)
+    np.multiply(made, np.complex64(np.exp(1j * phase)), out=target)
+
+
 def scale_rows(streams: Streams, scales: np.ndarray) -> np.ndarray:
     """(antennas, n), with each row times its real scale."""
     parts = np.ascontiguousarray(streams, np.complex64).view(np.float32)

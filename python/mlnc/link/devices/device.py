@@ -95,18 +95,20 @@ class Device:
         return self.stretches[place - 1] if place else None
 
     def resample(self, time: float, array_sps: float, output: np.ndarray) -> bool:
-        """Fill (antennas, n), which is zero, from the array's `time` on. Returns whether it did.
+        """Fill (antennas, n) from the array's `time` on. Returns whether it had any samples.
 
-        No sample is given twice, and what has not come stays zero.
+        No sample is given twice, and what has not come is zero.
         """
         clock, sps, count = self.clock, self.sps, output.shape[1]
         if not clock:
+            output[:] = 0
             return False
         place, step = clock.place_at(time) * sps, clock.rate * sps / array_sps
         self.stretches.append(Stretch(time, place / sps, clock.rate, clock.carrier))
         # An update may move the clock back by a fraction of a symbol.
         first = max(0, math.ceil(((self.given - 1) * sps - place) / step))
         end = min(count, math.floor((self.visible - place) / step))
+        output[:, :first] = output[:, max(end, 0) :] = 0
         if first >= end:
             return False
         bank, start = interpolator(sps, array_sps), place + first * step
@@ -115,12 +117,11 @@ class Device:
         self._follow_dc(window.samples)
         carrier = 2 * math.pi * self.centre + clock.carrier / sps
         starts = np.full(self.antennas, start - window.first - bank.centre)
-        made = window.kernels.filter_at(
-            window.samples, bank.taps, starts, step, end - first, carrier, np.zeros(1), self._dc
-        )
         # The kernel's oscillator starts at the window, and ours runs on from the last stretch.
-        turn = np.complex64(np.exp(1j * (carrier * (start - window.first) - self._phase)))
-        np.multiply(made, turn, out=output[:, first:end])
+        phase, target = carrier * (start - window.first) - self._phase, output[:, first:end]
+        window.kernels.filter_into(
+            window.samples, bank.taps, starts, step, carrier, np.zeros(1), self._dc, phase, target
+        )
         if clock.is_mirrored:
             np.conjugate(output, out=output)
         self._phase = (self._phase + carrier * step * (end - first)) % (2 * math.pi)

@@ -46,6 +46,7 @@ class Joiner:
         sps: the array's samples per symbol.
         start: called with the index of the array's next sample, where that does not follow on.
         emit: called with the array's samples (antennas, n), and whether its members have changed.
+            They hold only until it returns.
 
     Attributes:
         position: the index of the array's next sample.
@@ -64,6 +65,9 @@ class Joiner:
         self.devices, self._sps, self._catalogue, self._kernels = devices, sps, catalogue, kernels
         self._start, self._emit, self._effort = start, emit, effort
         self._counts = np.array([each.antennas for each in devices])
+        # One for all stretches: a new one's page faults would cost half as much as resampling.
+        longest = math.ceil((_STRETCH_SYMBOLS + _MARGIN_SYMBOLS) * sps)
+        self._stretch = np.empty((self._counts.sum(), longest), np.complex64)
         self.position = self.bad_samples = 0
         self._restart()
 
@@ -271,7 +275,7 @@ class Joiner:
         return any(abs(time - now) < _STRETCH_SYMBOLS for time in times)
 
     def _give(self, count: int) -> None:
-        samples, row, members = np.zeros((self._counts.sum(), count), np.complex64), 0, []
+        samples, row, members = self._stretch[:, :count], 0, []
         for device in self.devices:
             rows = samples[row : (row := row + device.antennas)]
             members.append(device.resample(self.position / self._sps, self._sps, rows))
@@ -306,9 +310,7 @@ class Joiner:
             )
             if is_known or sightings.is_landmark(job, pause):
                 self._match(sightings.sighting_of(window, job), searching)
-        is_troubled = any(
-            each.clock and not each.scout and each.hearing < _FOUND for each in self.devices
-        )
+        is_troubled = any(d.hearing < _FOUND and d.clock and not d.scout for d in self.devices)
         if time - self._tracked >= self._symbols * (not is_troubled) - _MARGIN_SYMBOLS / 2:
             self._tracked = time
             self._track(window, job, time)
