@@ -148,3 +148,14 @@ def test_no_run_of_faults_hangs_it_or_makes_a_wrong_packet(rng):
     got = delivered(received(np.delete(samples, np.s_[70_000:70_033], axis=1))[0])
     assert len(got) == len(set(got)) > 100
     assert set(got) <= set(sent)
+
+
+def test_a_rough_first_estimate_of_dc_is_not_kept():
+    """The stream starts with the marker, and 64 antennas make a small error count."""
+    array, sent = mlnc.Constellation.load("array-6"), [bytes([n]) * 32 for n in range(16)]
+    transmitter = mlnc.Transmitter(array)
+    samples, faults = np.pad(transmitter.slots(sent), (0, 999)), FAULTS | {"carrier_offset": 0.1}
+    for seed in range(20):
+        options = {"fading": "steady", "sps": 4, "signal_power": transmitter.power, "seed": seed}
+        frames, _ = received(mlnc.ArrayChannel(64, 7.6, **options | faults).process(samples), array)
+        assert set(sent[5:]) <= {each.payload for each in frames}, seed

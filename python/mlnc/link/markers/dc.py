@@ -33,6 +33,9 @@ class RunningDc:
         samples = window.samples
         if not (_is_dc_alone(known) and samples.size):
             return self.forget()
+        # At a stream's start the conditioner's estimate rests on less, and is soon bettered.
+        if self._offsets is None and window.end - known.origin < _START * sps:
+            return
         latest = samples[:, -256:]
         power = np.vdot(latest, latest).real / latest.shape[1]
         offsets, count = self._offsets, samples.shape[1]
