@@ -1,5 +1,5 @@
 title: gr-mlnc
-version: 1.2.0
+version: 1.2.1
 brief: Multi-level non-coherent signalling, with many receive antennas and no channel estimate
 tags:
   - sdr
