@@ -20,10 +20,12 @@ class Glutton:
         return got * self.wanted * 100 / samples
 
 
-def test_the_budget_grants_its_rate_and_one_overflow_does_not_cut_it():
+def test_the_budget_grants_its_rate_and_one_stall_does_not_cut_it():
     glutton = Glutton()
     glutton.run(MILLION)
-    glutton.budget.back_off()
+    for _ in range(4):
+        glutton.budget.back_off()
+        glutton.run(5000)
     assert glutton.run(MILLION) == pytest.approx(480, rel=0.01)
     glutton.run(20 * MILLION)
     glutton.budget.back_off()

@@ -124,11 +124,11 @@ def test_what_is_shed_is_counted_and_said_and_a_slow_radio_sheds_little(rng, cap
 
 
 def test_a_radio_that_keeps_overflowing_gets_less_optional_work(rng):
-    _, heard = crowd(rng, 4, 3, 0.5, 60)
+    _, heard = crowd(rng, 4, 3, 0.5, 150)
     shed = {}
     for overflows in (1, 5):
         receiver = mlnc.Receiver(BENCH_4, 4, effort="live", sample_rate=5e5)
-        for number, part in enumerate(np.array_split(heard, 40, axis=1)):
+        for number, part in enumerate(np.array_split(heard, 12, axis=1)):
             receiver.process(part)
             if number < overflows:
                 receiver.overflow(0)

@@ -13,6 +13,8 @@ _DEPTH = 24e6
 # Two overflows within this many samples mean that the host is too slow for the work that is done.
 # A host that is 2% too slow fills `packet_rx`'s buffer in that time.
 _CLOSE_OVERFLOWS = 1 << 24
+# Within this many they are one stall, as several radios each report it.
+_ONE_STALL = 1 << 16
 # The share of its rate below which the budget is not cut, and the samples in which it regains all.
 _LEAST_ALLOWANCE, _RECOVERY = 1 / 16, 1 << 26
 
@@ -52,7 +54,9 @@ class Budget:
 
     def back_off(self) -> None:
         """Say that a radio has overflowed. If it did lately too, allow half of the work since."""
-        if 0 < (elapsed := self._now - self._overflowed_at) < _CLOSE_OVERFLOWS:
+        if (elapsed := self._now - self._overflowed_at) < _ONE_STALL:
+            return
+        if elapsed < _CLOSE_OVERFLOWS:
             used = self._spent / (elapsed * self._rate)
             if used > 2 * _LEAST_ALLOWANCE:
                 self._allowance = max(min(used, self._allowance) / 2, _LEAST_ALLOWANCE)
