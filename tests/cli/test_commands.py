@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import subprocess
@@ -5,6 +6,7 @@ import sys
 
 import pytest
 from gnuradio import mlnc
+from gnuradio.mlnc.cli import doctor
 from gnuradio.mlnc.cli.main import main
 from support import DATA, measured, mlnc_command
 
@@ -164,3 +166,12 @@ def test_the_advice_to_install_a_package_works_on_debian(prefix, monkeypatch):
     with pytest.raises(ValueError, match=r"pip install .*distributed") as error:
         mlnc.simulate(mlnc.Constellation.load("bench-2"), 2, 0, scheduler="tcp://127.0.0.1:1")
     assert ("--user" in str(error.value)) == (prefix == "/usr")
+
+
+@pytest.mark.parametrize(("qt", "warnings"), [("qt6-main", 1), ("qt-main", 0)])
+def test_the_doctor_knows_a_qwt_for_another_qt(qt, warnings, tmp_path, monkeypatch):
+    (folder := tmp_path / "conda-meta").mkdir()
+    for name, needs in (("gnuradio-qtgui-3.10.11.0-2", "qt-main"), ("qwt-6.3.0-4", qt)):
+        (folder / f"{name}.json").write_text(json.dumps({"depends": ["libgcc", f"{needs} >=5"]}))
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    assert ["qwt=" in each.fix for each in doctor._plots()] == [True] * warnings

@@ -1,6 +1,8 @@
 """`mlnc doctor`."""
 
+import contextlib
 import importlib
+import json
 import os
 import shlex
 import shutil
@@ -39,7 +41,7 @@ class Finding(NamedTuple):
 def command() -> None:
     """Check the installation, and give the fix for each fault. No radio is opened."""
     failed = False
-    for check in (_interpreter, _gnu_radio, _back_end, _companion):
+    for check in (_interpreter, _gnu_radio, _back_end, _companion, _plots):
         for status, text, fix in check():
             click.echo(f"{status:5} {text}" + (f"\n      Fix: {fix}" if fix else ""))
             failed |= status == "FAIL"
@@ -136,3 +138,18 @@ def _companion() -> Iterator[Finding]:
     if _run(its_python, gtk).returncode:
         fix = "sudo apt install gir1.2-gtk-3.0 python3-gi-cairo adwaita-icon-theme librsvg2-common"
         yield Finding("warn", "Companion cannot open its window without GTK", fix)
+
+
+def _plots() -> Iterator[Finding]:
+    if _conda_needs("gnuradio-qtgui", "qt-main") and _conda_needs("qwt", "qt6-main"):
+        text = "GNU Radio's plots will abort: they are for Qt 5, and this Qwt is for Qt 6"
+        yield Finding("warn", text, fixes.from_conda('"qwt=6.3.0=*_0"'))
+
+
+def _conda_needs(package: str, other: str) -> bool:
+    """Whether conda has installed the one here, as a build that depends on the other."""
+    for path in Path(sys.prefix, "conda-meta").glob(f"{package}-[0-9]*.json"):
+        with contextlib.suppress(OSError, ValueError):
+            needs = json.loads(path.read_bytes()).get("depends", [])
+            return any(each.split()[:1] == [other] for each in needs)
+    return False
