@@ -286,7 +286,8 @@ def speed() -> Rows:
     yield "work", "MS/s"
     transmitter, rng = mlnc.Transmitter(BENCH), np.random.default_rng(0)
     symbols = BENCH.points[labels_from_bits(rng.integers(2, size=3_000_000, dtype=np.uint8), 6)]
-    inputs = {"`stream_rx` and `demodulator`": StreamSender(transmitter).process(symbols.ravel())}
+    stream = StreamSender(transmitter).process(symbols.ravel())
+    inputs = {"`stream_rx`": stream, "`stream_rx` and `demodulator`": stream}
     for size in (16, 32):
         inputs[f"`packet_rx`, slots of {size} bytes"] = transmitter.slots([bytes(size)] * 8000)
     for name, sent in inputs.items():
@@ -296,9 +297,11 @@ def speed() -> Rows:
         )
         for _ in range(3):
             top, chain = gr.top_block(), [mlnc.packet_rx(BENCH, 4)]
-            if "stream" in name:
+            if "demodulator" in name:
                 chain = [mlnc.stream_rx(BENCH, 4), mlnc.demodulator(BENCH, 4)]
                 top.connect(chain[-1], blocks.null_sink(1))
+            elif "stream" in name:
+                chain = [mlnc.stream_rx(BENCH, 4), blocks.null_sink(8)]
             for port, row in enumerate(rows):
                 top.connect(blocks.vector_source_c(row), *((each, port) for each in chain))
             started = time.perf_counter()
