@@ -39,7 +39,7 @@ templates:
   make: mlnc.or_exit(mlnc.replay)(${path}, ${antennas}, sample_format=${sample_format}, layout=${layout})
 
 documentation: |-
-  Plays a recording once, as fast as it is taken, with one output per antenna and the time tags that a USRP would give. Put a Throttle after it to watch it in real time.
+  Plays a recording once, as fast as it is taken, with one output per antenna and the time tags that a USRP would give. Put a Throttle after it to watch it in real time. A recording that was retuned keeps its first centre, wherever its band holds that.
 
   File: a SigMF recording, collection or archive, a WAV, .npy, .npz or .mat file, a File Meta Sink's file, or a raw file that holds all the antennas. To make one with no radio: mlnc loopback --record capture.sigmf-meta
 
