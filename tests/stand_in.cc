@@ -1,13 +1,11 @@
 // A SoapySDR driver that stands in for a radio, so that the real gr-soapy, and the real gr-uhd and
-// UHD through SoapyUHD, run with no hardware. The air is a file: what one device sends there,
-// another receives at its own sample rate and frequency. tests/stand_in.py lists the arguments.
+// UHD through SoapyUHD, run with no hardware. tests/stand_in.py lists the arguments.
+
+#include "stand_in_air.h"
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
-
-#include <fcntl.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <array>
@@ -25,7 +23,6 @@
 
 namespace {
 
-using Sample = std::complex<float>;
 using SoapySDR::Kwargs;
 using std::string;
 using Names = std::vector<string>;
@@ -36,44 +33,7 @@ double now() {
     return std::chrono::duration<double>(since).count();
 }
 
-void pause_for(double seconds) {
-    std::this_thread::sleep_for(std::chrono::duration<double>(seconds));
-}
-
 float amplitude(double decibels) { return std::pow(10.0, decibels / 20); }
-
-Sample phasor(double cycles) { return std::polar(1.0f, float(2 * M_PI * std::fmod(cycles, 1.0))); }
-
-// The start of the air's file. Samples follow.
-struct AirHeader {
-    double rate, centre, is_on;
-};
-
-// Band-limited interpolation by a windowed sinc.
-class Interpolator {
-public:
-    static constexpr int taps = 24, phases = 2048;
-
-    Interpolator() : d_bank(taps * phases) {
-        for (int phase = 0; phase < phases; phase++)
-            for (int tap = 0; tap < taps; tap++) {
-                const double x = M_PI * (tap - (taps / 2 - 1) - double(phase) / phases);
-                const double window = 0.42 + 0.5 * cos(2 * x / taps) + 0.08 * cos(4 * x / taps);
-                d_bank[phase * taps + tap] = (x ? sin(x) / x : 1) * window;
-            }
-    }
-
-    Sample at(const std::vector<Sample>& samples, double place) const {
-        const size_t whole = place;
-        const float* weights = &d_bank[size_t((place - whole) * phases) * taps];
-        Sample sum = 0;
-        for (int tap = 0; tap < taps; tap++) sum += samples[whole + tap] * weights[tap];
-        return sum;
-    }
-
-private:
-    std::vector<float> d_bank;
-};
 
 class StandIn : public SoapySDR::Device {
 public:
@@ -287,7 +247,7 @@ public:
         for (Sample& sample : heard) sample = drooped(sample, d_side[RX]);
         time_ns = std::llround(1e9 * (1 + d_received / side.rate));
         d_received += heard.size();
-        if (!d_has_overflowed && d_air_place > number("overflow", 1e9) * side.rate) {
+        if (!d_has_overflowed && d_air_in.place() > number("overflow", 1e9) * side.rate) {
             d_has_overflowed = true;
             return SOAPY_SDR_OVERFLOW;
         }
@@ -360,14 +320,13 @@ private:
 
     void write_header(bool is_on) const {
         const Side& side = d_side[TX];
-        const AirHeader header{side.rate, side.lo + side.dsp, double(is_on)};
-        if (pwrite(d_air_out, &header, sizeof header, 0) < 0) note("failed", errno);
+        if (!d_air_out.announce({side.rate, side.lo + side.dsp, double(is_on)}))
+            note("failed", errno);
     }
 
     void start_draining() {
-        d_air_out = open(text("air", "air").c_str(), O_WRONLY | O_CREAT | O_TRUNC, 0644);
+        d_air_out.begin(text("air", "air"));
         write_header(true);
-        lseek(d_air_out, 0, SEEK_END);
         d_in_flight.assign(is("HackRF") * 4 * 131072, 0);
         d_is_draining = true;
         d_drainer = std::thread([this] {
@@ -389,8 +348,7 @@ private:
         d_queue.erase(d_queue.begin(), d_queue.begin() + count);
         const std::vector<Sample> sent(d_in_flight.begin(), d_in_flight.begin() + count);
         d_in_flight.erase(d_in_flight.begin(), d_in_flight.begin() + count);
-        if (count && write(d_air_out, sent.data(), count * sizeof(Sample)) < 0)
-            note("failed", errno);
+        if (count && !d_air_out.send(sent)) note("failed", errno);
     }
 
     size_t partial_buffer() const { return d_written % size_t(number("buffer", 1)); }
@@ -402,34 +360,12 @@ private:
         drain();
         note("bursts", d_bursts);
         write_header(false);
-        close(d_air_out);
+        d_air_out.end();
     }
 
-    // Up to `count` samples at the antenna. A receiver never runs ahead of a transmitter that is
-    // on, so a busy machine changes nothing that it hears.
     std::vector<Sample> listen(size_t count) {
-        if (d_air_in < 0) d_air_in = open(text("air", "air").c_str(), O_RDONLY);
-        AirHeader air;
-        if (pread(d_air_in, &air, sizeof air, 0) != sizeof air) return std::vector<Sample>(count);
         const Side& side = d_side[RX];
-        const double fast = 1 + 1e-6 * number("ppm", 0), step = air.rate / (side.rate * fast);
-        d_air_place = std::max(d_air_place, number("late", 0) * air.rate);
-        const size_t first = d_air_place;
-        std::vector<Sample> sent(count * step + Interpolator::taps + 2);
-        const size_t bytes = sent.size() * sizeof(Sample);
-        const auto got = pread(d_air_in, sent.data(), bytes, sizeof air + first * sizeof(Sample));
-        if (air.is_on && size_t(got) < bytes) {
-            pause_for(0.01);
-            return d_air_place ? std::vector<Sample>() : std::vector<Sample>(count);
-        }
-        const double offset = air.centre - (side.lo - side.dsp) * fast;
-        std::vector<Sample> heard(count);
-        for (size_t i = 0; got > 0 && std::abs(offset) < side.rate && i < count; i++) {
-            const double place = d_air_place + i * step;
-            heard[i] = d_interpolator.at(sent, place - first) * phasor(offset * place / air.rate);
-        }
-        d_air_place += count * step;
-        return heard;
+        return d_air_in.listen(count, side.rate, side.lo - side.dsp);
     }
 
     void digitise(const std::vector<Sample>& heard, size_t channel, Sample* output) {
@@ -460,15 +396,14 @@ private:
     double d_drained_to = 0;
     size_t d_written = 0, d_on_for = 0, d_bursts = 0, d_late = 0;
     bool d_has_stalled = false, d_has_pps = !is("N210");
-    int d_air_out = -1;
+    AirWriter d_air_out;
 
-    const Interpolator d_interpolator;
     std::mt19937 d_random;
     std::normal_distribution<float> d_normal;
-    double d_rx_started = 0, d_air_place = 0;
+    double d_rx_started = 0;
     size_t d_received = 0;
     bool d_has_overflowed = false;
-    int d_air_in = -1;
+    AirReader d_air_in{text("air", "air"), number("ppm", 0), number("late", 0)};
 };
 
 SoapySDR::KwargsList find(const Kwargs& arguments) {

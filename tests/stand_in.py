@@ -52,7 +52,8 @@ def namespace():
 
 @functools.cache
 def plugin_folder():
-    digest = hashlib.sha256(SOURCE.read_bytes()).hexdigest()[:16]
+    sources = SOURCE.read_bytes() + SOURCE.with_name("stand_in_air.h").read_bytes()
+    digest = hashlib.sha256(sources).hexdigest()[:16]
     folder = SOURCE.parents[1] / "build/stand-in" / digest
     if not (folder / "libstandin.so").exists():
         folder.mkdir(parents=True, exist_ok=True)
