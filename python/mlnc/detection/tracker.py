@@ -10,6 +10,7 @@ import numpy as np
 from .. import checks
 from ..kernels.arguments import ChannelState
 from .estimation import Estimate, Window, by_moments, usable_blocks
+from .rule_search import Decided
 from .search import AnySearch, Search
 from .watch import SEGMENT, Watch
 
@@ -73,9 +74,9 @@ class Tracker:
             if self.estimate is None:
                 self._held += piece.shape[1]
             else:
-                labels, projections = self.search.decide(piece, self._state())
+                labels, _ = decided = self.search.decide(piece, self._state())
                 if self._watch:
-                    count, alarm_span = self._watch.check(self._ratios(piece, labels, projections))
+                    count, alarm_span = self._watch.check(self._ratios(piece, decided))
                     piece, labels = piece[:, :count], labels[:count]
                 outputs.append(self._output(piece) if self._soft else labels)
             self._remember(piece)
@@ -138,10 +139,10 @@ class Tracker:
         if recent.shape[1] < min(self._age, _WINDOW_BLOCKS) // 2:
             self._age = min(self._age, 2 * recent.shape[1])
         self._until_fit = min(max(self._age, SEGMENT), _LONGEST_INTERVAL)
-        self._watch = Watch(self._ratios(recent, *self.search.decide(recent, self._state())))
+        self._watch = Watch(self._ratios(recent, self.search.decide(recent, self._state())))
 
-    def _ratios(self, terms: np.ndarray, labels: np.ndarray, projections: np.ndarray) -> np.ndarray:
+    def _ratios(self, terms: np.ndarray, decided: Decided) -> np.ndarray:
         """Each block's power and noise over what its label and the estimate predict: (2, n)."""
         assert self.estimate
         signal, noise = (self._antennas * value for value in self.estimate)
-        return self.search.block_ratios(terms, (labels, projections), signal, noise)
+        return self.search.block_ratios(terms, decided, signal, noise)
