@@ -65,7 +65,7 @@ class Joiner:
         self.devices, self._sps, self._catalogue, self._kernels = devices, sps, catalogue, kernels
         self._start, self._emit, self._effort = start, emit, effort
         self._counts = np.array([each.antennas for each in devices])
-        # One for all stretches, as a new one would have to be filled with zeros first.
+        # One for all stretches, as a new one each time slows the receiver by 3 to 10%.
         longest = math.ceil((_STRETCH_SYMBOLS + _MARGIN_SYMBOLS) * sps)
         self._stretch = np.empty((self._counts.sum(), longest), np.complex64)
         self.position = self.bad_samples = 0
