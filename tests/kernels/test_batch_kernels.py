@@ -1,8 +1,12 @@
 """The kernels that take a batch of frames, and least squares, against their twins and NumPy."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from gnuradio import mlnc
+from gnuradio.mlnc import kernels
 from gnuradio.mlnc.detection.search import Search
 from gnuradio.mlnc.kernels import twins
 from gnuradio.mlnc.kernels.arguments import FrameBatch
@@ -85,9 +89,9 @@ def test_regression_is_least_squares(count, columns, native, rng):
     target = 30 * gaussian(rng, count) @ rows[:, :columns] + gaussian(rng, columns)
     weights, (rest,), *_ = np.linalg.lstsq(rows[:, :columns].T, target, rcond=None)
     expected = weights @ rows, rest * columns / (columns - count) ** 2
-    for kernels, name in [(twins, "twin"), *((native, each) for each in each_target(native))]:
-        native.use_target(name * (kernels is native))
-        got = kernels.regress(rows, kernels.gram_factor(rows, columns), target)
+    for chosen, name in [(twins, "twin"), *((native, each) for each in each_target(native))]:
+        native.use_target(name * (chosen is native))
+        got = chosen.regress(rows, chosen.gram_factor(rows, columns), target)
         assert_alike(got, expected, name, 1e-2)
     native.use_target("")
 
@@ -130,3 +134,22 @@ def test_batches_that_do_not_fit_are_refused(native, rng):
             native.filter_frames(streams, batch._replace(**change), 10)
     with pytest.raises(ValueError, match="outside the streams"):
         native.delayed_rows(streams, np.array([899]), 1, 2, 0)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+def test_callers_share_the_threads_and_a_fork_gets_its_own(native, rng):
+    streams, batch = batch_of(rng, 4, 80)
+    native.use_threads(1)
+    expected = native.filter_frames(streams, batch, 150)
+
+    def is_right(_=None):
+        return np.array_equal(native.filter_frames(streams, batch, 150), expected)
+
+    native.use_threads(4)
+    with ThreadPoolExecutor(3) as callers:
+        assert all(callers.map(is_right, range(60)))
+    if not (child := os.fork()):
+        os._exit(not is_right())
+    native.use_threads(kernels.threads())
+    assert os.waitpid(child, 0)[1] == 0
