@@ -11,38 +11,51 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mlnc::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
 
-// A state is the last six inputs, the newest in bit 0. The loops are left to the vectoriser.
+// A state is the last six inputs, the newest in bit 0.
 void viterbi_kernel(const float* llrs, size_t count, unsigned first_polynomial,
                     unsigned second_polynomial, uint8_t* bits) {
     constexpr size_t kHalf = 32;
-    float first_signs[kHalf], second_signs[kHalf], metrics[2 * kHalf], next[2 * kHalf];
+    const hn::CappedTag<float, 8> d;
+    float first_signs[kHalf], second_signs[kHalf], store[4 * kHalf];
     for (size_t state = 0; state < kHalf; ++state) {
         first_signs[state] = __builtin_parity(2 * state & first_polynomial) ? 1 : -1;
         second_signs[state] = __builtin_parity(2 * state & second_polynomial) ? 1 : -1;
     }
-    std::fill(metrics, metrics + 2 * kHalf, -1e30f);
+    float *metrics = store, *next = store + 2 * kHalf;
+    std::fill(metrics, next, -1e30f);
     metrics[0] = 0;
-    // For each step and old state below 32: whether inputs 0 and 1 came from the state 32 above.
-    std::vector<uint8_t> survivors(kHalf * (count + kTailBits));
-    for (size_t step = 0; step < count + kTailBits; ++step) {
-        const float first = llrs[2 * step], second = llrs[2 * step + 1], origin = metrics[0];
-        uint8_t* HWY_RESTRICT choices = &survivors[kHalf * step];
-        for (size_t state = 0; state < kHalf; ++state) {
+    const auto bits_of = [&](auto mask) HWY_ATTR {
+        uint8_t bytes[8];
+        hn::StoreMaskBits(d, mask, bytes);
+        return uint32_t{bytes[0]};
+    };
+    // For each step and input, a bit for each old state below 32: the one 32 above it won.
+    std::vector<uint32_t> survivors(2 * (count + kTailBits));
+    for (size_t step = 0; step < count + kTailBits; ++step, std::swap(metrics, next)) {
+        const auto first = hn::Set(d, llrs[2 * step]), second = hn::Set(d, llrs[2 * step + 1]);
+        const auto origin = hn::Set(d, metrics[0]);
+        uint32_t zeros = 0, ones = 0;
+        for (size_t state = 0; state < kHalf; state += hn::Lanes(d)) {
             // Flipping the newest or the oldest input flips both outputs.
-            const float branch = first * first_signs[state] + second * second_signs[state];
-            const float low = metrics[state] - origin, high = metrics[state + kHalf] - origin;
-            const float a = low + branch, b = high - branch, c = low - branch, d = high + branch;
-            next[2 * state] = b > a ? b : a;
-            next[2 * state + 1] = d > c ? d : c;
-            choices[state] = (b > a) | (d > c) << 1;
+            const auto branch = hn::MulAdd(first, hn::LoadU(d, first_signs + state),
+                                           hn::Mul(second, hn::LoadU(d, second_signs + state)));
+            const auto low = hn::Sub(hn::LoadU(d, metrics + state), origin);
+            const auto high = hn::Sub(hn::LoadU(d, metrics + kHalf + state), origin);
+            const auto low_zero = hn::Add(low, branch), high_zero = hn::Sub(high, branch);
+            const auto low_one = hn::Sub(low, branch), high_one = hn::Add(high, branch);
+            hn::StoreInterleaved2(hn::Max(low_zero, high_zero), hn::Max(low_one, high_one), d,
+                                  next + 2 * state);
+            zeros |= bits_of(hn::Gt(high_zero, low_zero)) << state;
+            ones |= bits_of(hn::Gt(high_one, low_one)) << state;
         }
-        std::copy(next, next + 2 * kHalf, metrics);
+        survivors[2 * step] = zeros, survivors[2 * step + 1] = ones;
     }
     size_t state = 0;
     for (size_t step = count + kTailBits; step-- > 0;) {
         if (step < count) bits[step] = state & 1;
-        state = state / 2 + kHalf * (survivors[kHalf * step + state / 2] >> (state & 1) & 1);
+        state = state / 2 + kHalf * (survivors[2 * step + state % 2] >> state / 2 & 1);
     }
 }
 
