@@ -5,6 +5,7 @@ import pytest
 from air import bursts, delivered, over_the_air, payloads, receive
 from gnuradio import mlnc
 from gnuradio.mlnc.transport.duplicates import Duplicates
+from gnuradio.mlnc.transport.order import Packet, Resequencer
 from support import gaussian
 
 BENCH = mlnc.Constellation.load("bench-6")
@@ -131,3 +132,11 @@ def test_a_late_copy_is_known_though_an_antenna_only_seems_to_hear_it(first, the
     )
     rule.earlier(first)
     assert rule.earlier(then._replace(arrival_sample=1e6))[1] == is_copy
+
+
+def test_a_packet_after_a_loss_does_not_wait_for_a_search_for_lags():
+    receiver, order = mlnc.Receiver(BENCH, 2), Resequencer()
+    first, lost, third = bursts([b"a", b"b", b"c"], BENCH)
+    frames = receiver.process(np.tile(np.hstack([first, 0 * lost, 0 * lost, third]), (2, 1)))
+    packets = [Packet(frame, frame.arrival_sample, False) for frame in frames + receiver.finish()]
+    assert [len(order.add(packet, is_aligned=False)) for packet in packets] == [1, 1]

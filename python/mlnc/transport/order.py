@@ -30,7 +30,8 @@ class Packet(NamedTuple):
 
 def _follows_a_loss(frame: Frame, previous: Frame | None, skipped: int) -> bool:
     """Whether the antennas were in step for the previous frame, and have had time for the rest."""
-    if not previous or not all(previous.heard_by & a for a in (frame.heard_by, frame.missed_by)):
+    groups = filter(None, (frame.heard_by, frame.missed_by))
+    if not previous or not all(previous.heard_by & each for each in groups):
         return False
     airtime = min(previous.duration, frame.duration) + SYMBOLS_BETWEEN_FRAMES * frame.sps
     return frame.arrival_sample - previous.arrival_sample > previous.duration + skipped * airtime
