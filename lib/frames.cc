@@ -1,9 +1,13 @@
 #include <gnuradio/mlnc/frames.h>
+#include <gnuradio/mlnc/synchronise.h>
 
 #include <algorithm>
+#include <cmath>
 
 namespace gr::mlnc {
 namespace {
+
+constexpr double kWorseMatch = 0.6;
 
 std::vector<const Sample*> rows_of(const Sample* symbols, size_t rows, size_t length) {
     std::vector<const Sample*> starts(rows);
@@ -29,6 +33,18 @@ void frame_symbols(Filtering job, const Excerpt& excerpt, Sample* symbols) {
     for (size_t at = 0; excerpt.inverted && at < job.antennas * job.count; ++at) {
         symbols[at] = std::conj(symbols[at]);
     }
+}
+
+void header_steps(const Training& preamble, const float* floors, float limiting, Sample* steps) {
+    const size_t antennas = preamble.antennas;
+    std::vector<double> matches(antennas);
+    training_matches(preamble, matches.data());
+    const double least = *std::max_element(matches.begin(), matches.end()) - kWorseMatch;
+    std::vector<float> kept(floors, floors + antennas);
+    for (size_t m = 0; m < antennas; ++m) {
+        if (matches[m] < least) kept[m] = INFINITY;
+    }
+    summed_steps(preamble.streams, kept.data(), antennas, kTrainingSymbols, limiting, steps);
 }
 
 Equivalent weighted_gram(Sample* symbols, size_t antennas, size_t length, const Sample* training,

@@ -121,6 +121,12 @@ double training_offsets(const Training& job, const float* slope_taps, size_t tap
     return std::atan2(quadrature, total);
 }
 
+void training_matches(const Training& job, double* matches) {
+    std::vector<PairMeans> means(job.antennas);
+    HWY_DYNAMIC_DISPATCH(pairs_kernel)(job, nullptr, means.data());
+    for (const PairMeans& each : means) *matches++ = each.signal / (each.signal + each.noise);
+}
+
 Equivalent training_weights(const Training& job, double* snr, double* noise, float* scales) {
     const size_t count = job.antennas, pairs = job.count - 1;
     std::vector<PairMeans> means(count);

@@ -5,7 +5,8 @@ import pytest
 from air import LEVELS, POWER, bursts, over_the_air, payloads, resampled
 from gnuradio.mlnc import kernels
 from gnuradio.mlnc.link.acquisition.finder import Finder
-from gnuradio.mlnc.link.acquisition.search import Hops
+from gnuradio.mlnc.link.acquisition.header_reading import HeaderReader
+from gnuradio.mlnc.link.acquisition.search import Candidate, Hops
 from gnuradio.mlnc.link.budget import Budget
 from gnuradio.mlnc.link.catalogue import Catalogue
 from gnuradio.mlnc.link.conditioning.window import Window
@@ -15,8 +16,8 @@ from support import gaussian, white_noise
 CATALOGUE = Catalogue(LEVELS, "steady", "auto", None)
 
 
-def jobs_in(heard, noise_var, is_thorough=True):
-    finder = Finder(0, 4, CATALOGUE, is_thorough, Budget("full", len(heard), 1))
+def jobs_in(heard, noise_var, is_thorough=True, **options):
+    finder = Finder(0, 4, CATALOGUE, is_thorough, Budget("full", len(heard), 1), **options)
     window = Window(heard.astype("c8"), 0, kernels.select())
     return finder.scan(window, np.inf, white_noise(len(heard), noise_var), 0, heard.shape[1])
 
@@ -71,3 +72,41 @@ def test_a_frame_inside_another_is_a_job_too(rng):
     long[3000 : 3000 + len(short)] += 10 * short
     jobs = jobs_in(over_the_air(rng, long, 2, 25), POWER / 10**2.5)
     assert [job.header.length for job in jobs] == [1000, 6]
+
+
+@pytest.mark.parametrize("others", ["late", "mirrored", "jammed"])
+def test_a_header_is_read_on_the_antennas_that_have_its_preamble(others, backend, rng):
+    samples, starts = train(rng, 30)
+    other = {
+        "late": np.roll(samples, 131),
+        "mirrored": samples.conj(),
+        "jammed": POWER**0.5 * gaussian(rng, len(samples) // 4 + 1).repeat(4)[: len(samples)],
+    }[others]
+    heard = over_the_air(rng, [samples, other, other, other], 4, 25)
+    window, known = Window(heard, 0, kernels.select(backend)), white_noise(4, POWER / 10**2.5)
+    reader = HeaderReader(window, known, 4, 0, CATALOGUE, Budget("full", 4, 1))
+    readings = reader.noncoherently([Candidate(start, 0, False) for start in starts])
+    assert [each and each.header.sequence for each in readings.values()] == list(range(30))
+
+
+def test_each_of_two_senders_back_to_back_is_followed_where_no_preamble_shows(rng):
+    rows = [np.array(bursts(payloads(rng, 12, size))) for size in (40, 50)]
+    for row in rows:
+        # A third of the preamble is left: too little to find, and enough to pick the antennas.
+        row[2:, 24:112] = 0
+    rows = [
+        np.pad(row.ravel(), (at, 14_000 - at - row.size))
+        for row, at in zip(rows, (0, 450), strict=True)
+    ]
+    jobs = jobs_in(over_the_air(rng, rows, 2, 25), POWER / 10**2.5, is_thorough=False)
+    for size in (40, 50):
+        assert [job.header.sequence for job in jobs if job.header.length == size] == [*range(12)]
+
+
+def test_the_trace_of_a_subtracted_frame_hides_no_other(rng):
+    trace, beneath = bursts([bytes(1000), b"beneath"])
+    heard = over_the_air(rng, trace, 4, 25)
+    heard[:, 3000 : 3000 + len(beneath)] += 0.3 * gaussian(rng, 4, 1) * beneath
+    (job,) = jobs_in(heard, POWER / 10**2.5)
+    jobs = jobs_in(heard, POWER / 10**2.5, subtracted=[job.header])
+    assert [each.header.length for each in jobs] == [1000, 7]

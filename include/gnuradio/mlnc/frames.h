@@ -20,6 +20,9 @@ struct Excerpt {
 // Writes the frame's symbols, (antennas, job.count). It overrides the job's carrier.
 void frame_symbols(Filtering job, const Excerpt& excerpt, Sample* symbols);
 
+// `summed_steps` of a frame's training, over the antennas whose symbols start with the preamble.
+void header_steps(const Training& preamble, const float* floors, float limiting, Sample* steps);
+
 // Weighs `symbols` (antennas, length) by their training, and writes the payload's Gram terms. The
 // other outputs are those of `training_weights`, and each antenna's mean power in the payload.
 Equivalent weighted_gram(Sample* symbols, size_t antennas, size_t length, const Sample* training,

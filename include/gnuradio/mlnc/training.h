@@ -18,6 +18,9 @@ struct Training {
 double training_offsets(const Training& job, const float* slope_taps, size_t taps,
                         double* timing_offsets);
 
+// Writes each antenna's S/(S + N).
+void training_matches(const Training& job, double* matches);
+
 // The equal antennas that the weighted ones amount to.
 struct Equivalent {
     long antennas;

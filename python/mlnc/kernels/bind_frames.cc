@@ -98,7 +98,8 @@ py::tuple read_headers(const py::object& source, const py::object& given,
         std::vector<const Sample*> rows(antennas);
         for (size_t m = 0; m < antennas; ++m) rows[m] = &symbols[m * kTrainingSymbols];
         Sample steps[kTrainingSymbols - 1];
-        summed_steps(rows.data(), floors.data(), antennas, kTrainingSymbols, limiting, steps);
+        header_steps({rows.data(), antennas, coding.preamble, kPreambleSymbols}, floors.data(),
+                     limiting, steps);
         *values[frame] = decode_header(std::end(steps) - kHeaderSteps, coding, trainings[frame]);
         *increments[frame] =
             training_offsets({rows.data(), antennas, trainings[frame], kTrainingSymbols},
@@ -133,7 +134,8 @@ py::tuple gram_frames(const py::object& source, const py::object& given,
         for (size_t m = 0; m < antennas; ++m) {
             const double snr = snrs[frame][m], noise = noises[frame][m], level = later[m] / noise;
             extreme[0] = std::max(extreme[0], noise * (1 - distortion * snr) / floors.data()[m]);
-            extreme[1] = std::max(extreme[1], level / (1 + payload_power * std::max(snr, 0.0)));
+            const double rise = level / (1 + payload_power * std::max(snr, 0.0));
+            extreme[1] = std::max(extreme[1], rise * (snr < 1));
             extreme[2] = std::max(extreme[2], level), weakest = std::min(weakest, snr);
         }
         *counts[frame] = found.antennas;

@@ -37,6 +37,10 @@ class Header(NamedTuple):
         return self._named(self.format.kinds, self.kind)
 
     @property
+    def is_marker(self) -> bool:
+        return self.kind > 0 and self.kind_name in MARKER_KINDS
+
+    @property
     def fec(self) -> str:
         return self._named(self.format.codes, self.code)
 

@@ -23,7 +23,6 @@ from .catalogue import Catalogue
 from .conditioning.conditioner import Conditioner, News
 from .conditioning.interference import WINDOW_SYMBOLS
 from .conditioning.window import Window
-from .formats import MARKER_KINDS
 from .frames import Frame
 from .gaps import Gaps
 from .header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
@@ -171,7 +170,7 @@ class PhysicalReceiver:
             if finder and known:
                 window = history.window(window_start(finder.cursor, self._sps), reach)
                 jobs = finder.scan(window, reach, known, self._clock_offset, history.end, True)
-            is_paused = bool(jobs) and jobs[-1].header.kind_name in MARKER_KINDS
+            is_paused = bool(jobs) and jobs[-1].header.is_marker
             if is_paused:
                 reach, self._marker_end = jobs[-1].found, max(jobs[-1].end, jobs[-1].found)
             self._canceller.run(jobs, reach)
@@ -271,7 +270,7 @@ class PhysicalReceiver:
     def _release(self, entry: Entry) -> None:
         self._read_runs(self._canceller.now)
         frame = self._reporter.frame_of(entry)
-        if frame.outcome == "ok" and frame.kind == self.reader.kind:
+        if frame.header.kind and frame.outcome == "ok" and frame.kind == self.reader.kind:
             frame = self._follow(entry, frame)
         if entry.is_good and entry.decoded and entry.job.spec:
             self._clock.learn(entry.decoded.sync.clock_offset, entry.job.spec.length)

@@ -91,7 +91,7 @@ class Reporter:
                 return antenna_set(is_missed)
         if decoded.least_snr > HEARD_SNR:
             return 0
-        if not entry.is_overlaid and (entry.has_echoes or decoded.combiner == "equaliser"):
+        if not entry.is_overlaid and (entry.is_distorted or decoded.combiner == "equaliser"):
             # Echoes count as noise, so the power must tell.
             is_missed = decoded.weights.antenna_noise * (1 + snrs) < (1 + 3 * HEARD_SNR) * floors
         else:

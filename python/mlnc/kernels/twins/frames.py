@@ -13,6 +13,8 @@ from .synchronise import summed_steps
 from .training import training_offsets, training_weights
 
 _TRAINING_SYMBOLS = 92
+# In S/(S + N). Over the preamble, noise scatters it by 0.13.
+_WORSE_MATCH = 0.6
 
 
 def filter_frames(streams: np.ndarray, batch: FrameBatch, count: int) -> np.ndarray:
@@ -30,12 +32,17 @@ def read_headers(
 ) -> tuple[np.ndarray, ...]:
     """Each frame's header by differential detection, and the errors of its synchronisation.
 
+    An antenna that matches the preamble far worse than the best one has something else, such as a
+    late copy or another frame, and is left out.
+
     Returns what `decode_header` gives, (frames,) and (frames, 92), and then what
     `training_offsets` gives, (frames, antennas) and (frames,).
     """
     results = []
     for symbols in _symbols(streams, batch, _TRAINING_SYMBOLS):
-        value, training = decode_header(summed_steps(symbols, floors, limiting), *coding)
+        matches = 1 - 1 / (1 + training_weights(symbols, coding[-1])[4])
+        kept = np.where(matches < matches.max() - _WORSE_MATCH, np.inf, floors)
+        value, training = decode_header(summed_steps(symbols, kept, limiting), *coding)
         results.append((value, training, *training_offsets(symbols, training, slope_taps)))
     return tuple(map(np.array, zip(*results, strict=True)))
 
@@ -55,8 +62,8 @@ def gram_frames(
     Returns the symbols (frames, antennas, length); the payloads' Gram terms (frames, K², blocks);
     the antennas' extremes (frames, 4); and the fields of `AntennaWeights`, frames first. The
     extremes are the highest noise over its floor, less `distortion` times the signal; the highest
-    payload power over what the training and `payload_power` foretell; the highest payload power
-    over the noise; and the lowest SNR.
+    payload power over what the training and `payload_power` foretell, among the antennas with an
+    SNR under 1; the highest payload power over the noise; and the lowest SNR.
     """
     terms, extremes, weights = [], [], []
     heard = filter_frames(streams, batch, _TRAINING_SYMBOLS + blocks * block_len)
@@ -65,7 +72,7 @@ def gram_frames(
         payload, (scales, *_, snrs, noises) = symbols[:, _TRAINING_SYMBOLS:], weights[-1]
         levels = np.mean(np.abs(payload, dtype=float) ** 2, axis=1) / noises
         excesses = noises * (1 - distortion * snrs) / floors
-        rises = levels / (1 + payload_power * np.maximum(snrs, 0))
+        rises = levels / (1 + payload_power * np.maximum(snrs, 0)) * (snrs < 1)
         extremes.append((excesses.max(), rises.max(), levels.max(), snrs.min()))
         with np.errstate(over="ignore", invalid="ignore"):
             terms.append(gram_streams(scale_rows(payload, scales), block_len))

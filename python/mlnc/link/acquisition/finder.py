@@ -1,14 +1,16 @@
 """From samples to jobs: the search, then each candidate's header."""
 
+import bisect
 import math
-from collections.abc import Callable
+from collections.abc import Container, Sequence
+from typing import NamedTuple
 
 from .. import pulse
 from ..budget import Budget
 from ..catalogue import Catalogue
 from ..conditioning.interference import Interference
 from ..conditioning.window import Window
-from ..formats import MARKER_KINDS
+from ..formats import Header
 from ..header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
 from ..jobs import LEAD_SYMBOLS, TAIL_SYMBOLS, FrameSpec, Job, end_of
 from ..synchronisation.least_squares import FEW_BEAMS
@@ -24,8 +26,20 @@ PAUSE_SYMBOLS = SYMBOLS_BETWEEN_FRAMES - 2
 ECHO_SYMBOLS = 12
 # Of a large array. They find a frame from an Es/N0 of 3 dB on each, and all do the rest.
 _QUICK_ANTENNAS = 4
+# A preamble this near to a known frame's is that frame's.
+_TAKEN_SYMBOLS = 1.5
 # In symbols: how near a frame must be to where it was expected. The search is no more exact.
 _LOCK_TOLERANCE = 0.08
+
+
+class _Successor(NamedTuple):
+    """Where a frame's sender starts its next, if it does not pause."""
+
+    place: float
+    # The frame was itself where it was expected.
+    is_locked: bool
+    cfo: float
+    inverted: bool
 
 
 class Finder:
@@ -33,11 +47,13 @@ class Finder:
 
     Every hop gets the quick look, on the first few antennas. One that lies in no frame found so far
     also gets it on all the antennas, and then the thorough look. What hides inside a frame is left
-    to a scan of the residual.
+    to a scan of the residual. After two frames back to back, a third is read where it should be
+    even if its preamble does not show, whatever other frames come between.
 
     Args:
         is_thorough: whether to use coherent tests, and to read headers through a filter.
-        is_new: False for a place at which a frame is known already.
+        taken: the places of frames that are known already.
+        subtracted: the headers of frames that have been taken out. Their traces cover nothing.
 
     Attributes:
         covered: the last symbol of all the frames found.
@@ -51,17 +67,19 @@ class Finder:
         catalogue: Catalogue,
         is_thorough: bool,
         budget: Budget,
-        is_new: Callable[[float], bool] | None = None,
+        taken: Sequence[float] = (),
+        subtracted: Container[Header] = (),
     ) -> None:
         self.cursor, self._sps, self._catalogue = cursor, sps, catalogue
-        self._is_thorough, self._budget, self._is_new = is_thorough, budget, is_new
+        self._is_thorough, self._budget = is_thorough, budget
+        self._taken, self._subtracted = taken, subtracted
         self.missed: list[float] = []
         self._hop = HOP_SYMBOLS * sps
         bank = pulse.matched_filter(sps, pulse.SEARCH_HALF_SPAN)
         self.quick_reach = (HOP_SYMBOLS + PREAMBLE_SYMBOLS) * sps + bank.length // 2 + 1
-        self.covered = self._last_missed = self._next_place = -math.inf
+        self.covered = self._last_missed = -math.inf
         self._latest: Job | None = None
-        self._expected: Candidate | None = None
+        self._successors: list[_Successor] = []
         self._side = 0
 
     def scan(
@@ -84,29 +102,33 @@ class Finder:
         first = window._replace(samples=window.samples[:few])
         quick = Hops(first, known.of_first(few), sps, start, count)
         clear = quick.clear
-        if self._is_new:
+        if self._taken:
             clear = {index: new for index, each in clear.items() if (new := self._new(each))}
         readings = reader.noncoherently([each for some in clear.values() for each in some])
         # The hops that all the antennas have been searched in, and the first of them.
         whole, whole_from, whole_end = quick, 0, count * is_few
         jobs: list[Job] = []
-        pause = PAUSE_SYMBOLS * sps
+        successors, pause, self.cursor = self._successors, PAUSE_SYMBOLS * sps, start + count * hop
         for index in range(count):
-            begin, candidates, good = start + index * hop, clear.get(index), None
-            is_covered = begin + hop <= self.covered + pause
-            is_expected = self._expected and self._expected.place < begin + hop
-            if is_covered and not (candidates or is_expected) and index < count - 1:
+            begin, candidates = start + index * hop, clear.get(index, [])
+            end = begin + hop
+            is_covered, due = end <= self.covered + pause, 0
+            if successors and successors[0].place < end:
+                due = bisect.bisect(successors, (end,))
+            elif is_covered and not candidates:
                 continue
-            if candidates and (good := self._decodable(candidates, readings)):
-                found = max(math.ceil(begin + self.quick_reach), *map(reader.end_of, candidates))
+            good = [each for one in candidates if (each := readings[one]) and each.shape]
+            unseen = [each for each in successors[:due] if self._is_unseen(each, good)]
+            if good and not unseen:
+                found = max(math.ceil(begin + self.quick_reach), reader.end_of(max(candidates)))
             else:
                 found = math.ceil(begin + REACH_SYMBOLS * sps)
             if found > available:
                 self.cursor = begin
                 break
-            self.cursor = begin + hop
-            if is_expected and (reading := self._following(reader, bool(good))):
-                good = [reading]
+            expected, successors[:due] = successors[:due], []
+            if unseen:
+                good += self._following(unseen, reader)
             if not (good or is_covered):
                 if index >= whole_end:
                     whole_from = index
@@ -116,23 +138,20 @@ class Finder:
                 if is_plain and whole.is_quiet(index - whole_from, self._is_thorough):
                     continue
                 self._budget.advance(begin)
-                good = self._sought(whole, index - whole_from, candidates or [], readings, reader)
-            elif candidates and not good:
+                good = self._sought(whole, index - whole_from, candidates, readings, reader)
+            elif not good:
                 # Frames that this receiver cannot follow are counted too.
                 good = list(filter(None, map(readings.get, candidates)))
-            for reading in good or ():
-                jobs += self._job(reading, found)
-            if good and jobs and jobs[-1].header.kind_name in MARKER_KINDS and stop_at_markers:
+            for reading in good:
+                jobs += self._job(reading, found, expected)
+            if good and stop_at_markers and jobs and jobs[-1].header.is_marker:
+                self.cursor = end
                 break
         return jobs
 
     def _new(self, candidates: list[Candidate]) -> list[Candidate]:
-        is_new = self._is_new
-        return [each for each in candidates if is_new(each.place)] if is_new else candidates
-
-    def _decodable(self, candidates: list[Candidate], readings: Readings) -> list[Reading]:
-        shape_of = self._catalogue.shape_of
-        return [each for one in candidates if (each := readings[one]) and shape_of(each.header)]
+        near, taken = _TAKEN_SYMBOLS * self._sps, self._taken
+        return [each for each in candidates if all(abs(each.place - one) > near for one in taken)]
 
     def _sought(
         self,
@@ -157,15 +176,21 @@ class Finder:
                 self._last_missed = place
         return []
 
-    def _following(self, reader: HeaderReader, is_found: bool) -> Reading | None:
-        """After two frames back to back, a third is read where it should be, with no preamble."""
-        expected, self._expected = self._expected, None
-        if is_found or not expected or expected.place < self.cursor - self._hop:
-            return None
-        reading = reader.noncoherently([expected]).get(expected)
-        if reading and abs(reading.sync.arrival - expected.place) < _LOCK_TOLERANCE * self._sps:
-            return reading if self._catalogue.shape_of(reading.header) else None
-        return None
+    def _is_unseen(self, successor: _Successor, good: list[Reading]) -> bool:
+        for reading in good:
+            if abs(reading.sync.arrival - successor.place) < _TAKEN_SYMBOLS * self._sps:
+                return False
+        return successor.is_locked
+
+    def _following(self, successors: list[_Successor], reader: HeaderReader) -> list[Reading]:
+        """With no preamble to show for it, a header must be on time, and one that we can follow."""
+        candidates = [Candidate(place, cfo, inverted) for place, _, cfo, inverted in successors]
+        return [
+            reading
+            for (place, _, _), reading in reader.noncoherently(candidates).items()
+            if reading and reading.shape
+            if abs(reading.sync.arrival - place) < _LOCK_TOLERANCE * self._sps
+        ]
 
     def _first(
         self, candidates: list[Candidate], readings: Readings, reader: HeaderReader
@@ -175,32 +200,30 @@ class Finder:
             self._budget.charge(100e3)
         for rank, candidate in enumerate(candidates):
             reading = readings.get(candidate)
-            if self._is_thorough and not (reading and self._catalogue.shape_of(reading.header)):
+            if self._is_thorough and not (reading and reading.shape):
                 reading = reader.through_filter(candidate, 0.5 * bool(rank)) or reading
-                # The next will need the filter too, so its place alone would not do.
-                self._next_place = -math.inf
             if reading:
                 return reading
         return None
 
-    def _job(self, reading: Reading, found: int) -> list[Job]:
-        header, training, sync = reading
-        latest, sps = self._latest, self._sps
-        is_near = latest and abs(sync.arrival - latest.sync.arrival) < ECHO_SYMBOLS * sps
+    def _job(self, reading: Reading, found: int, expected: list[_Successor]) -> list[Job]:
+        header, training, sync, shape, is_filtered = reading
+        arrival, _, sps, cfo, inverted, _, clock_offset = sync
+        latest = self._latest
+        is_near = latest and abs(arrival - latest.sync.arrival) < ECHO_SYMBOLS * sps
         if latest and is_near and latest.header == header:
             return []
-        shape = self._catalogue.shape_of(header)
         length = shape.length if shape else TRAINING_SYMBOLS
         spec = shape and FrameSpec(header, training, *shape)
         self._latest = Job(header, training, sync, spec, found, end_of(sync, length))
-        self.covered = max(self.covered, sync.arrival + (length - 1) * sps)
-        is_locked = abs(sync.arrival - self._next_place) < _LOCK_TOLERANCE * sps
-        span = (length - 1 + SYMBOLS_BETWEEN_FRAMES) * sps * (1 + sync.clock_offset)
-        if is_locked or not self._expected:
-            self._next_place, self._expected = sync.arrival + span, None
-        self._side = side_of(sync.cfo, sps) if abs(sync.cfo * sps) > 1 else 0
-        if is_locked:
-            self._expected = Candidate(self._next_place, sync.cfo, sync.inverted)
+        if header not in self._subtracted:
+            self.covered = max(self.covered, arrival + (length - 1) * sps)
+        self._side = side_of(cfo, sps) if abs(cfo * sps) > 1 else 0
+        # The next would need the filter too, so its place alone would not do.
+        if shape and not is_filtered:
+            is_locked = any(abs(arrival - each.place) < _LOCK_TOLERANCE * sps for each in expected)
+            span = (length - 1 + SYMBOLS_BETWEEN_FRAMES) * sps * (1 + clock_offset)
+            bisect.insort(self._successors, _Successor(arrival + span, is_locked, cfo, inverted))
         return [self._latest]
 
 

@@ -23,7 +23,7 @@ from ..header import (
     read_header,
     training_symbols,
 )
-from ..jobs import LEAD_SYMBOLS, TAIL_SYMBOLS
+from ..jobs import LEAD_SYMBOLS, TAIL_SYMBOLS, Shape
 from ..synchronisation.coherent_sync import coherently_refined
 from ..synchronisation.least_squares import Regression, space_time_taps, taps_operations
 from ..synchronisation.sync import Sync, batch_like, refined
@@ -44,6 +44,9 @@ class Reading(NamedTuple):
     # The preamble and the header as sent, (92,).
     training: np.ndarray
     sync: Sync
+    # None if this receiver cannot follow the frame.
+    shape: Shape | None
+    is_filtered: bool
 
 
 # None where the header's check fails.
@@ -63,7 +66,7 @@ class HeaderReader:
         budget: Budget,
     ) -> None:
         self._window, self._known, self._sps, self._clock_offset = window, known, sps, clock_offset
-        self._is_decodable, self._budget = catalogue.shape_of, budget
+        self._shape_of, self._budget = catalogue.shape_of, budget
 
     def end_of(self, candidate: Candidate) -> int:
         """The end of the samples that its header is read from."""
@@ -91,7 +94,8 @@ class HeaderReader:
                 _, cfo, is_inverted = candidate
                 cfo += (-increment if is_inverted else increment) / sps
                 sync = Sync(arrival, timings[row], sps, cfo, is_inverted, known, self._clock_offset)
-                readings[candidate] = Reading(header, trainings[row], sync)
+                shape = self._shape_of(header)
+                readings[candidate] = Reading(header, trainings[row], sync, shape, False)
         return readings
 
     def through_filter(self, candidate: Candidate, reserve: float) -> Reading | None:
@@ -113,22 +117,27 @@ class HeaderReader:
         if error < _CLEAN:
             header, training = read_header(output[1:] * output[:-1].conj(), window.kernels)
             if header:
-                return Reading(header, training, refined(window, sync, output[None], training))
+                sync = refined(window, sync, output[None], training)
+                return Reading(header, training, sync, self._shape_of(header), True)
         if not spend(400e3 + taps_operations(antennas, TRAINING_SYMBOLS), max(reserve, 0.25)):
             return None
-        tried = []
         whole = Regression(taps, TRAINING_SYMBOLS, window.kernels)
-        for symbols in _estimates(whole, _soft_symbols(output, error)):
-            tried.append(steps := symbols[1:] * symbols[:-1].conj())
-            header, training = read_header(steps, window.kernels)
-            if header and self._is_decodable(header):
-                return Reading(header, training, coherently_refined(window, sync, training))
-        # Of the guesses, the refined one from the preamble's filter is the best at low SNR.
-        others = other_headers(tried[1]) if spend(1e6, 0.5) else ()
-        for header in filter(self._is_decodable, others):
-            training = training_symbols(header)
-            return Reading(header, training, coherently_refined(window, sync, training))
+        for header in self._guesses(_estimates(whole, _soft_symbols(output, error))):
+            if header and (shape := self._shape_of(header)):
+                training = training_symbols(header)
+                sync = coherently_refined(window, sync, training)
+                return Reading(header, training, sync, shape, True)
         return None
+
+    def _guesses(self, estimates: Iterator[np.ndarray]) -> Iterator[Header | None]:
+        """Each estimate's header, and then a list of others."""
+        tried = []
+        for symbols in estimates:
+            tried.append(steps := symbols[1:] * symbols[:-1].conj())
+            yield read_header(steps, self._window.kernels)[0]
+        if self._budget.spend(1e6, 0.5):
+            # The refined one from the preamble's filter is the best at low SNR.
+            yield from other_headers(tried[1])
 
 
 def _estimates(whole: Regression, soft: np.ndarray) -> Iterator[np.ndarray]:

@@ -34,7 +34,7 @@ from ..synchronisation.least_squares import FEW_BEAMS
 from ..synchronisation.sync import matched
 from . import replica
 from .entries import Entry
-from .overlap import DISTORTION, Background, is_more_than_echoes
+from .overlap import DISTORTION, Background, excess_share, is_more_than_echoes
 
 # A frame whose header a good one has spoilt starts no more than this many symbols before it.
 _LOOKBACK_SYMBOLS = TRAINING_SYMBOLS + TAIL_SYMBOLS
@@ -270,17 +270,17 @@ class Canceller:
         ):
             return
         taken = [each.first for each in near if not each.is_good]
-
-        def is_new(place: float) -> bool:
-            return all(abs(place - each) > 1.5 * sps for each in taken)
-
-        finder = Finder(start, sps, self._catalogue, self._is_linear, self._budget, is_new)
+        subtracted = [each.job.header for each in good]
+        finder = Finder(
+            start, sps, self._catalogue, self._is_linear, self._budget, taken, subtracted
+        )
         jobs = finder.scan(window, available, sync.interference, sync.clock_offset, stop)
-        is_plain = entry.is_good and entry.decoded and entry.decoded.combiner != "equaliser"
         if entry.has_overlap or any(job.header != entry.job.header for job in jobs):
             self._background.forget()
-        elif is_plain and start < entry.first + sps:
-            self._background.learn(*self._heard(entry))
+        elif entry.is_good and entry.decoded and start < entry.first + sps:
+            self._background.learn(excess_share(entry.decoded.weights, sync.interference.floors))
+            if entry.decoded.combiner != "equaliser":
+                self._background.learn_interferer(*self._heard(entry))
         for job in jobs:
             if job.spec:
                 self._admit(Entry(job, is_from_residual=True))
@@ -288,19 +288,24 @@ class Canceller:
             self._plan_search(entry, finder.cursor, needed)
 
     def _is_explained(self, entry: Entry, decoded: Decoded) -> bool:
-        """Whether what lies on a frame is its own echoes, or a known interferer."""
-        if not self._budget.spend(
-            80e3 + 5 * self._history.antennas * entry.length, _FAILED_RESERVE
-        ):
-            return False
+        """Whether what lies on a frame is its own distortion or echoes, or a known interferer."""
+        floors, background = decoded.sync.interference.floors, self._background
+        share = excess_share(decoded.weights, floors)
+        is_steady = share < math.inf and not decoded.overlap.in_payload
+        entry.is_distorted = is_steady and background.is_distortion(share)
+        operations = 80e3 + 5 * len(floors) * entry.length
+        if entry.is_distorted or not self._budget.spend(operations, _FAILED_RESERVE):
+            return entry.is_distorted
         symbols, training = self._heard(entry)
-        if not decoded.overlap.in_payload:
-            white = symbols / np.sqrt(decoded.sync.interference.floors, dtype=float)[:, None]
+        if is_steady:
+            white = symbols / np.sqrt(floors, dtype=float)[:, None]
             energies = self._history.kernels.echo_energies(white, training)
-            entry.has_echoes = not is_more_than_echoes(energies, DISTORTION)
-        # Echoes would pass for a background, and hide frames as weak as they are.
-        is_plain = decoded.combiner != "equaliser"
-        return entry.has_echoes or (is_plain and self._background.explains(symbols, training))
+            entry.is_distorted = not is_more_than_echoes(energies, DISTORTION)
+        if entry.is_distorted:
+            background.learn(share)
+            return True
+        # Echoes would pass for an interferer, and hide frames as weak as they are.
+        return decoded.combiner != "equaliser" and background.is_interferer(symbols, training)
 
     def _heard(self, entry: Entry) -> tuple[np.ndarray, np.ndarray]:
         """A frame's symbols at one timing for all antennas, and its training."""

@@ -19,7 +19,7 @@ class Entry:
         is_from_residual: it was not found by the stream's own scan.
         has_overlap: another entry overlaps it.
         is_buried: more frames lay on it than any combiner could part.
-        has_echoes: they are all that lies on its training.
+        is_distorted: its own echoes or distortion are all that lies on its training.
         is_open_ended: something else may have started in its last symbols.
         was_shed: the budget refused it some work.
         is_repeat: a twin was good first, with the same payload.
@@ -29,9 +29,8 @@ class Entry:
     decoded: Decoded | None = None
     replica: Replica | None = None
     is_due, is_good, tries, deadline = True, False, 0, -math.inf
-    has_overlap = is_buried = has_echoes = is_open_ended = was_extended = was_shed = is_repeat = (
-        False
-    )
+    has_overlap = is_buried = is_distorted = is_open_ended = False
+    was_extended = was_shed = is_repeat = False
     twins: tuple["Entry", ...] = ()
 
     def __init__(self, job: Job, is_from_residual: bool = False) -> None:
@@ -46,7 +45,7 @@ class Entry:
     @property
     def is_overlaid(self) -> bool:
         """Whether another frame may lie on it."""
-        seen = self.decoded and self.decoded.overlap.in_training and not self.has_echoes
+        seen = self.decoded and self.decoded.overlap.in_training and not self.is_distorted
         return self.has_overlap or bool(seen)
 
     def is_echo(self) -> bool:
