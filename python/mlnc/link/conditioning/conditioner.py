@@ -24,6 +24,8 @@ LIMITING = 0.01
 
 # Symbols between two reviews. While frames decode, this doubles up to the most.
 _WATCH_SYMBOLS, _SETTLED_SYMBOLS = 2048, 16384
+# The most with tones, once each is where its filter predicts: a quarter of that filter's memory.
+_SURE_TONE_SYMBOLS = 4 * TRACKED_SYMBOLS
 # On all antennas together: 32 MB.
 _MOST_SETTLED_SAMPLES = 1 << 22
 # Symbols between two looks at the antennas' powers, and the most between two fits.
@@ -83,7 +85,8 @@ class Conditioner:
             # Tones that have jumped are better left in, should the budget put the next fit off.
             self.interference = known or self._without_tones()
         is_settled = news.is_decoding and not news.has_failures
-        is_stale = known is None or news.needs_fit
+        # Frames that decode without the tones that have jumped need no new ones.
+        is_stale = news.needs_fit or not (known or (self.interference and is_settled))
         if known and not is_stale:
             is_old = age - self._fitted_at >= self._fit_interval(known)
             is_stale = is_old and (is_due or news.has_overlaps or not is_settled)
@@ -100,10 +103,11 @@ class Conditioner:
             )
         if self.interference:
             longest = _MOST_SETTLED_SAMPLES / (self._history.antennas * self._sps)
-            doubled = min(2 * self._interval, _SETTLED_SYMBOLS, longest) * is_settled
-            interval = self._interval = max(doubled, _WATCH_SYMBOLS)
-            interval = TRACKED_SYMBOLS if self.interference.has_tones else interval
-            self.review_at = end + math.ceil(min(age, interval) * self._sps)
+            shortest, settled = _WATCH_SYMBOLS, _SETTLED_SYMBOLS
+            if self.interference.has_tones:
+                shortest, settled = TRACKED_SYMBOLS, _SURE_TONE_SYMBOLS * (not self._is_rough)
+            self._interval = max(min(2 * self._interval, settled, longest) * is_settled, shortest)
+            self.review_at = end + math.ceil(min(age, self._interval) * self._sps)
 
     @property
     def _is_rough(self) -> bool:

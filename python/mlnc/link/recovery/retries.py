@@ -40,6 +40,8 @@ _MOST_FITTED = 1 << 20
 _FIRST_RESERVE, _LATER_RESERVE = 0.1, 0.3
 # Below this share of the budget, the cheaper of two rows that would both do is tried first.
 _THRIFTY = 0.6
+# Failed frames after which the table's own order gets another say: at first, and at the most.
+_FIRST_REVIEW, _LONGEST_REVIEW = 8, 256
 
 
 class Retry(NamedTuple):
@@ -178,8 +180,8 @@ class Retrier:
         self._rows, self._budget, self.rescues = rows, budget, collections.Counter[str]()
         # An interferer or an echo is likely still there, so what gained clearly last time is first.
         self._likely: Retry | None = None
-        self._last_gainer: Retry | None = None
-        self._streak = 0
+        self._gainer: Retry | None = None
+        self._frames, self._review_at = 0, _FIRST_REVIEW
         self._resting_until: dict[str, float] = {}
         # The equaliser's first attempts, by their frames' ends; and the end of the last frame.
         self._prepared: dict[int, Attempt] = {}
@@ -218,18 +220,20 @@ class Retrier:
                 self.rescues[row.name] += 1
                 self._resting_until.pop(row.name, None)
                 break
-        has_gained = best and best[0].is_combiner and snr > _CLEAR_GAIN * first.weights.snr
-        self._remember(best[0] if best and has_gained else None, len(window.samples) <= FEW_BEAMS)
+        if best and _gains_clearly(best[0], best[2], first):
+            self._gainer = best[0]
+        elif not (best and best[0].is_estimate):
+            self._gainer = None
+        self._choose_likely(len(window.samples) <= FEW_BEAMS)
         return _decoded(first, *best) if best else first
 
-    def _remember(self, row: Retry | None, is_few: bool) -> None:
-        """The table's own order gets another say after 8, 16, 32 and so on frames in a row."""
-        if row is COMBINERS[0] and is_few and not self._budget.has(_THRIFTY):
+    def _choose_likely(self, is_few: bool) -> None:
+        if self._gainer is COMBINERS[0] and is_few and not self._budget.has(_THRIFTY):
             # The equaliser nulls an interferer too, in batches, for a quarter of the cost.
-            row = EQUALISER
-        self._streak = self._streak + 1 if row is self._last_gainer else 1
-        is_review = self._streak >= 8 and self._streak.bit_count() == 1
-        self._likely, self._last_gainer = None if is_review else row, row
+            self._gainer = EQUALISER
+        self._likely, self._frames = self._gainer, self._frames + 1
+        if self._frames == self._review_at:
+            self._likely, self._review_at = None, self._frames + min(self._frames, _LONGEST_REVIEW)
 
     def _attempts(
         self, window: Window, spec: FrameSpec, first: Decoded
@@ -292,13 +296,22 @@ class Retrier:
         return attempt
 
 
+def _gains_clearly(row: Retry, attempt: Attempt, first: Decoded) -> bool:
+    return row.is_combiner and attempt.combined.snr > _CLEAR_GAIN * first.weights.snr
+
+
 def _decoded(first: Decoded, row: Retry, round_: int, attempt: Attempt) -> Decoded:
     observation, seen = attempt.combined.observation, first.overlap
+    if _gains_clearly(row, attempt, first):
+        # The floors hold an interferer that is wider than the signal, so only this shows it.
+        seen = seen._replace(in_training=True)
     # Whitening and selection adapt to the payload at once, and other combiners from round two.
     has_learnt = row.name in ("whitening", "selection") or (row.is_combiner and round_)
     if attempt.decisions.is_intact and seen.is_seen and not has_learnt:
         is_overlaid = attempt.combined.is_overlaid
-        seen = Overlap(seen.in_training if is_overlaid is None else is_overlaid, *attempt.rises)
+        # One stream misses what comes from another direction, so the antennas' rises stand.
+        rises = seen.in_payload or attempt.rises[0], seen.at_end or attempt.rises[1]
+        seen = Overlap(seen.in_training if is_overlaid is None else is_overlaid, *rises)
     name, symbols = row.name if row.is_combiner else "noncoherent", attempt.combined.symbols
     return Decoded(
         observation.sync,
