@@ -47,19 +47,21 @@ void header_steps(const Training& preamble, const float* floors, float limiting,
     summed_steps(preamble.streams, kept.data(), antennas, kTrainingSymbols, limiting, steps);
 }
 
-Equivalent weighted_gram(Sample* symbols, size_t antennas, size_t length, const Sample* training,
-                         size_t block_len, double* snr, double* noise, float* scales,
-                         double* payload_powers, float* terms) {
+Equivalent weighted_gram(const Sample* symbols, size_t antennas, size_t length,
+                         const Sample* training, size_t block_len, double* snr, double* noise,
+                         float* scales, double* payload_powers, float* terms) {
     const size_t count = length - kTrainingSymbols;
     const Equivalent equivalent = training_weights(
         {rows_of(symbols, antennas, length).data(), antennas, training, kTrainingSymbols}, snr,
         noise, scales);
+    const Scratch scaled(antennas * count);
     for (size_t m = 0; m < antennas; ++m) {
-        Sample* payload = symbols + m * length + kTrainingSymbols;
-        payload_powers[m] = scale_in_place(payload, count, scales[m]) / std::max<size_t>(count, 1);
+        const Sample* payload = symbols + m * length + kTrainingSymbols;
+        payload_powers[m] =
+            scale_samples(payload, count, scales[m], scaled.data() + m * count) / count;
     }
-    gram_of_streams(rows_of(symbols + kTrainingSymbols, antennas, length).data(), antennas,
-                    count / block_len, block_len, terms);
+    gram_of_streams(rows_of(scaled.data(), antennas, count).data(), antennas, count / block_len,
+                    block_len, terms);
     return equivalent;
 }
 

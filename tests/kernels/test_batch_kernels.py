@@ -153,3 +153,12 @@ def test_callers_share_the_threads_and_a_fork_gets_its_own(native, rng):
         os._exit(not is_right())
     native.use_threads(kernels.threads())
     assert os.waitpid(child, 0)[1] == 0
+
+
+def test_a_copy_that_bypasses_the_cache_is_exact_at_any_alignment(native, rng):
+    streams = gaussian(rng, 16, (1 << 16) + 3)
+    streams[np.arange(0, 15), np.arange(-7, 8)] = np.inf
+    for target in each_target(native):
+        copy = np.empty_like(streams)
+        assert native.copy_bounded(streams, 1e15, copy) == 15, target
+        np.testing.assert_array_equal(copy, np.where(np.isinf(streams), 0, streams))

@@ -5,7 +5,19 @@
 #include <gnuradio/mlnc/header.h>
 #include <gnuradio/mlnc/training.h>
 
+#include <memory>
+
 namespace gr::mlnc {
+
+// Room for samples. An array of complex numbers would first be set to zero.
+class Scratch {
+public:
+    explicit Scratch(size_t count) : parts_(new float[2 * count]) {}
+    Sample* data() const { return reinterpret_cast<Sample*>(parts_.get()); }
+
+private:
+    std::unique_ptr<float[]> parts_;
+};
 
 // The part of a stream that one frame may read, and the frame's carrier.
 struct Excerpt {
@@ -25,9 +37,9 @@ void header_steps(const Training& preamble, const float* floors, float limiting,
 
 // Weighs `symbols` (antennas, length) by their training, and writes the payload's Gram terms. The
 // other outputs are those of `training_weights`, and each antenna's mean power in the payload.
-Equivalent weighted_gram(Sample* symbols, size_t antennas, size_t length, const Sample* training,
-                         size_t block_len, double* snr, double* noise, float* scales,
-                         double* payload_powers, float* terms);
+Equivalent weighted_gram(const Sample* symbols, size_t antennas, size_t length,
+                         const Sample* training, size_t block_len, double* snr, double* noise,
+                         float* scales, double* payload_powers, float* terms);
 
 // tr G − vᴴGv for the direction of each label, averaged over `window` blocks, or over all if there
 // are fewer. Writes the highest such mean, and the last.

@@ -1,7 +1,6 @@
 #include <gnuradio/mlnc/frames.h>
 
 #include <algorithm>
-#include <memory>
 
 #include "binding.h"
 
@@ -47,17 +46,16 @@ public:
     size_t size() const { return cfos_.size(); }
     size_t antennas() const { return job_.antennas; }
 
-    // Calls task(frame, its symbols) for each frame, without the GIL.
+    // Calls task(frame, its symbols) for each frame, without the GIL. They are `kept` if asked.
     template <class Task>
-    void run(const Task& task) const {
+    void run(const Output<Sample>* kept, const Task& task) const {
         const size_t operations = size() * (3000 + antennas() * job_.count * job_.taps / 8);
         const Unlocked unlocked(operations);
         for_each(size(), operations, threads(), [&](size_t frame) {
             Filtering job = job_;
             job.starts += frame * antennas();
-            // As floats, since an array of complex numbers would first be set to zero.
-            const std::unique_ptr<float[]> parts(new float[2 * antennas() * job.count]);
-            Sample* symbols = reinterpret_cast<Sample*>(parts.get());
+            const Scratch scratch(kept ? 0 : antennas() * job.count);
+            Sample* symbols = kept ? (*kept)[frame] : scratch.data();
             frame_symbols(job, excerpts_[frame], symbols);
             task(frame, symbols);
         });
@@ -77,9 +75,7 @@ private:
 Array<Sample> filter_frames(const py::object& source, const py::object& given, size_t count) {
     const Batch batch(source, given, count);
     Output<Sample> output({batch.size(), batch.antennas(), count});
-    batch.run([&](size_t frame, const Sample* symbols) {
-        std::copy_n(symbols, output.stride, output[frame]);
-    });
+    batch.run(&output, [](size_t, const Sample*) {});
     return output.array;
 }
 
@@ -94,7 +90,7 @@ py::tuple read_headers(const py::object& source, const py::object& given,
     Output<int64_t> values({frames});
     Output<Sample> trainings({frames, kTrainingSymbols});
     Output<double> offsets({frames, antennas}), increments({frames});
-    batch.run([&](size_t frame, const Sample* symbols) {
+    batch.run(nullptr, [&](size_t frame, const Sample* symbols) {
         std::vector<const Sample*> rows(antennas);
         for (size_t m = 0; m < antennas; ++m) rows[m] = &symbols[m * kTrainingSymbols];
         Sample steps[kTrainingSymbols - 1];
@@ -122,8 +118,7 @@ py::tuple gram_frames(const py::object& source, const py::object& given,
     Output<double> noise_vars({frames}), powers({frames});
     Output<double> snrs({frames, antennas}), noises({frames, antennas}), extremes({frames, 4});
     Output<Sample> heard({frames, antennas, kTrainingSymbols + blocks * block_len});
-    batch.run([&](size_t frame, Sample* symbols) {
-        std::copy_n(symbols, heard.stride, heard[frame]);
+    batch.run(&heard, [&](size_t frame, const Sample* symbols) {
         std::vector<double> later(antennas);
         const Equivalent found =
             weighted_gram(symbols, antennas, kTrainingSymbols + blocks * block_len,

@@ -118,11 +118,9 @@ Array<Sample> scale_streams(const py::object& source, const Array<float>& scales
     const Streams streams(source);
     require(size_t(scales.size()) == streams.rows.size(), "each antenna needs a scale");
     Array<Sample> output({streams.rows.size(), streams.length});
-    Sample* out = output.mutable_data();
     for (size_t row = 0; row < streams.rows.size(); ++row) {
-        const float scale = scales.data()[row];
-        out = std::transform(streams.rows[row], streams.rows[row] + streams.length, out,
-                             [scale](Sample sample) { return sample * scale; });
+        scale_samples(streams.rows[row], streams.length, scales.data()[row],
+                      output.mutable_data() + row * streams.length);
     }
     return output;
 }
@@ -155,8 +153,10 @@ size_t copy_streams(const py::object& source, float limit, py::array_t<Sample> t
     const auto row_at = [=](size_t row) { return reinterpret_cast<Sample*>(first + row * stride); };
     const Sample* const interleaved = vectors ? vectors->data() : nullptr;
     std::atomic<size_t> replaced = 0;
+    // 8 MB would have left the cache anyway, before they are read.
+    const bool is_large = rows * length >= 1 << 20;
     const auto copy_row = [&](size_t row) {
-        replaced += copy_bounded(streams->rows[row], length, limit, row_at(row));
+        replaced += copy_bounded(streams->rows[row], length, limit, row_at(row), is_large);
     };
     const auto copy_columns = [&](size_t tile) {
         const size_t start = tile * kColumns, count = std::min(kColumns, length - start);
@@ -168,7 +168,8 @@ size_t copy_streams(const py::object& source, float limit, py::array_t<Sample> t
                 for (size_t k = 0; k < width; ++k) turned[k][at] = vector[k];
             }
             for (size_t k = 0; k < width; ++k) {
-                const size_t bad = copy_bounded(turned[k], count, limit, row_at(row + k) + start);
+                const size_t bad =
+                    copy_bounded(turned[k], count, limit, row_at(row + k) + start, is_large);
                 if (bad) replaced += bad;
             }
         }
