@@ -1,6 +1,5 @@
 """A receiver's message ports: `pdus`, `reports` and `monitor`."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,16 +14,9 @@ from ..transport.fragments import Joiner
 from . import monitor
 from .link_report import LinkReport
 from .outlets import Outlets
+from .pmt_bytes import dictionary, double, floats, integer, pdu, symbol
 
 PDUS, REPORTS = pmt.intern("pdus"), pmt.intern("reports")
-_KEYS = {
-    name: pmt.intern(name)
-    for name in (
-        *("sequence", "snr_db", "antenna_snr_db", "carrier_offset", "carrier_offset_hz"),
-        *("arrival_sample", "arrival_time", "rx_time", "constellation", "fec"),
-        *("combiner", "clock_ppm", "outcome", "length", "sender"),
-    )
-}
 
 
 class FramePorts:
@@ -38,18 +30,14 @@ class FramePorts:
         for frame in frames:
             metadata = _metadata(frame, clock, lags)
             if data := self.joiner.add(frame) if frame.kind == "fragment" else frame.payload:
-                vector = pmt.init_u8vector(len(data), list(data))
-                messages.append((PDUS, pmt.cons(metadata, vector)))
+                messages.append((PDUS, pdu(metadata, data)))
             if reporting:
-                extras = {
-                    "outcome": pmt.intern(frame.outcome),
-                    "length": pmt.from_long(frame.header.length),
-                }
-                messages.append((REPORTS, _with(metadata, extras)))
+                extras = {"outcome": symbol(frame.outcome), "length": integer(frame.header.length)}
+                messages.append((REPORTS, dictionary(extras | metadata)))
             self._report.add(frame)
         # Sent together, they wake the next block's thread once, and not once each.
         for port, message in messages:
-            self.outlets.publish(port, message)
+            self.outlets.publish(port, pmt.deserialize_str(message))
         self.monitor.note_news()
 
     def show(
@@ -62,33 +50,23 @@ class FramePorts:
         self.monitor.publish(self._report.message(counters, senders, devices, streams))
 
 
-def _with(metadata: Any, values: dict[str, Any]) -> Any:
-    for name, value in values.items():
-        metadata = pmt.dict_add(metadata, _KEYS[name], value)
-    return metadata
-
-
-def _metadata(frame: Frame, clock: Clock, lags: list[int]) -> Any:
-    antenna_snr_db = frame.antenna_snr_db.tolist()
+def _metadata(frame: Frame, clock: Clock, lags: list[int]) -> dict[str, bytes]:
     values = {
-        "sequence": pmt.from_long(frame.sequence),
-        "snr_db": pmt.from_double(frame.snr_db),
-        "antenna_snr_db": pmt.init_f32vector(len(antenna_snr_db), antenna_snr_db),
-        "carrier_offset": pmt.from_double(frame.carrier_offset),
-        "clock_ppm": pmt.from_double(frame.clock_ppm),
-        "arrival_sample": pmt.from_double(frame.arrival_sample),
+        "sequence": integer(frame.sequence),
+        "snr_db": double(frame.snr_db),
+        "antenna_snr_db": floats(frame.antenna_snr_db.tolist()),
+        "carrier_offset": double(frame.carrier_offset),
+        "clock_ppm": double(frame.clock_ppm),
+        "arrival_sample": double(frame.arrival_sample),
+        "constellation": symbol(frame.fingerprint),
+        "fec": symbol(frame.fec),
+        "combiner": symbol(frame.combiner),
     }
     if frame.sender is not None:
-        values["sender"] = pmt.from_long(frame.sender)
+        values["sender"] = integer(frame.sender)
     if clock.rate and (time := clock.time_of(frame.arrival_sample, heard_at(frame, lags))):
-        values["carrier_offset_hz"] = pmt.from_double(frame.carrier_offset * clock.rate / frame.sps)
-        values["arrival_time"] = pmt.from_double(time[0] + time[1])
+        values["carrier_offset_hz"] = double(frame.carrier_offset * clock.rate / frame.sps)
+        values["arrival_time"] = double(time[0] + time[1])
         if clock.is_stamped:
-            values["rx_time"] = radio_tags.from_time(time)
-    return _with(_settings(frame.fingerprint, frame.fec, frame.combiner), values)
-
-
-@functools.lru_cache(maxsize=64)
-def _settings(fingerprint: str, fec: str, combiner: str) -> Any:
-    values = {"constellation": pmt.intern(fingerprint), "fec": pmt.intern(fec)}
-    return _with(pmt.make_dict(), values | {"combiner": pmt.intern(combiner)})
+            values["rx_time"] = pmt.serialize_str(radio_tags.from_time(time))
+    return values
