@@ -11,7 +11,9 @@ from air import FOUR_BITS, LEVELS, delivered, over_the_air, receive
 from gnuradio import filter as gr_filter
 from gnuradio import mlnc
 from gnuradio.mlnc import kernels
+from gnuradio.mlnc.detection.search import Search
 from gnuradio.mlnc.link import golay, header, payload, pulse
+from gnuradio.mlnc.link.codes import CODES
 from gnuradio.mlnc.link.codes.convolutional import interleaver
 from gnuradio.mlnc.link.formats import Header
 from gnuradio.mlnc.link.markers.sending import StreamSender
@@ -369,3 +371,13 @@ def test_a_payload_is_bound_to_its_header(rng):
     symbols[:92] = specified_symbols(data, FOUR_BITS, 5 + 32767, 0)[:92]
     frames, _ = receive(over_the_air(rng, shaped(symbols), 2, 30), FOUR_BITS)
     assert [(frame.outcome, frame.decisions.data[:30]) for frame in frames] == [("bad", data)]
+
+
+@pytest.mark.parametrize("name", ["bench-4", "bench-6", "bench-10", "bench-k3-12"])
+@pytest.mark.parametrize("fec", ["none", "conv"])
+def test_right_labels_give_their_bytes_with_no_decoder(name, fec, backend, rng):
+    search, code = Search(mlnc.Constellation.load(name), backend=backend), CODES[fec]
+    for size in (5, 6, 7, 52, 300):
+        data = rng.integers(256, size=(3, size), dtype=np.uint8)
+        labels = np.array([code.encode(row, search.constellation) for row in data], np.int32)
+        np.testing.assert_array_equal(code.inverted(labels, size, search)[:, :size], data)

@@ -2,10 +2,10 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..kernels.arguments import AntennaWeights, ChannelState
 from ..mixer import phasors
 from . import payload
 from .cancellation import overlap
-from .codes.interface import Evidence, demapped
+from .codes.interface import Invertible, demapped
 from .conditioning.window import Window
 from .formats import Header
 from .header import TRAINING_SYMBOLS
@@ -144,9 +144,8 @@ def first_attempts(
     scale = spec.payload_power * block_len
     channels = [search.state(w.antennas, w.noise_var, w.power * scale) for w in weights]
     decisions, labels = decided(specs, terms, channels)
-    rises = overlap.payload_rises(spec, terms, labels, [each[1:4] for each in weights])
-    rows = extremes.tolist()
-    overlaps, least_snrs = map(overlap.from_extremes, rows, rises), [row[3] for row in rows]
+    rises = overlap.payload_rises(spec, terms, labels, fields[1:4])
+    overlaps, least_snrs = overlap.from_extremes(extremes, rises), extremes[:, 3].tolist()
     return list(map(Decoded, syncs, weights, decisions, overlaps, least_snrs, heard))
 
 
@@ -190,55 +189,56 @@ def decide(batch: Sequence[Combined]) -> list[Attempt]:
     ]
     decisions, labels = decided(specs, terms, channels)
     # A filter's error on new symbols is itself an estimate, good to a third.
-    levels = [(each.antennas, 1.5 * each.noise_var, each.power) for each in batch]
-    return list(
-        map(Attempt, batch, decisions, overlap.payload_rises(specs[0], terms, labels, levels))
+    levels = zip(
+        *((each.antennas, 1.5 * each.noise_var, each.power) for each in batch), strict=True
     )
+    rises = overlap.payload_rises(specs[0], terms, labels, list(map(np.array, levels)))
+    return list(map(Attempt, batch, decisions, rises.tolist()))
 
 
-def _shared(
-    decode: Callable[[Evidence, Header], Any],
-    demappers: Iterable[Evidence],
-    headers: list[Header],
-    spec: FrameSpec,
-) -> list[Any]:
-    """A code's kernels release the GIL, so a long batch goes faster on several threads."""
+def _decoded(
+    spec: FrameSpec, headers: list[Header], terms: list[np.ndarray], channels: list[ChannelState]
+) -> list[Decisions]:
+    """By the code's decoder. Its kernels release the GIL, so a long batch uses several threads."""
+    search, count = spec.search, len(headers)
+    demappers = demapped(search, terms, channels)
+
+    def some(places: range) -> list[Decisions]:
+        found = (payload.decode(demappers[n], headers[n], spec.code) for n in places)
+        return [
+            Decisions(data, labels, terms[n], channels[n], is_intact)
+            for n, (data, labels, is_intact) in zip(places, found, strict=True)
+        ]
+
     # A long block's first try is mostly Python.
-    is_native = kernels.name_of(spec.search.kernels) == "native" and isinstance(spec.search, Search)
-    is_dear = is_native and len(headers) > 2 and spec.operations > _LEAST_SHARED
-    threads = min(kernels.threads(), len(headers) // 2) if is_dear else 1
+    is_native = kernels.name_of(search.kernels) == "native" and isinstance(search, Search)
+    is_dear = is_native and count > 2 and spec.operations > _LEAST_SHARED
+    threads = min(kernels.threads(), count // 2) if is_dear else 1
     if threads == 1:
-        return list(map(decode, demappers, headers))
-    pairs = list(zip(demappers, headers, strict=True))
-    parts = [
-        pairs[n * len(pairs) // threads : (n + 1) * len(pairs) // threads] for n in range(threads)
-    ]
-
-    def decoded(part: list[tuple[Evidence, Header]]) -> list[Any]:
-        return list(itertools.starmap(decode, part))
-
+        return some(range(count))
+    parts = [range(n * count // threads, (n + 1) * count // threads) for n in range(threads)]
     with ThreadPoolExecutor(threads - 1) as pool:
-        others = pool.map(decoded, parts[1:])
-        return [*decoded(parts[0]), *itertools.chain.from_iterable(others)]
+        others = pool.map(some, parts[1:])
+        return [*some(parts[0]), *itertools.chain.from_iterable(others)]
 
 
 def decided(
     specs: Sequence[FrameSpec], terms: np.ndarray, channels: list[ChannelState]
 ) -> tuple[list[Decisions], np.ndarray]:
     """From the terms (frames, K², blocks); and all the labels, (frames, blocks)."""
-    search, headers = specs[0].search, [each.header for each in specs]
-    data: Sequence[bytes]
-    intact: Sequence[bool]
-    if (
-        headers[0].code
-        or isinstance(channels[0].gain, np.ndarray)
-        or not isinstance(search, Search)
-    ):
-        demappers = demapped(search, list(terms), channels)
-        decode = functools.partial(payload.decode, code=specs[0].code)
-        data, labels, intact = zip(*_shared(decode, demappers, headers, specs[0]), strict=True)
-    else:
-        labels = search.kernels.decide_frames(terms, search.codebook, channels, search.tables)
-        packed = search.kernels.pack_labels(labels, search.constellation.bits)
-        data, intact = payload.checked(headers, packed)
-    return list(map(Decisions, data, labels, terms, channels, intact)), np.asarray(labels)
+    spec, headers = specs[0], [each.header for each in specs]
+    search, code, is_steady = spec.search, spec.code, not isinstance(channels[0].gain, np.ndarray)
+    if not (isinstance(search, Search) and isinstance(code, Invertible) and is_steady):
+        decisions = _decoded(spec, headers, list(terms), channels)
+        return decisions, np.array([each.labels for each in decisions])
+    # With some margin every hard decision is right, and a decoder would only confirm them.
+    labels = search.kernels.decide_frames(terms, search.codebook, channels, search.tables)
+    data, intact = payload.checked(
+        headers, code.inverted(labels, payload.size(spec.header), search)
+    )
+    decisions = list(map(Decisions, data, labels, terms, channels, intact))
+    if spec.header.code and (failed := [n for n, is_intact in enumerate(intact) if not is_intact]):
+        some = [headers[n] for n in failed], list(terms[failed]), [channels[n] for n in failed]
+        for n, each in zip(failed, _decoded(spec, *some), strict=True):
+            decisions[n] = each
+    return decisions, labels

@@ -268,7 +268,8 @@ class PhysicalReceiver:
         self._gaps.forget(history.input_place(history.first))
 
     def _release(self, entry: Entry) -> None:
-        self._read_runs(self._canceller.now)
+        if self.reader.runs:
+            self._read_runs(self._canceller.now)
         frame = self._reporter.frame_of(entry)
         if frame.header.kind and frame.outcome == "ok" and frame.kind == self.reader.kind:
             frame = self._follow(entry, frame)

@@ -78,7 +78,7 @@ class Finder:
         bank = pulse.matched_filter(sps, pulse.SEARCH_HALF_SPAN)
         self.quick_reach = (HOP_SYMBOLS + PREAMBLE_SYMBOLS) * sps + bank.length // 2 + 1
         self.covered = self._last_missed = -math.inf
-        self._latest: Job | None = None
+        self._latest: tuple[Header | None, float] = None, 0
         self._successors: list[_Successor] = []
         self._side = 0
 
@@ -108,17 +108,21 @@ class Finder:
         # The hops that all the antennas have been searched in, and the first of them.
         whole, whole_from, whole_end = quick, 0, count * is_few
         jobs: list[Job] = []
+        quiet_end = 0
         successors, pause, self.cursor = self._successors, PAUSE_SYMBOLS * sps, start + count * hop
         for index in range(count):
-            begin, candidates = start + index * hop, clear.get(index, [])
-            end = begin + hop
-            is_covered, due = end <= self.covered + pause, 0
-            if successors and successors[0].place < end:
-                due = bisect.bisect(successors, (end,))
-            elif is_covered and not candidates:
+            end = start + (index + 1) * hop
+            is_due = successors and successors[0].place < end
+            # A locked sender's pause is known exactly.
+            is_covered = end <= self.covered + pause or (
+                successors and successors[0].is_locked and not is_due
+            )
+            if (is_covered or index < quiet_end) and not is_due and index not in clear:
                 continue
+            begin, candidates = end - hop, clear.get(index, [])
             good = [each for one in candidates if (each := readings[one]) and each.shape]
-            unseen = [each for each in successors[:due] if self._is_unseen(each, good)]
+            expected = successors[: bisect.bisect(successors, (end,))]
+            unseen = self._unseen(expected, good)
             if good and not unseen:
                 found = max(math.ceil(begin + self.quick_reach), reader.end_of(max(candidates)))
             else:
@@ -126,7 +130,7 @@ class Finder:
             if found > available:
                 self.cursor = begin
                 break
-            expected, successors[:due] = successors[:due], []
+            del successors[: len(expected)]
             if unseen:
                 good += self._following(unseen, reader)
             if not (good or is_covered):
@@ -134,8 +138,9 @@ class Finder:
                     whole_from = index
                     whole_end = min((k for k in clear if k > index), default=count)
                     whole = Hops(window, known, sps, begin, whole_end - index)
-                is_plain = not (candidates or self._side)
-                if is_plain and whole.is_quiet(index - whole_from, self._is_thorough):
+                if not (candidates or self._side):
+                    quiet_end = whole_from + whole.quiet_end(index - whole_from, self._is_thorough)
+                if index < quiet_end:
                     continue
                 self._budget.advance(begin)
                 good = self._sought(whole, index - whole_from, candidates, readings, reader)
@@ -176,15 +181,18 @@ class Finder:
                 self._last_missed = place
         return []
 
-    def _is_unseen(self, successor: _Successor, good: list[Reading]) -> bool:
-        for reading in good:
-            if abs(reading.sync.arrival - successor.place) < _TAKEN_SYMBOLS * self._sps:
-                return False
-        return successor.is_locked
+    def _unseen(self, expected: list[_Successor], good: list[Reading]) -> list[Candidate]:
+        """The frames that a locked sender should have sent, and the quick look has not read."""
+        unseen = []
+        for place, is_locked, cfo, inverted in expected:
+            for reading in good:
+                is_locked &= abs(reading.sync.arrival - place) > _TAKEN_SYMBOLS * self._sps
+            if is_locked:
+                unseen.append(Candidate(place, cfo, inverted))
+        return unseen
 
-    def _following(self, successors: list[_Successor], reader: HeaderReader) -> list[Reading]:
+    def _following(self, candidates: list[Candidate], reader: HeaderReader) -> list[Reading]:
         """With no preamble to show for it, a header must be on time, and one that we can follow."""
-        candidates = [Candidate(place, cfo, inverted) for place, _, cfo, inverted in successors]
         return [
             reading
             for (place, _, _), reading in reader.noncoherently(candidates).items()
@@ -209,22 +217,22 @@ class Finder:
     def _job(self, reading: Reading, found: int, expected: list[_Successor]) -> list[Job]:
         header, training, sync, shape, is_filtered = reading
         arrival, _, sps, cfo, inverted, _, clock_offset = sync
-        latest = self._latest
-        is_near = latest and abs(arrival - latest.sync.arrival) < ECHO_SYMBOLS * sps
-        if latest and is_near and latest.header == header:
+        if header == self._latest[0] and abs(arrival - self._latest[1]) < ECHO_SYMBOLS * sps:
             return []
         length = shape.length if shape else TRAINING_SYMBOLS
         spec = shape and FrameSpec(header, training, *shape)
-        self._latest = Job(header, training, sync, spec, found, end_of(sync, length))
+        self._latest = header, arrival
         if header not in self._subtracted:
             self.covered = max(self.covered, arrival + (length - 1) * sps)
         self._side = side_of(cfo, sps) if abs(cfo * sps) > 1 else 0
         # The next would need the filter too, so its place alone would not do.
         if shape and not is_filtered:
-            is_locked = any(abs(arrival - each.place) < _LOCK_TOLERANCE * sps for each in expected)
+            is_locked = False
+            for each in expected:
+                is_locked |= abs(arrival - each.place) < _LOCK_TOLERANCE * sps
             span = (length - 1 + SYMBOLS_BETWEEN_FRAMES) * sps * (1 + clock_offset)
             bisect.insort(self._successors, _Successor(arrival + span, is_locked, cfo, inverted))
-        return [self._latest]
+        return [Job(header, training, sync, spec, found, end_of(sync, length))]
 
 
 def window_start(cursor: float, sps: float) -> int:

@@ -95,11 +95,13 @@ class Hops:
             elif len(clear := self.clear.setdefault(hop, [])) < _MOST_PEAKS:
                 clear.append(self._candidate(peak))
 
-    def is_quiet(self, hop: int, is_thorough: bool) -> bool:
-        """Whether neither look has anything to go on."""
-        if hop in self.clear or not is_thorough:
-            return hop not in self.clear
-        return self._survey(hop) == (False, 0) and hop not in self._faint
+    def quiet_end(self, hop: int, is_thorough: bool) -> int:
+        """The first hop from this one on in which either look has anything to go on."""
+        while hop < self._count and hop not in self.clear:
+            if is_thorough and (hop in self._faint or self._survey(hop) != (False, 0)):
+                break
+            hop += 1
+        return hop
 
     def hidden(self, hop: int, after: float, side: int, budget: Budget) -> list[Candidate]:
         """The thorough look at a hop, from the sample `after` on.
@@ -120,7 +122,7 @@ class Hops:
         operations = 10e3 + 500 * antennas + is_busy * 7e3 * min(antennas, FEW_BEAMS)
         if not budget.spend(operations + abs(side) * (30e3 + 1e3 * antennas), 0.25 * is_busy):
             return []
-        found = self._tested(hop, first)
+        found = self._tested(hop, first) if hop in self._faint else []
         if is_busy:
             found[:0] = self._matched(first, end, budget)
         if not side:
@@ -145,10 +147,13 @@ class Hops:
         statistics = self._window.kernels.survey(
             rows, self._known.floors, hops, min(_HOP, span), span
         )
-        correlations, excesses, asymmetries = statistics.T
-        is_busy = (correlations > correlated) | (excesses > _EXCESS_POWER)
-        sides = np.sign(asymmetries) * (np.abs(asymmetries) > asymmetric)
-        return list(zip(is_busy.tolist(), sides.astype(int).tolist(), strict=True))
+        return [
+            (
+                shared > correlated or excess > _EXCESS_POWER,
+                (skew > asymmetric) - (skew < -asymmetric),
+            )
+            for shared, excess, skew in statistics.tolist()
+        ]
 
     def _tested(self, hop: int, first: int) -> list[Candidate]:
         """The faint peaks that pass the coherent test, best first."""

@@ -110,14 +110,30 @@ class Canceller:
         if waiting := [*self.entries[self._released :], *incoming]:
             self._decode_batch(waiting, available)
         while incoming or (events and events[0][0] <= available):
-            if incoming and not (events and events[0][0] < incoming[0].job.found):
-                self._now = incoming[0].job.found
-                self._admit(incoming.popleft())
-            else:
+            if not incoming or (events and events[0][0] < incoming[0].job.found):
                 self._now, _, _, action, entry = heapq.heappop(events)
                 self._budget.advance(self._now)
                 action(entry)
                 self._release()
+            elif not self._passes(entry := incoming.popleft(), incoming):
+                self._now = entry.job.found
+                self._admit(entry)
+
+    def _passes(self, entry: Entry, later: Sequence[Entry]) -> bool:
+        """Release a good frame that has the air to itself. Its events would do no more."""
+        entries, decoded, end = self.entries, entry.decoded, entry.job.end
+        if not (decoded and decoded.decisions.is_intact) or decoded.overlap.is_seen:
+            return False
+        if self._events or self._released < len(entries) or (later and later[0].job.found <= end):
+            return False
+        if entries and entries[-1].last > entry.first:
+            return False
+        entry.is_due, entry.is_good, self._now = False, True, max(end, entry.job.found)
+        entries.append(entry)
+        self._released, self._longest = len(entries), max(self._longest, entry.length)
+        self._budget.advance(self._now)
+        self._hand_out(entry)
+        return True
 
     def _decode_batch(self, entries: list[Entry], available: float) -> None:
         """The first attempt at each frame in which no other starts, ahead of its event.
@@ -128,11 +144,11 @@ class Canceller:
         own = [each for each in entries if not each.is_from_residual]
         available, batches = min(available, self._history.end), collections.defaultdict(list)
         for entry, later in itertools.zip_longest(own, own[1:]):
-            sync, spec, _, end = entry.job[2:]
+            header, _, sync, spec, _, end = entry.job
             if not spec or end > available or entry.decoded or entry.tries:
                 continue
             if not (later and later.first < entry.last and later.job.found <= end):
-                shape = spec.header.length, spec.header[2:5]
+                shape = header.length, header[2:5]
                 batches[shape, id(sync.interference), sync.clock_offset].append(entry)
         for batch in batches.values():
             jobs, window = [each.job for each in batch], self._history.window(0, available)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .interface import Check, Evidence, Labelling, as_labels, hard_labels, rounded_up
+from ...detection.search import Search
+from .interface import Check, Evidence, Invertible, Labelling, as_labels, hard_labels, rounded_up
 
 # LLRs of a terminated codeword in, positive for 1; its data bits out.
 Viterbi = Callable[[np.ndarray], np.ndarray]
@@ -15,10 +16,12 @@ Viterbi = Callable[[np.ndarray], np.ndarray]
 # Constraint length 7. Bit i multiplies the input delayed by i.
 POLYNOMIALS = (109, 79)
 TAIL_BITS = 6
+# Their products with the polynomials add up to 1 (Massey and Sain, IEEE Trans. Comput., 1968).
+_INVERSE = (20, 31)
 
 
 @dataclass(frozen=True)
-class Convolutional:
+class Convolutional(Invertible):
     # A decoder to use in place of the kernel, such as gr-fec's.
     viterbi: Viterbi | None = None
 
@@ -29,6 +32,19 @@ class Convolutional:
         padded = np.zeros(self.coded_bits(len(data), constellation), np.uint8)
         padded[: _coded_bits(len(data))] = codeword(np.unpackbits(data))
         return as_labels(padded.take(interleaver(len(padded))), constellation)
+
+    def inverted(self, labels: np.ndarray, size: int, search: Search) -> np.ndarray:
+        count = self.coded_bits(size, search.constellation)
+        # Only whole bytes are packed, so eight more labels push the last bits out.
+        padded = np.hstack([labels, np.zeros((len(labels), 8), labels.dtype)])
+        coded = np.unpackbits(search.pack(padded, search.constellation.bits), axis=1)
+        bits = np.zeros((len(labels), 8 * size), np.uint8)
+        for output, polynomial in enumerate(_INVERSE):
+            stream = coded.take(_deinterleaver(count)[output : 16 * size : 2], axis=1)
+            for delay in range(TAIL_BITS):
+                if polynomial >> delay & 1:
+                    bits[:, delay:] ^= stream[:, : 8 * size - delay]
+        return np.packbits(bits, axis=1)
 
     def decode(self, blocks: Evidence, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
         llrs = blocks.llrs()

@@ -1,5 +1,6 @@
 """What a channel code offers, and what it is given."""
 
+import abc
 from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any, NamedTuple, Protocol
@@ -161,6 +162,14 @@ class Scored(NamedTuple):
 
     def tree(self, order: np.ndarray, span: slice) -> tuple[np.ndarray, np.ndarray]:
         return tree_of(self.scores[span].take(order, axis=1))
+
+
+class Invertible(abc.ABC):
+    """A `Code` whose bytes follow from right labels, for far less work than decoding takes."""
+
+    @abc.abstractmethod
+    def inverted(self, labels: np.ndarray, size: int, search: Search) -> np.ndarray:
+        """Bytes (frames, ≥ size) from hard decisions (frames, blocks)."""
 
 
 class Code(Protocol):

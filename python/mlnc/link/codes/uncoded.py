@@ -3,10 +3,11 @@
 import numpy as np
 
 from ...constellation.labels import packed
-from .interface import Check, Evidence, Labelling, as_labels, rounded_up
+from ...detection.search import Search
+from .interface import Check, Evidence, Invertible, Labelling, as_labels, rounded_up
 
 
-class Uncoded:
+class Uncoded(Invertible):
     def coded_bits(self, size: int, constellation: Labelling) -> int:
         return rounded_up(8 * size, constellation.bits, constellation.rule)
 
@@ -14,6 +15,9 @@ class Uncoded:
         return as_labels(
             np.unpackbits(data, count=self.coded_bits(len(data), constellation)), constellation
         )
+
+    def inverted(self, labels: np.ndarray, size: int, search: Search) -> np.ndarray:
+        return search.pack(labels, search.constellation.bits)
 
     def decode(self, blocks: Evidence, size: int, check: Check) -> tuple[np.ndarray, np.ndarray]:
         labels = blocks.labels()
