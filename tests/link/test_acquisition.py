@@ -85,8 +85,8 @@ def test_a_header_is_read_on_the_antennas_that_have_its_preamble(others, backend
     heard = over_the_air(rng, [samples, other, other, other], 4, 25)
     window, known = Window(heard, 0, kernels.select(backend)), white_noise(4, POWER / 10**2.5)
     reader = HeaderReader(window, known, 4, 0, CATALOGUE, Budget("full", 4, 1))
-    readings = reader.noncoherently([Candidate(start, 0, False) for start in starts])
-    assert [each and each.header.sequence for each in readings.values()] == list(range(30))
+    reader.read([Candidate(start, 0, False) for start in starts])
+    assert [each and each.header.sequence for each in reader.readings.values()] == list(range(30))
 
 
 def test_each_of_two_senders_back_to_back_is_followed_where_no_preamble_shows(rng):

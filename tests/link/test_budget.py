@@ -51,3 +51,12 @@ def test_overflows_that_little_work_cannot_have_caused_cut_nothing():
     glutton.wanted = 1000
     glutton.run(MILLION)
     assert glutton.run(MILLION) == pytest.approx(480, rel=0.01)
+
+
+def test_work_that_cannot_be_shed_leaves_no_endless_debt():
+    budget = Budget("live", 4, 1)
+    for _ in range(10_000):
+        budget.charge(1e6)
+    # Twice the depth of 24 million and the last charge, at 160 a sample.
+    budget.advance(49e6 / 160)
+    assert budget.has(1)

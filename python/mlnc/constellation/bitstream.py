@@ -61,6 +61,20 @@ def scrambling_bytes(first: int, count: int) -> np.ndarray:
     return _repeated(_byte_period(), first, count)
 
 
+def scrambling_rows(firsts: list[int], count: int) -> np.ndarray:
+    """(len(firsts), count): `scrambling_bytes` from each of these bytes on."""
+    runs = _byte_runs(count)
+    return runs[[first % len(runs) for first in firsts]]
+
+
+@functools.lru_cache(maxsize=256)
+def _byte_runs(count: int) -> np.ndarray:
+    period = _byte_period()
+    return np.lib.stride_tricks.sliding_window_view(
+        np.resize(period, len(period) + count - 1), count
+    )
+
+
 def _repeated(period: np.ndarray, first: int, count: int) -> np.ndarray:
     first %= len(period)
     if first + count > len(period):

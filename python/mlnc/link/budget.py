@@ -67,8 +67,8 @@ class Budget:
         return self._balance >= share * self._depth
 
     def charge(self, operations: float) -> None:
-        """For work that has been done, even if that leaves a debt."""
-        self._balance -= operations
+        """For work that has been done. A debt stops growing once it is as deep as the bucket."""
+        self._balance -= operations * (self._balance > -self._depth)
         self._spent += operations
 
     def spend(self, operations: float, reserve: float = 0, may_borrow: bool = False) -> bool:

@@ -144,8 +144,9 @@ def first_attempts(
     scale = spec.payload_power * block_len
     channels = [search.state(w.antennas, w.noise_var, w.power * scale) for w in weights]
     decisions, labels = decided(specs, terms, channels)
-    rises = overlap.payload_rises(spec, terms, labels, fields[1:4])
-    overlaps, least_snrs = overlap.from_extremes(extremes, rises), extremes[:, 3].tolist()
+    rises = overlap.payload_rises(spec, terms, labels, [each[1:4] for each in weights])
+    rows = extremes.tolist()
+    overlaps, least_snrs = map(overlap.from_extremes, rows, rises), [row[3] for row in rows]
     return list(map(Decoded, syncs, weights, decisions, overlaps, least_snrs, heard))
 
 
@@ -189,11 +190,9 @@ def decide(batch: Sequence[Combined]) -> list[Attempt]:
     ]
     decisions, labels = decided(specs, terms, channels)
     # A filter's error on new symbols is itself an estimate, good to a third.
-    levels = zip(
-        *((each.antennas, 1.5 * each.noise_var, each.power) for each in batch), strict=True
-    )
-    rises = overlap.payload_rises(specs[0], terms, labels, list(map(np.array, levels)))
-    return list(map(Attempt, batch, decisions, rises.tolist()))
+    levels = [(each.antennas, 1.5 * each.noise_var, each.power) for each in batch]
+    rises = overlap.payload_rises(specs[0], terms, labels, levels)
+    return list(map(Attempt, batch, decisions, rises))
 
 
 def _decoded(

@@ -58,7 +58,8 @@ class Header(NamedTuple):
         return FORMATS.get(self.version, FORMATS[1])
 
     def packed(self) -> bytes:
-        return self.format.pack(self).to_bytes(HEADER_BITS // 8, "big")
+        rest, shift, mask = _packed_rest(self.version, self.length, self[2:])
+        return (rest | (self.sequence & mask) << shift).to_bytes(HEADER_BITS // 8, "big")
 
     def _named(self, names: tuple[str, ...], place: int) -> str:
         return names[place] if self.version in FORMATS and place < len(names) else "unknown"
@@ -89,15 +90,6 @@ class FrameFormat:
     def id_of(self, constellation: Constellation) -> int:
         return int(constellation.fingerprint[: self.id_digits], 16)
 
-    def pack(self, header: Header) -> int:
-        shift, mask, _ = self.places[1]
-        return _packed_rest(self.version, header[0], header[2:]) | (header[1] & mask) << shift
-
-    def unpack(self, value: int) -> Header:
-        shift, mask, _ = self.places[1]
-        length, rest = _unpacked_rest(self.version, value & ~(mask << shift))
-        return Header._make((length, value >> shift & mask, *rest))
-
     @functools.cached_property
     def places(self) -> list[tuple[int, int, int]]:
         """For each field of a Header: its shift, its mask, and the value that zero stands for."""
@@ -112,9 +104,13 @@ class FrameFormat:
 
 # From frame to frame, mostly the sequence number alone changes.
 @functools.lru_cache(maxsize=4096)
-def _packed_rest(version: int, length: int, rest: tuple[int, ...]) -> int:
-    fields = zip((length, 0, *rest), FORMATS[version].places, strict=True)
-    return sum((field - base & mask) << shift for field, (shift, mask, base) in fields)
+def _packed_rest(version: int, length: int, rest: tuple[int, ...]) -> tuple[int, int, int]:
+    """The other fields' bits, and the sequence number's shift and mask."""
+    places = FORMATS.get(version, FORMATS[1]).places
+    fields = zip((length, 0, *rest), places, strict=True)
+    return sum((field - base & mask) << shift for field, (shift, mask, base) in fields), *places[1][
+        :2
+    ]
 
 
 @functools.lru_cache(maxsize=4096)
@@ -186,4 +182,7 @@ def header_of(
 
 
 def unpacked_header(value: int) -> Header:
-    return FORMATS.get(value >> HEADER_BITS - _VERSION_BITS, FORMATS[1]).unpack(value)
+    layout = FORMATS.get(value >> HEADER_BITS - _VERSION_BITS) or FORMATS[1]
+    shift, mask, _ = layout.places[1]
+    length, rest = _unpacked_rest(layout.version, value & ~(mask << shift))
+    return Header(length, value >> shift & mask, *rest)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..constellation.bitstream import scrambling_bytes
+from ..constellation.bitstream import scrambling_bytes, scrambling_rows
 from ..constellation.value import Constellation
 from .codes import CODES
 from .codes.interface import Code, Evidence
@@ -114,8 +114,8 @@ def decode(blocks: Evidence, header: Header, code: Code) -> tuple[bytes, np.ndar
 def checked(headers: Sequence[Header], found: np.ndarray) -> tuple[list[bytes], list[bool]]:
     """For frames of one size whose bytes are (frames, ≥ size): their data, and which CRCs hold."""
     count = size(headers[0])
-    scrambling = [scrambling_bytes(_SCRAMBLER_STRIDE * each.seed, count) for each in headers]
-    joined = (found[:, :count] ^ np.array(scrambling)).tobytes()
+    scrambling = scrambling_rows([_SCRAMBLER_STRIDE * each.seed for each in headers], count)
+    joined = (found[:, :count] ^ scrambling).tobytes()
     data = [joined[first : first + count] for first in range(0, len(joined), count)]
     pairs = zip(headers, data, strict=True)
     return data, [zlib.crc32(header.packed() + each) == _RESIDUE for header, each in pairs]

@@ -81,7 +81,7 @@ class Reporter:
         decoded, spec = entry.decoded, entry.job.spec
         assert decoded and spec
         snrs, floors = decoded.weights.antenna_snr, decoded.sync.interference.floors
-        if entry.is_good and entry.is_overlaid and snrs.max() > HEARD_SNR:
+        if entry.is_good and entry.is_overlaid and max(snrs.tolist()) > HEARD_SNR:
             # Another frame's training can be much like this one's, so the payload must tell.
             self._budget.charge(150e3)
             window = self._history.window(
@@ -95,6 +95,6 @@ class Reporter:
             # Echoes count as noise, so the power must tell.
             is_missed = decoded.weights.antenna_noise * (1 + snrs) < (1 + 3 * HEARD_SNR) * floors
         else:
-            is_missed = snrs < min(HEARD_SNR, snrs.max() / 3)
+            is_missed = snrs < min(HEARD_SNR, max(snrs.tolist()) / 3)
         missed = antenna_set(is_missed)
         return missed * (missed.bit_count() < len(snrs))

@@ -1,9 +1,7 @@
 """From samples to jobs: the search, then each candidate's header."""
 
-import bisect
 import math
 from collections.abc import Container, Sequence
-from typing import NamedTuple
 
 from .. import pulse
 from ..budget import Budget
@@ -15,8 +13,9 @@ from ..header import PREAMBLE_SYMBOLS, TRAINING_SYMBOLS
 from ..jobs import LEAD_SYMBOLS, TAIL_SYMBOLS, FrameSpec, Job, end_of
 from ..synchronisation.least_squares import FEW_BEAMS
 from ..transmitter import SYMBOLS_BETWEEN_FRAMES
-from .header_reading import HeaderReader, Reading, Readings
-from .search import HOP_SYMBOLS, Candidate, Hops, side_of
+from .header_reading import HeaderReader, Reading
+from .search import HOP_SYMBOLS, SAME_SYMBOLS, Candidate, Hops, side_of
+from .successors import Successors
 
 # From a hop's start to the end of the last header that can start in it.
 REACH_SYMBOLS = HOP_SYMBOLS + TRAINING_SYMBOLS + TAIL_SYMBOLS
@@ -26,20 +25,8 @@ PAUSE_SYMBOLS = SYMBOLS_BETWEEN_FRAMES - 2
 ECHO_SYMBOLS = 12
 # Of a large array. They find a frame from an Es/N0 of 3 dB on each, and all do the rest.
 _QUICK_ANTENNAS = 4
-# A preamble this near to a known frame's is that frame's.
-_TAKEN_SYMBOLS = 1.5
-# In symbols: how near a frame must be to where it was expected. The search is no more exact.
-_LOCK_TOLERANCE = 0.08
-
-
-class _Successor(NamedTuple):
-    """Where a frame's sender starts its next, if it does not pause."""
-
-    place: float
-    # The frame was itself where it was expected.
-    is_locked: bool
-    cfo: float
-    inverted: bool
+# The budget's share that is kept from following a sender beneath another's frame.
+_BENEATH_RESERVE = 0.25
 
 
 class Finder:
@@ -47,8 +34,7 @@ class Finder:
 
     Every hop gets the quick look, on the first few antennas. One that lies in no frame found so far
     also gets it on all the antennas, and then the thorough look. What hides inside a frame is left
-    to a scan of the residual. After two frames back to back, a third is read where it should be
-    even if its preamble does not show, whatever other frames come between.
+    to a scan of the residual.
 
     Args:
         is_thorough: whether to use coherent tests, and to read headers through a filter.
@@ -79,8 +65,7 @@ class Finder:
         self.quick_reach = (HOP_SYMBOLS + PREAMBLE_SYMBOLS) * sps + bank.length // 2 + 1
         self.covered = self._last_missed = -math.inf
         self._latest: tuple[Header | None, float] = None, 0
-        self._successors: list[_Successor] = []
-        self._side = 0
+        self._successors, self._side = Successors(sps), 0
 
     def scan(
         self,
@@ -104,35 +89,32 @@ class Finder:
         clear = quick.clear
         if self._taken:
             clear = {index: new for index, each in clear.items() if (new := self._new(each))}
-        readings = reader.noncoherently([each for some in clear.values() for each in some])
-        # The hops that all the antennas have been searched in, and the first of them.
-        whole, whole_from, whole_end = quick, 0, count * is_few
+        reader.read([each for some in clear.values() for each in some])
+        # The hops that all the antennas have been searched in, and those that were quiet there.
+        whole, whole_from, whole_end, quiet_end = quick, 0, count * is_few, 0
         jobs: list[Job] = []
-        quiet_end = 0
         successors, pause, self.cursor = self._successors, PAUSE_SYMBOLS * sps, start + count * hop
         for index in range(count):
             end = start + (index + 1) * hop
-            is_due = successors and successors[0].place < end
+            is_due = successors.next.place < end
             # A locked sender's pause is known exactly.
-            is_covered = end <= self.covered + pause or (
-                successors and successors[0].is_locked and not is_due
-            )
+            is_covered = end <= self.covered + pause or (successors.next.is_locked and not is_due)
             if (is_covered or index < quiet_end) and not is_due and index not in clear:
                 continue
             begin, candidates = end - hop, clear.get(index, [])
-            good = [each for one in candidates if (each := readings[one]) and each.shape]
-            expected = successors[: bisect.bisect(successors, (end,))]
-            unseen = self._unseen(expected, good)
-            if good and not unseen:
-                found = max(math.ceil(begin + self.quick_reach), reader.end_of(max(candidates)))
-            else:
+            good = [each for one in candidates if (each := reader.readings[one]) and each.shape]
+            if (unseen := successors.unseen(end, good)) or not good:
                 found = math.ceil(begin + REACH_SYMBOLS * sps)
+            else:
+                found = max(math.ceil(begin + self.quick_reach), reader.end_of(max(candidates)))
             if found > available:
                 self.cursor = begin
                 break
-            del successors[: len(expected)]
+            successors.move_on()
             if unseen:
-                good += self._following(unseen, reader)
+                self._budget.advance(begin)
+                if not is_covered or self._budget.spend(100e3, _BENEATH_RESERVE):
+                    good += successors.read(unseen, reader)
             if not (good or is_covered):
                 if index >= whole_end:
                     whole_from = index
@@ -140,39 +122,33 @@ class Finder:
                     whole = Hops(window, known, sps, begin, whole_end - index)
                 if not (candidates or self._side):
                     quiet_end = whole_from + whole.quiet_end(index - whole_from, self._is_thorough)
-                if index < quiet_end:
-                    continue
-                self._budget.advance(begin)
-                good = self._sought(whole, index - whole_from, candidates, readings, reader)
+                if index >= quiet_end:
+                    self._budget.advance(begin)
+                    good = self._sought(whole, index - whole_from, candidates, reader)
             elif not good:
                 # Frames that this receiver cannot follow are counted too.
-                good = list(filter(None, map(readings.get, candidates)))
+                good = list(filter(None, map(reader.readings.get, candidates)))
             for reading in good:
-                jobs += self._job(reading, found, expected)
+                jobs += self._job(reading, found)
             if good and stop_at_markers and jobs and jobs[-1].header.is_marker:
                 self.cursor = end
                 break
         return jobs
 
     def _new(self, candidates: list[Candidate]) -> list[Candidate]:
-        near, taken = _TAKEN_SYMBOLS * self._sps, self._taken
+        near, taken = SAME_SYMBOLS * self._sps, self._taken
         return [each for each in candidates if all(abs(each.place - one) > near for one in taken)]
 
     def _sought(
-        self,
-        hops: Hops,
-        index: int,
-        quick: list[Candidate],
-        readings: Readings,
-        reader: HeaderReader,
+        self, hops: Hops, index: int, quick: list[Candidate], reader: HeaderReader
     ) -> list[Reading]:
         """The first header to be had in a hop where the quick look read none."""
         candidates = self._new(hops.clear.get(index, [])) or quick
-        if candidates and (reading := self._first(candidates, readings, reader)):
+        if candidates and (reading := self._first(candidates, reader)):
             return [reading]
         if self._is_thorough:
             hidden = self._new(hops.hidden(index, self.covered, self._side, self._budget))
-            if hidden and (reading := self._first(hidden, readings, reader)):
+            if hidden and (reading := self._first(hidden, reader)):
                 return [reading]
             candidates = candidates or hidden
         for place in sorted(each.place for each in candidates):
@@ -181,40 +157,17 @@ class Finder:
                 self._last_missed = place
         return []
 
-    def _unseen(self, expected: list[_Successor], good: list[Reading]) -> list[Candidate]:
-        """The frames that a locked sender should have sent, and the quick look has not read."""
-        unseen = []
-        for place, is_locked, cfo, inverted in expected:
-            for reading in good:
-                is_locked &= abs(reading.sync.arrival - place) > _TAKEN_SYMBOLS * self._sps
-            if is_locked:
-                unseen.append(Candidate(place, cfo, inverted))
-        return unseen
-
-    def _following(self, candidates: list[Candidate], reader: HeaderReader) -> list[Reading]:
-        """With no preamble to show for it, a header must be on time, and one that we can follow."""
-        return [
-            reading
-            for (place, _, _), reading in reader.noncoherently(candidates).items()
-            if reading and reading.shape
-            if abs(reading.sync.arrival - place) < _LOCK_TOLERANCE * self._sps
-        ]
-
-    def _first(
-        self, candidates: list[Candidate], readings: Readings, reader: HeaderReader
-    ) -> Reading | None:
-        if unread := [each for each in candidates if each not in readings]:
-            readings |= reader.noncoherently(unread)
-            self._budget.charge(100e3)
+    def _first(self, candidates: list[Candidate], reader: HeaderReader) -> Reading | None:
+        reader.read_more(candidates)
         for rank, candidate in enumerate(candidates):
-            reading = readings.get(candidate)
+            reading = reader.readings[candidate]
             if self._is_thorough and not (reading and reading.shape):
                 reading = reader.through_filter(candidate, 0.5 * bool(rank)) or reading
             if reading:
                 return reading
         return None
 
-    def _job(self, reading: Reading, found: int, expected: list[_Successor]) -> list[Job]:
+    def _job(self, reading: Reading, found: int) -> list[Job]:
         header, training, sync, shape, is_filtered = reading
         arrival, _, sps, cfo, inverted, _, clock_offset = sync
         if header == self._latest[0] and abs(arrival - self._latest[1]) < ECHO_SYMBOLS * sps:
@@ -227,11 +180,8 @@ class Finder:
         self._side = side_of(cfo, sps) if abs(cfo * sps) > 1 else 0
         # The next would need the filter too, so its place alone would not do.
         if shape and not is_filtered:
-            is_locked = False
-            for each in expected:
-                is_locked |= abs(arrival - each.place) < _LOCK_TOLERANCE * sps
             span = (length - 1 + SYMBOLS_BETWEEN_FRAMES) * sps * (1 + clock_offset)
-            bisect.insort(self._successors, _Successor(arrival + span, is_locked, cfo, inverted))
+            self._successors.add(arrival, span, cfo, inverted)
         return [Job(header, training, sync, spec, found, end_of(sync, length))]
 
 

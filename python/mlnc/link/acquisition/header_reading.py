@@ -49,12 +49,12 @@ class Reading(NamedTuple):
     is_filtered: bool
 
 
-# None where the header's check fails.
-Readings = dict[Candidate, Reading | None]
-
-
 class HeaderReader:
-    """Reads the headers of candidates in one window."""
+    """Reads the headers of candidates in one window.
+
+    Attributes:
+        readings: of all that `read` has been given; None where the header's check fails.
+    """
 
     def __init__(
         self,
@@ -67,15 +67,16 @@ class HeaderReader:
     ) -> None:
         self._window, self._known, self._sps, self._clock_offset = window, known, sps, clock_offset
         self._shape_of, self._budget = catalogue.shape_of, budget
+        self.readings: dict[Candidate, Reading | None] = {}
 
     def end_of(self, candidate: Candidate) -> int:
         """The end of the samples that its header is read from."""
         return math.ceil(candidate.place + (TRAINING_SYMBOLS - 1 + TAIL_SYMBOLS) * self._sps)
 
-    def noncoherently(self, candidates: Sequence[Candidate]) -> Readings:
-        """By differential detection, summed over the antennas."""
+    def read(self, candidates: Sequence[Candidate]) -> None:
+        """By differential detection, summed over the antennas that have the preamble."""
         if not candidates:
-            return {}
+            return
         window, known, sps = self._window, self._known, self._sps
         places, cfos, inverted = zip(*candidates, strict=True)
         shared = Sync(0, known.floors, sps, 0, False, known, self._clock_offset)
@@ -87,7 +88,7 @@ class HeaderReader:
         )
         timings = np.array(places)[:, None] - offsets * sps
         arrivals = (timings.sum(axis=1) / timings.shape[1]).tolist()
-        readings: Readings = dict.fromkeys(candidates)
+        self.readings |= dict.fromkeys(candidates)
         rows = zip(candidates, values.tolist(), increments.tolist(), arrivals, strict=True)
         for row, (candidate, value, increment, arrival) in enumerate(rows):
             if header := checked(value):
@@ -95,8 +96,13 @@ class HeaderReader:
                 cfo += (-increment if is_inverted else increment) / sps
                 sync = Sync(arrival, timings[row], sps, cfo, is_inverted, known, self._clock_offset)
                 shape = self._shape_of(header)
-                readings[candidate] = Reading(header, trainings[row], sync, shape, False)
-        return readings
+                self.readings[candidate] = Reading(header, trainings[row], sync, shape, False)
+
+    def read_more(self, candidates: Sequence[Candidate]) -> None:
+        """As `read`, for those that its batch lacked. A call of their own costs far more."""
+        if unread := [each for each in candidates if each not in self.readings]:
+            self.read(unread)
+            self._budget.charge(100e3)
 
     def through_filter(self, candidate: Candidate, reserve: float) -> Reading | None:
         """Behind a space-time filter, which nulls interferers and undoes echoes.

@@ -26,6 +26,8 @@ from ..synchronisation.least_squares import FEW_BEAMS, eigenbeams
 
 # A hop and a preamble are shorter than any frame, so hops add no latency.
 HOP_SYMBOLS = 64
+# Two preambles that are this near are one frame's.
+SAME_SYMBOLS = 1.5
 # In half symbols.
 _HOP, _PREAMBLE = 2 * HOP_SYMBOLS, 2 * PREAMBLE_SYMBOLS
 # A preamble's differential score is S/(S + N), and noise passes t with probability (1 − t)³⁰:

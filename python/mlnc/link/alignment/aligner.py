@@ -50,8 +50,9 @@ class Aligner:
         was_missed, self._was_missed = self._was_missed, is_missed
         if not (was_missed and is_missed):
             return
-        snrs = frame.antenna_snr * self._members(frame.heard_by)
-        if self._probe or job.sync.arrival <= self._probe_after or snrs.max() <= _LEAST_SNR:
+        if self._probe or job.sync.arrival <= self._probe_after:
+            return
+        if (snrs := frame.antenna_snr * self._members(frame.heard_by)).max() <= _LEAST_SNR:
             return
         # Echoes and fades hide an antenna now and then, and each search that they cause is dear.
         if (is_split := frame.is_split()) or job.sync.arrival > self._probe_after + self._wariness:

@@ -228,6 +228,7 @@ class Canceller:
         if not self._budget.spend(20e3):
             return
         antennas, others = self._history.antennas, self._overlapping(entry)
+        self._budget.charge(400 * len(others))
         middle = (entry.first + entry.last) / 2
         depth = sum(each.first < middle < each.last and not each.is_good for each in others)
         # No array parts more frames than it has antennas, unless each is far weaker than the last.

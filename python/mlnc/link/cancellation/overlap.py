@@ -6,7 +6,7 @@ Only such a frame is subtracted and searched beneath, so a lone one costs nothin
 import collections
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from types import ModuleType
 from typing import NamedTuple
 
@@ -48,37 +48,35 @@ class Overlap(NamedTuple):
         return self.in_training or self.in_payload
 
 
-# By their fields as binary digits. Looking one up is far quicker than making it.
-_OVERLAPS = [Overlap(*each) for each in itertools.product((False, True), repeat=4)]
+# Looking one up is far quicker than making it.
+_OVERLAPS = {each: Overlap(*each) for each in itertools.product((False, True), repeat=4)}
 
 
-def from_extremes(extremes: np.ndarray, rises: np.ndarray) -> list[Overlap]:
-    """From the kernel `gram_frames`, (frames, 4), and from `payload_rises`."""
-    excesses, gains, levels, _ = extremes.T
+def from_extremes(extremes: Sequence[float], rises: Sequence[bool]) -> Overlap:
+    """From a frame's row of the kernel `gram_frames`, and of `payload_rises`."""
     # An antenna that misses the frame has no weight, so the Gram terms hide what it hears later.
-    in_payload, at_end = rises.T | (gains > 2)
-    codes = np.dot(
-        [8, 4, 2, 1], [excesses > _OVER_FLOOR, in_payload, at_end, ~(levels <= _OVERLOAD)]
-    )
-    return [_OVERLAPS[code] for code in codes.tolist()]
+    excess, is_louder, level = extremes[0], extremes[1] > 2, extremes[2]
+    return _OVERLAPS[
+        excess > _OVER_FLOOR, rises[0] or is_louder, rises[1] or is_louder, not level <= _OVERLOAD
+    ]
 
 
 def payload_rises(
-    spec: FrameSpec, terms: np.ndarray, labels: np.ndarray, levels: Sequence[np.ndarray]
-) -> np.ndarray:
-    """(frames, 2): is the residual five deviations over the training's anywhere, and at the end?
+    spec: FrameSpec, terms: np.ndarray, labels: np.ndarray, levels: Iterable[Sequence[float]]
+) -> list[tuple[bool, bool]]:
+    """For each frame: is the residual five deviations over the training's anywhere, and at the end?
 
-    `levels` holds the frames' `antennas`, `noise_var` and `power`, as `Combined` has them.
+    `levels` holds each one's `antennas`, `noise_var` and `power`, as `Combined` has them.
     """
     search, others = spec.search, spec.search.constellation.block_len - 1
     if not others:
         # One symbol explains any block.
-        return np.ones((len(terms), 2), bool)
+        return [(True, True)] * len(terms)
     window = min(max(1, _WINDOW_SYMBOLS // (others + 1)), terms.shape[2])
+    peaks = search.residual_peaks(terms, labels, window)
     spread = 5 * math.sqrt(1 / (window * others) + 1.5 / TRAINING_SYMBOLS)
-    antennas, noise_vars, powers = levels
-    limits = noise_vars * (antennas + spread * np.sqrt(antennas)) + DISTORTION * antennas * powers
-    return search.residual_peaks(terms, labels, window) > others * limits[:, None]
+    limits = (others * (n * (m + spread * m**0.5) + DISTORTION * m * s) for m, n, s in levels)
+    return [(a > limit, b > limit) for (a, b), limit in zip(peaks.tolist(), limits, strict=True)]
 
 
 class Background:
@@ -153,9 +151,9 @@ def excess_share(weights: AntennaWeights, floors: np.ndarray) -> float:
     not its own.
     """
     noises = weights.antenna_noise / floors
-    if noises.max() <= _OVER_FLOOR:
+    if max(each := noises.tolist()) <= _OVER_FLOOR:
         return math.inf
-    return (sum(noises.tolist()) - len(noises)) / max(float(noises @ weights.antenna_snr), 1e-30)
+    return (sum(each) - len(each)) / max(float(noises @ weights.antenna_snr), 1e-30)
 
 
 def is_more_than_echoes(energies: np.ndarray, distortion: float = _FAR_ECHOES) -> np.ndarray:
