@@ -10,7 +10,6 @@
 #define HWY_TARGET_INCLUDE "filter.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
-#include <hwy/cache_control.h>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mlnc::HWY_NAMESPACE {
@@ -331,63 +330,6 @@ void filter_kernel(const Filtering& job, Sample* output) {
     }
 }
 
-double scale_kernel(const Sample* samples, size_t count, float scale, Sample* scaled) {
-    const hn::ScalableTag<float> d;
-    const float* parts = floats(samples);
-    auto squares = hn::Zero(d);
-    size_t at = 0;
-    for (; at + hn::Lanes(d) <= 2 * count; at += hn::Lanes(d)) {
-        const auto some = hn::LoadU(d, parts + at);
-        squares = hn::MulAdd(some, some, squares);
-        hn::StoreU(hn::Mul(some, hn::Set(d, scale)), d, floats(scaled) + at);
-    }
-    double energy = hn::GetLane(hn::SumOfLanes(d, squares));
-    for (; at < 2 * count; ++at) {
-        floats(scaled)[at] = parts[at] * scale;
-        energy += parts[at] * parts[at];
-    }
-    return energy;
-}
-
-HWY_INLINE size_t copy_each(const Sample* source, size_t count, float limit, Sample* target) {
-    size_t replaced = 0;
-    for (size_t at = 0; at < count; ++at) {
-        const bool keep =
-            std::abs(source[at].real()) < limit && std::abs(source[at].imag()) < limit;
-        target[at] = keep ? source[at] : Sample();
-        replaced += !keep;
-    }
-    return replaced;
-}
-
-size_t copy_kernel(const Sample* source, size_t count, float limit, Sample* target,
-                   bool bypasses_cache) {
-    const hn::ScalableTag<float> d;
-    // Stores that bypass the cache must be aligned.
-    bypasses_cache &= uintptr_t(target) % sizeof(Sample) == 0;
-    const size_t skew = -uintptr_t(target) % (hn::Lanes(d) * sizeof(float)) / sizeof(Sample);
-    const size_t head = std::min(count, skew * bypasses_cache);
-    const auto bound = hn::Set(d, limit);
-    auto good = hn::Eq(bound, bound);
-    size_t at = 2 * head;
-    for (; at + hn::Lanes(d) <= 2 * count; at += hn::Lanes(d)) {
-        // The processor's own prefetcher stops at each page.
-        __builtin_prefetch(reinterpret_cast<void*>(uintptr_t(floats(source) + at) + 2048), 0, 0);
-        const auto parts = hn::LoadU(d, floats(source) + at);
-        good = hn::And(good, hn::Lt(hn::Abs(parts), bound));
-        if (bypasses_cache) {
-            hn::Stream(parts, d, floats(target) + at);
-            continue;
-        }
-        __builtin_prefetch(reinterpret_cast<void*>(uintptr_t(floats(target) + at) + 2048), 1, 3);
-        hn::StoreU(parts, d, floats(target) + at);
-    }
-    if (bypasses_cache) hwy::FlushStream();
-    const size_t done = hn::AllTrue(d, good) ? at / 2 : head;
-    return copy_each(source, head, limit, target) +
-           copy_each(source + done, count - done, limit, target + done);
-}
-
 }  // namespace gr::mlnc::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -395,20 +337,9 @@ HWY_AFTER_NAMESPACE();
 namespace gr::mlnc {
 
 HWY_EXPORT(filter_kernel);
-HWY_EXPORT(scale_kernel);
-HWY_EXPORT(copy_kernel);
 
 void filter_at(const Filtering& job, Sample* output) {
     HWY_DYNAMIC_DISPATCH(filter_kernel)(job, output);
-}
-
-double scale_samples(const Sample* samples, size_t count, float scale, Sample* scaled) {
-    return HWY_DYNAMIC_DISPATCH(scale_kernel)(samples, count, scale, scaled);
-}
-
-size_t copy_bounded(const Sample* source, size_t count, float limit, Sample* target,
-                    bool bypasses_cache) {
-    return HWY_DYNAMIC_DISPATCH(copy_kernel)(source, count, limit, target, bypasses_cache);
 }
 
 }  // namespace gr::mlnc

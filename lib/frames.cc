@@ -1,3 +1,4 @@
+#include <gnuradio/mlnc/copy.h>
 #include <gnuradio/mlnc/frames.h>
 #include <gnuradio/mlnc/synchronise.h>
 

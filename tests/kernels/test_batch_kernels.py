@@ -117,7 +117,7 @@ def test_the_equaliser(beams, step, leakage, native, rng):
             assert_alike([got], [getattr(twins, name)(heard[0], *rest)], target)
 
 
-@pytest.mark.parametrize(("antennas", "count"), [(2, 1), (11, 700), (64, 5000)])
+@pytest.mark.parametrize(("antennas", "count"), [(2, 1), (11, 700), (64, 5000), (67, 16_001)])
 def test_vectors_are_copied_as_they_lie(antennas, count, native, rng):
     vectors = gaussian(rng, count, antennas)
     vectors[-1, -1] = vectors[0, 0] = np.nan

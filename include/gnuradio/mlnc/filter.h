@@ -40,12 +40,4 @@ struct Filtering {
 // Writes (antennas, count).
 void filter_at(const Filtering& job, Sample* output);
 
-// Writes the samples times `scale`, and returns the energy that they had.
-double scale_samples(const Sample* samples, size_t count, float scale, Sample* scaled);
-
-// Copies, with zero in place of each sample that has a part not below `limit` in size.
-// Returns the number replaced. To bypass the cache saves reading the target's old contents.
-size_t copy_bounded(const Sample* source, size_t count, float limit, Sample* target,
-                    bool bypasses_cache = false);
-
 }  // namespace gr::mlnc

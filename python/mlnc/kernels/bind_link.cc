@@ -1,3 +1,4 @@
+#include <gnuradio/mlnc/copy.h>
 #include <gnuradio/mlnc/filter.h>
 #include <gnuradio/mlnc/header.h>
 #include <gnuradio/mlnc/preamble.h>
@@ -137,8 +138,8 @@ std::optional<py::array_t<Sample>> as_vectors(const py::object& source) {
 }
 
 size_t copy_streams(const py::object& source, float limit, py::array_t<Sample> target) {
-    // A cache line of each vector, and as many vectors as keep that in the first-level cache.
-    constexpr size_t kRows = 8, kColumns = 256;
+    // The vectors in each thread's turn.
+    constexpr size_t kColumns = 2048;
     const auto vectors = as_vectors(source);
     std::optional<Streams> streams;
     if (!vectors) streams.emplace(source);
@@ -146,33 +147,22 @@ size_t copy_streams(const py::object& source, float limit, py::array_t<Sample> t
     const size_t length = vectors ? vectors->shape(1) : streams->length;
     require(target.ndim() == 2 && size_t(target.shape(0)) == rows &&
                 size_t(target.shape(1)) == length &&
-                (length < 2 || target.strides(1) == sizeof(Sample)),
+                (length < 2 || target.strides(1) == sizeof(Sample)) &&
+                target.strides(0) % sizeof(Sample) == 0,
             "the target must have the streams' shape, with contiguous rows");
-    char* const first = reinterpret_cast<char*>(target.mutable_data());
-    const py::ssize_t stride = target.strides(0);
-    const auto row_at = [=](size_t row) { return reinterpret_cast<Sample*>(first + row * stride); };
+    Sample* const first = target.mutable_data();
+    const py::ssize_t stride = target.strides(0) / py::ssize_t{sizeof(Sample)};
     const Sample* const interleaved = vectors ? vectors->data() : nullptr;
+    // 8 MB would have left the cache before they are read.
+    const Bounded how{limit, rows * length >= 1 << 20};
     std::atomic<size_t> replaced = 0;
-    // 8 MB would have left the cache anyway, before they are read.
-    const bool is_large = rows * length >= 1 << 20;
-    const auto copy_row = [&](size_t row) {
-        replaced += copy_bounded(streams->rows[row], length, limit, row_at(row), is_large);
+    const auto copy_row = [&](py::ssize_t row) {
+        replaced += copy_bounded(streams->rows[row], length, how, first + row * stride);
     };
     const auto copy_columns = [&](size_t tile) {
         const size_t start = tile * kColumns, count = std::min(kColumns, length - start);
-        Sample turned[kRows][kColumns];
-        for (size_t row = 0; row < rows; row += kRows) {
-            const size_t width = std::min(kRows, rows - row);
-            for (size_t at = 0; at < count; ++at) {
-                const Sample* vector = interleaved + (start + at) * rows + row;
-                for (size_t k = 0; k < width; ++k) turned[k][at] = vector[k];
-            }
-            for (size_t k = 0; k < width; ++k) {
-                const size_t bad =
-                    copy_bounded(turned[k], count, limit, row_at(row + k) + start, is_large);
-                if (bad) replaced += bad;
-            }
-        }
+        replaced +=
+            transpose_bounded(interleaved + start * rows, count, rows, how, first + start, stride);
     };
     const Unlocked unlocked(rows * length);
     if (interleaved) {
