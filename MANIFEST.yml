@@ -1,5 +1,5 @@
 title: gr-mlnc
-version: 1.2.1
+version: 1.2.2
 brief: Multi-level non-coherent signalling, with many receive antennas and no channel estimate
 tags:
   - sdr

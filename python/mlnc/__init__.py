@@ -5,7 +5,7 @@ import importlib
 from pathlib import Path
 from typing import Any
 
-__version__ = "1.2.1"
+__version__ = "1.2.2"
 
 
 def _homes() -> dict[str, str]:
