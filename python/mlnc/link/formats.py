@@ -108,9 +108,8 @@ def _packed_rest(version: int, length: int, rest: tuple[int, ...]) -> tuple[int,
     """The other fields' bits, and the sequence number's shift and mask."""
     places = FORMATS.get(version, FORMATS[1]).places
     fields = zip((length, 0, *rest), places, strict=True)
-    return sum((field - base & mask) << shift for field, (shift, mask, base) in fields), *places[1][
-        :2
-    ]
+    bits = sum((field - base & mask) << shift for field, (shift, mask, base) in fields)
+    return bits, *places[1][:2]
 
 
 @functools.lru_cache(maxsize=4096)

@@ -33,8 +33,9 @@ from ..recovery.retries import Retrier, Retry
 from ..synchronisation.least_squares import FEW_BEAMS
 from ..synchronisation.sync import matched
 from . import replica
+from .background import Background, excess_share
 from .entries import Entry
-from .overlap import DISTORTION, Background, excess_share, is_more_than_echoes
+from .overlap import DISTORTION, is_more_than_echoes
 
 # A frame whose header a good one has spoilt starts no more than this many symbols before it.
 _LOOKBACK_SYMBOLS = TRAINING_SYMBOLS + TAIL_SYMBOLS

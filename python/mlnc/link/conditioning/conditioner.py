@@ -85,8 +85,9 @@ class Conditioner:
             # Tones that have jumped are better left in, should the budget put the next fit off.
             self.interference = known or self._without_tones()
         is_settled = news.is_decoding and not news.has_failures
-        # Frames that decode without the tones that have jumped need no new ones.
-        is_stale = news.needs_fit or not (known or (self.interference and is_settled))
+        # Tones that jump at once, and harm no frame, were the frames' own carriers.
+        is_harmless = bool(self.interference) and is_settled and self._tracker.is_new
+        is_stale = news.needs_fit or not (known or is_harmless)
         if known and not is_stale:
             is_old = age - self._fitted_at >= self._fit_interval(known)
             is_stale = is_old and (is_due or news.has_overlaps or not is_settled)
@@ -117,7 +118,8 @@ class Conditioner:
         assert self.interference
         frequencies, amplitudes, origin, floors, _ = self.interference
         self._track_at, self._fitted_at = math.inf, 0
-        return Interference(frequencies[:0], amplitudes[:0], origin, floors, False)
+        is_dc = frequencies == 0
+        return Interference(frequencies[is_dc], amplitudes[is_dc], origin, floors, False)
 
     def _leading_zeros(self, end: int) -> int:
         samples = self._history.window(self.origin, end).samples

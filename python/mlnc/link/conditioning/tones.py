@@ -28,6 +28,11 @@ class ToneTracker:
         self._updates, self._last_end = _FIT_UPDATES, fitted_to
 
     @property
+    def is_new(self) -> bool:
+        """Whether no update has yet confirmed the fit."""
+        return self._updates == _FIT_UPDATES
+
+    @property
     def is_rough(self) -> bool:
         """Whether more updates would still make the estimate clearly better."""
         return self._updates < _MOST_UPDATES // 2
