@@ -382,3 +382,19 @@ def test_interferers_alone_are_not_detected(antennas, rng):
     _, counters = receive(heard, BENCH)
     assert counters["frames_detected"] <= count // 1_000_000
     assert counters["headers_ok"] == 0
+
+
+@pytest.mark.parametrize("frequency", [0, 0.3])
+@pytest.mark.parametrize("effort", ["full", "live"])
+def test_a_strong_tone_after_a_long_calm_costs_only_the_time_to_see_it(frequency, effort, rng):
+    """By then the epochs hold 66 frames. One look, and a second to be sure, take 17."""
+    sent, samples = train(rng, 300)
+    heard = over_the_air(rng, samples, 2, 25)
+    tone = from_one_direction(rng, np.exp(1j * frequency * np.arange(len(samples))), 2, 15)
+    heard[:, 170_000:] += tone[:, 170_000:]
+    options, results = {"combining": "noncoherent", "effort": effort, "sample_rate": 1e6}, []
+    for cuts in ([slice(None)], pieces(rng, len(samples), 200)):
+        receiver = mlnc.Receiver(BENCH, 2, **options)
+        results.append(delivered(f for cut in cuts for f in receiver.process(heard[:, cut])))
+    assert results[0] == results[1]
+    assert len(results[0]) >= len(sent) - 17

@@ -67,14 +67,32 @@ def with_fault(rng, rows):
     return rows
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_any_mix(seed):
-    rng = np.random.default_rng(seed)
+def mix(rng):
     antennas = int(rng.choice([1, 2, 3, 4, 8, 12]))
     sent, rows = senders(rng, antennas)
     for _ in range(rng.integers(4)):
         rows = with_fault(rng, rows)
     heard = rows + 2 * RMS * 10 ** -rng.uniform(0.7, 1.8) * gaussian(rng, *rows.shape)
+    return sent, heard
+
+
+@pytest.mark.parametrize("seed", [0, 1, 175, 297])
+def test_no_mix_depends_on_the_cuts(seed):
+    """In the last two, one hop of the search holds two frames, and finds the later one first."""
+    rng, results = np.random.default_rng(seed), []
+    heard = mix(rng)[1]
+    for cuts in ([slice(None)], pieces(rng, heard.shape[1], 300)):
+        receiver = mlnc.Receiver(PRESETS, len(heard), effort="live")
+        frames = [frame for cut in cuts for frame in receiver.process(heard[:, cut])]
+        frames += receiver.finish()
+        results.append(([(each.header, each.payload) for each in frames], receiver.counters))
+    assert results[0] == results[1]
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_any_mix(seed):
+    sent, heard = mix(rng := np.random.default_rng(seed))
+    antennas = len(heard)
     options = {"effort": str(rng.choice(["full", "live"]))}
     options["combining"] = str(rng.choice(["auto", "auto", "auto", "noncoherent"]))
     receiver, frames = mlnc.Receiver(PRESETS[: rng.integers(2, 4)], antennas, **options), []

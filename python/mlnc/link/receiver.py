@@ -107,17 +107,22 @@ class PhysicalReceiver:
         self.settled = 0.0
         self._warnings: set[str] = set()
         self._has_own_parts = False
+        # The latest sample at which a review has been planned.
+        self._planned = 0
 
     def process(self, samples: Streams) -> None:
-        history, aligner, done, count = self.history, self.aligner, 0, len(samples[0])
+        history, conditioner, aligner = self.history, self._conditioner, self.aligner
+        done, count = 0, len(samples[0])
         while done < count:
-            stop = min(self._conditioner.review_at, aligner.due if aligner else math.inf)
+            stop = min(conditioner.review_at, aligner.due if aligner else math.inf)
             end = min(count, done + int(stop) - history.end)
             self._counters["bad_samples"] += history.append(between(samples, done, end))
-            if history.end >= min(stop, self._resting_until):
-                self._advance(history.end)
-            if history.end == self._conditioner.review_at:
+            self._planned, reviewed = max(self._planned, conditioner.review_at), None
+            while conditioner.is_due():
+                self._advance(reviewed := conditioner.review_at)
                 self._review()
+            if history.end >= min(stop, self._resting_until) and history.end != reviewed:
+                self._advance(history.end)
             if aligner and history.end >= aligner.due:
                 aligner.switch(self._finder.covered if self._finder else -math.inf, self._sps)
             done = end
@@ -157,6 +162,7 @@ class PhysicalReceiver:
         self._forget(math.inf)
         self._gaps.forget(math.inf)
         self._conditioner.restart(history.end)
+        self._planned = 0
         self._finder, self._marker_end, self._resting_until = None, math.inf, -math.inf
         self.reader.runs.clear()
 
@@ -224,7 +230,7 @@ class PhysicalReceiver:
     def _review(self) -> None:
         """End an epoch."""
         conditioner, entries, sps = self._conditioner, self._canceller.entries, self._sps
-        end, rescues = self.history.end, self._canceller.retrier.rescues[TONES.name]
+        end, rescues = conditioner.review_at, self._canceller.retrier.rescues[TONES.name]
         news, self._news = self._news, News()
         news.is_decoding &= bool(entries) and entries[-1].last > end - _SETTLED_SYMBOLS * sps
         news.is_decoding |= self.reader.take_news()
@@ -233,7 +239,8 @@ class PhysicalReceiver:
         was_silent = conditioner.interference is None
         conditioner.review(news)
         self._tone_rescues, self._clock_offset = rescues, self._clock.offset
-        if self.aligner:
+        # It acts on the samples to come, and a long call has stored all up to the planned review.
+        if self.aligner and end >= self._planned:
             self.aligner.review()
         oldest = min(self._canceller.oldest_open(), end)
         if was_silent and conditioner.interference:

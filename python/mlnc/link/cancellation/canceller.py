@@ -142,7 +142,7 @@ class Canceller:
         Such frames hardly overlap, so this takes time in proportion to the samples, and is never
         shed.
         """
-        own = [each for each in entries if not each.is_from_residual]
+        own = sorted((each for each in entries if not each.is_from_residual), key=_first_of)
         available, batches = min(available, self._history.end), collections.defaultdict(list)
         for entry, later in itertools.zip_longest(own, own[1:]):
             header, _, sync, spec, _, end = entry.job

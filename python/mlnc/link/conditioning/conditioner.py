@@ -2,10 +2,11 @@
 
 It is reviewed at samples that the stream alone decides, and holds from one review to the next. A
 full fit takes milliseconds, so it is made at growing intervals and on evidence, and not at all
-while frames decode. DC and tones are tracked in between.
+while frames decode. DC and tones are tracked in between, and a new one brings the review forward.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...constellation import geometry
 from .. import pulse
 from ..alignment.history import History
 from ..budget import Budget
+from ..synchronisation.sync import Sync, batch_like
 from . import interference
 from .interference import WINDOW_SYMBOLS, Interference
 from .tones import TRACKED_SYMBOLS, ToneTracker
@@ -31,6 +33,8 @@ _MOST_SETTLED_SAMPLES = 1 << 22
 # Symbols between two looks at the antennas' powers, and the most between two fits.
 _POWER_WATCH_SYMBOLS, _FIT_SYMBOLS = 1 << 16, 1 << 19
 _WATCHED_SYMBOLS = 128
+# Three changes in four come before this much of the time between two looks.
+_SUDDEN_SYMBOLS = 512
 # The first review comes when the search has its first hop and a preamble.
 _FIRST_SYMBOLS = 96
 # Random products add up to this many times their power once in e¹⁰ = 22,000 looks.
@@ -70,6 +74,17 @@ class Conditioner:
         self.interference: Interference | None = None
         self._fitted_at = self._powers_seen_at = self._interval = 0.0
         self._track_at: float = -math.inf
+        self._watch_at = self._watch_step = self.review_at
+        self._is_early = self._was_right = False
+
+    def is_due(self) -> bool:
+        """Whether `review` is, once it is brought forward to where a new tone or DC first shows."""
+        end = min(self._history.end + 1, self.review_at)
+        if self.interference and (places := range(self._watch_at, end, self._watch_step)):
+            self._watch_at = places[-1] + self._watch_step
+            for place in self._disturbed(self.interference, places)[:1]:
+                self.review_at, self._is_early = place, True
+        return self.review_at <= self._history.end
 
     def review(self, news: News) -> None:
         """Bring the estimate up to `review_at`."""
@@ -84,24 +99,23 @@ class Conditioner:
             self._track_at = end + self._tracker.pause(known) * self._sps if known else -math.inf
             # Tones that have jumped are better left in, should the budget put the next fit off.
             self.interference = known or self._without_tones()
-        is_settled = news.is_decoding and not news.has_failures
+        is_settled = news.is_decoding and not (news.has_failures or self._is_early)
         # Tones that jump at once, and harm no frame, were the frames' own carriers.
         is_harmless = bool(self.interference) and is_settled and self._tracker.is_new
-        is_stale = news.needs_fit or not (known or is_harmless)
-        if known and not is_stale:
-            is_old = age - self._fitted_at >= self._fit_interval(known)
-            is_stale = is_old and (is_due or news.has_overlaps or not is_settled)
-            is_stale = is_stale or (not is_settled and self._is_disturbed(known, end))
+        if known:
+            has_changed = not is_settled and bool(self._disturbed(known, [end]))
+        else:
+            has_changed = not is_harmless
+        is_stale = has_changed or news.needs_fit
+        if known and not is_stale and (is_due or news.has_overlaps or not is_settled):
+            is_stale = age - self._fitted_at >= self._fit_interval(known)
             if not is_stale and (news.has_overlaps or not is_settled):
                 is_stale = self._powers_moved(age, end)
         self._budget.advance(end)
-        operations = interference.fit_operations(self._history.antennas, end - self._start(end))
-        if is_stale and (not self.interference or self._budget.spend(operations, may_borrow=True)):
-            self._fit(end)
-            # Each tone that it found cost as much again.
-            self._budget.charge(
-                operations * len(self.interference.frequencies if self.interference else ())
-            )
+        if is_stale:
+            # A whole window would hold the air before a change too, and fit neither.
+            self._fit(end, _SUDDEN_SYMBOLS if has_changed and self._was_right else WINDOW_SYMBOLS)
+        self._was_right = not is_stale
         if self.interference:
             longest = _MOST_SETTLED_SAMPLES / (self._history.antennas * self._sps)
             shortest, settled = _WATCH_SYMBOLS, _SETTLED_SYMBOLS
@@ -109,6 +123,8 @@ class Conditioner:
                 shortest, settled = TRACKED_SYMBOLS, _SURE_TONE_SYMBOLS * (not self._is_rough)
             self._interval = max(min(2 * self._interval, settled, longest) * is_settled, shortest)
             self.review_at = end + math.ceil(min(age, self._interval) * self._sps)
+            self._watch_step = math.ceil(shortest * self._sps)
+            self._watch_at, self._is_early = end + self._watch_step, False
 
     @property
     def _is_rough(self) -> bool:
@@ -126,8 +142,15 @@ class Conditioner:
         heard = (np.abs(samples.view(np.float32)) > 1e-16).any(axis=0)
         return int(heard.argmax()) // 2 if heard.any() else samples.shape[1]
 
-    def _fit(self, end: int) -> None:
-        fitted = interference.fit(self._window(end).samples, end, self._sps)
+    def _fit(self, end: int, symbols: int) -> None:
+        """To this many symbols, if the budget allows. The first fit is always made."""
+        samples = self._window(end).between(end - symbols * self._sps, end).samples
+        operations = interference.fit_operations(*samples.shape)
+        if self.interference and not self._budget.spend(operations, may_borrow=True):
+            return
+        fitted = interference.fit(samples, end, self._sps)
+        # Each tone that it found cost as much again.
+        self._budget.charge(operations * len(fitted.frequencies))
         if np.isinf(fitted.floors).all():
             self.restart(end)
             return
@@ -163,12 +186,23 @@ class Conditioner:
         now, then = geometry.energies(self._watched(end)), self._fitted_powers
         return bool(np.any((now > 2 * then) | (then > 2 * now)))
 
-    def _is_disturbed(self, known: Interference, end: int) -> bool:
-        """A tone or DC offset that is not cancelled gives every symbol the same phase increment."""
-        symbols = self._watched(end)
-        products = self._history.kernels.summed_steps(symbols, known.floors, LIMITING)
-        products = products.astype(complex)
-        power = np.vdot(products, products).real
-        # The floors are also wrong once the level has fallen by orders of magnitude.
-        is_faint = power < 1e-8 and symbols.any()
-        return bool(abs(products.sum()) ** 2 > _TOO_COHERENT * power or is_faint)
+    def _disturbed(self, known: Interference, ends: Sequence[int]) -> list[int]:
+        """A tone or DC offset that is not cancelled gives every symbol the same phase increment.
+
+        Returns those of the places just before which that shows.
+        """
+        sps, kernels, count = self._sps, self._history.kernels, len(ends)
+        window = self._history.window(self._start(ends[0]), ends[-1])
+        earliest = self.origin + self._bank.length
+        starts = np.maximum(np.subtract(ends, (_WATCHED_SYMBOLS + pulse.HALF_SPAN) * sps), earliest)
+        shared = Sync(0, known.floors, sps, 0, False, known)
+        batch = batch_like(window, shared, starts, [0] * count, [False] * count, ends)
+        found = []
+        heard = kernels.filter_frames(window.samples, batch, _WATCHED_SYMBOLS)
+        for end, symbols in zip(ends, heard, strict=True):
+            products = kernels.summed_steps(symbols, known.floors, LIMITING).astype(complex)
+            power = np.vdot(products, products).real
+            # The floors are also wrong once the level has fallen by orders of magnitude.
+            is_faint = power < 1e-8 and symbols.any()
+            found += [end] * bool(abs(products.sum()) ** 2 > _TOO_COHERENT * power or is_faint)
+        return found
