@@ -30,11 +30,17 @@ CASES: dict[str, dict[str, Any]] = {
     "Clean, 64 antennas": LONG | {"antennas": 64, "packets": 100},
     "Clean, with a DC offset": LONG | {"dc_db": -10},
     "`conv`": LONG | {"fec": "conv", "packets": 150},
+    "`conv` at 9 dB, where it needs its decoder": LONG
+    | {"fec": "conv", "snr_db": 9, "packets": 150},
     "`bench-10`, 33 dB": LONG | {"preset": "bench-10", "snr_db": 33},
     "`bench-k4-8`, `polar-1/2`, 3 dB": LONG
     | {"preset": "bench-k4-8", "fec": "polar-1/2", "snr_db": 3, "packets": 60},
     "No signal": LONG | {"snr_db": -100},
     "A tone 10 dB below the signal": LONG | {"tone_db": -10, "packets": 100},
+    "Doppler of 0.1%, 48 bytes": SHORT | {"doppler": 0.001},
+    "An IQ image at −20 dB, 48 bytes": SHORT | {"iq_image_db": -20},
+    "Leakage at −14 dB; `bench-8`, 36 dB, 200 bytes": SHORT
+    | {"preset": "bench-8", "snr_db": 36, "size": 200, "leakage_db": -14},
     "A fade to 11 dB: every payload fails": LONG | {"snr_db": 11, "packets": 100},
     "An interferer 10 dB up, 48 bytes": SHORT | {"interferer_db": 10},
     "TDL-C with a spread of 1 symbol, 48 bytes": SHORT | {"tdl": "C", "delay_spread": 1},
