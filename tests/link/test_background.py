@@ -6,6 +6,7 @@ from air import POWER, bursts, delivered, over_the_air, payloads, receive
 from gnuradio import mlnc
 from gnuradio.mlnc.link.cancellation import replica
 from gnuradio.mlnc.link.conditioning import interference
+from gnuradio.mlnc.link.conditioning.conditioner import Conditioner
 from support import gaussian
 
 BENCH = mlnc.Constellation.load("bench-6")
@@ -42,6 +43,16 @@ def test_a_lone_sender_is_seldom_subtracted_or_fitted_again(fault, monkeypatch, 
     assert delivered(receive(heard, BENCH)[0]) == sent
     assert 0 < len(fits) < len(sent) / 10
     assert len(subtracted) < len(sent) / 10
+
+
+def test_echoes_are_not_taken_for_a_tone(monkeypatch, rng):
+    sent = payloads(rng, 300)
+    samples = np.concatenate(bursts(sent, BENCH))
+    heard = over_the_air(rng, samples + 0.7 * np.roll(samples, 4) * [[1], [1], [1], [-1]], 4, 30)
+    fits = calls_of(Conditioner, "_fit", monkeypatch)
+    assert delivered(receive(heard, BENCH)[0]) == sent
+    # The first, and one each time that the stream has grown eightfold.
+    assert len(fits) == 4
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -33,6 +33,8 @@ _MOST_SETTLED_SAMPLES = 1 << 22
 # Symbols between two looks at the antennas' powers, and the most between two fits.
 _POWER_WATCH_SYMBOLS, _FIT_SYMBOLS = 1 << 16, 1 << 19
 _WATCHED_SYMBOLS = 128
+# So that neighbours are 8 symbols apart, where a tone is still coherent and echoes are not.
+_WATCHED_ORDER = np.arange(_WATCHED_SYMBOLS).reshape(-1, 8).T.ravel()
 # Three changes in four come before this much of the time between two looks.
 _SUDDEN_SYMBOLS = 512
 # The first review comes when the search has its first hop and a preamble.
@@ -198,7 +200,9 @@ class Conditioner:
         shared = Sync(0, known.floors, sps, 0, False, known)
         batch = batch_like(window, shared, starts, [0] * count, [False] * count, ends)
         found = []
-        heard = kernels.filter_frames(window.samples, batch, _WATCHED_SYMBOLS)
+        heard = kernels.filter_frames(window.samples, batch, _WATCHED_SYMBOLS).take(
+            _WATCHED_ORDER, 2
+        )
         for end, symbols in zip(ends, heard, strict=True):
             products = kernels.summed_steps(symbols, known.floors, LIMITING).astype(complex)
             power = np.vdot(products, products).real
