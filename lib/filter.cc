@@ -1,4 +1,5 @@
 #include <gnuradio/mlnc/filter.h>
+#include <gnuradio/mlnc/scratch.h>
 
 #include <algorithm>
 #include <cmath>
@@ -60,11 +61,11 @@ public:
     }
 
     void cover(int64_t first, size_t count) {
-        values_.resize(count + kRow);
+        values_.reserve(count + kRow);
         auto phasor = std::polar(1.0, frequency_ * first + phase_);
         for (size_t at = 0; at < count; at += kRow, phasor = times(phasor, stride_)) {
             const Sample start(phasor);
-            for (size_t k = 0; k < kRow; ++k) values_[at + k] = times(start, row_[k]);
+            for (size_t k = 0; k < kRow; ++k) values_.data()[at + k] = times(start, row_[k]);
         }
     }
 
@@ -75,7 +76,7 @@ private:
     double frequency_, phase_;
     std::complex<double> stride_ = 1;
     Sample row_[kRow];
-    std::vector<Sample> values_;
+    Scratch values_;
 };
 
 // Gives runs of samples with the tones subtracted, derotated, and zero outside the stream.
@@ -92,8 +93,8 @@ public:
         inside_ = std::clamp<int64_t>(first, 0, length);
         count_ = std::clamp<int64_t>(last, 0, length) - inside_;
         whole_ = int64_t(count_) == last - first;
-        run_.resize(last - first);
-        if (!whole_) std::fill(run_.begin(), run_.end(), Sample());
+        run_.reserve(last - first);
+        if (!whole_) std::fill_n(run_.data(), last - first, Sample());
         if (rotates()) derotation_.cover(inside_, count_);
         for (size_t tone = 0; tone < job_.tones; ++tone) {
             if (job_.tone_frequencies[tone] != 0) tones_[tone].cover(inside_, count_);
@@ -131,7 +132,7 @@ private:
     const Filtering& job_;
     Phasors derotation_;
     std::vector<Phasors> tones_;
-    std::vector<Sample> run_;
+    Scratch run_;
     int64_t first_ = 0, inside_ = 0;
     size_t count_ = 0;
     bool whole_ = false;
@@ -170,53 +171,64 @@ HWY_INLINE void dot_four(const float* const* samples, const float* const* taps, 
 #if HWY_MAX_BYTES >= 32
 #define MLNC_SLIDES 1
 
-// Eight outputs that lie one vector of four samples apart, so that each vector is loaded once.
-// Loads that straddle cache lines are what limits `dot_four`.
-template <size_t kVectors, size_t... kOutputs>
-HWY_INLINE void slide_eight(const float* samples, const float* taps, Sample* output, size_t stride,
-                            std::index_sequence<kOutputs...>) {
-    const hn::CappedTag<float, 8> d;
-    const hn::Full128<float> q;
-    const hn::Half<decltype(q)> pair;
-    hn::Vec<decltype(d)> sums[] = {(void(kOutputs), hn::Zero(d))...};
-#pragma GCC unroll 32
-    for (size_t at = 0; at < kVectors + sizeof...(kOutputs) - 1; ++at) {
-        const auto some = hn::LoadU(d, samples + 8 * at);
-        ((at - kOutputs < kVectors
-              ? void(sums[kOutputs] =
-                         hn::MulAdd(some, hn::Load(d, taps + 8 * (at - kOutputs)), sums[kOutputs]))
-              : void()),
-         ...);
-    }
-#pragma GCC unroll 4
-    for (size_t k = 0; k < sizeof...(kOutputs); k += 2) {
-        const auto a = fold(d, sums[k]), b = fold(d, sums[k + 1]);
-        const auto both = hn::Add(hn::ConcatLowerLower(q, b, a), hn::ConcatUpperUpper(q, b, a));
-        hn::StoreU(hn::LowerHalf(pair, both), pair, floats(output + k * stride));
-        hn::StoreU(hn::UpperHalf(pair, both), pair, floats(output + (k + 1) * stride));
+// Adds each sample to its neighbour, first in `a` and then in `b`.
+HWY_INLINE hn::Vec<Floats> pair_sums(hn::Vec<Floats> a, hn::Vec<Floats> b) {
+    const Floats d;
+    const hn::Repartition<uint64_t, Floats> whole;
+    const auto low = hn::BitCast(whole, a), high = hn::BitCast(whole, b);
+    return hn::Add(hn::BitCast(d, hn::ConcatEven(whole, high, low)),
+                   hn::BitCast(d, hn::ConcatOdd(whole, high, low)));
+}
+
+// For each of kCount vectors in turn, the sum of its samples.
+template <size_t kCount>
+HWY_INLINE hn::Vec<Floats> totals(const hn::Vec<Floats>* sums) {
+    if constexpr (kCount == 1) {
+        return *sums;
+    } else {
+        return pair_sums(totals<kCount / 2>(sums), totals<kCount / 2>(sums + kCount / 2));
     }
 }
 
-// As `filter_run`, for a step of 4/kPhases samples: the usual matched filter, and the search's.
+// Neighbouring outputs share their vectors of samples, so that each is loaded once.
+// Loads that straddle cache lines are what limits `dot_four`.
+template <size_t kTaps, size_t kStep, size_t... kOutputs>
+HWY_INLINE void slide(const float* samples, const float* taps, Sample* output,
+                      std::index_sequence<kOutputs...>) {
+    const Floats d;
+    constexpr size_t kWidth = hn::MaxLanes(d) / 2, kCount = sizeof...(kOutputs);
+    hn::Vec<Floats> sums[] = {(void(kOutputs), hn::Zero(d))...};
+#pragma GCC unroll 32
+    for (size_t at = 0; at <= kTaps - kWidth + kStep * (kCount - 1); at += kStep) {
+        const auto some = hn::LoadU(d, samples + 2 * at);
+        const auto add = [&](size_t tap, hn::Vec<Floats>& sum) HWY_ATTR {
+            if (tap < kTaps && tap % kWidth == 0)
+                sum = hn::MulAdd(some, hn::Load(d, taps + 2 * tap), sum);
+        };
+        (add(at - kStep * kOutputs, sums[kOutputs]), ...);
+    }
+    for (size_t k = 0; k < kCount; k += kWidth) {
+        hn::StoreU(totals<kWidth>(sums + k), d, floats(output + k));
+    }
+}
+
+// As `filter_run`, for the usual matched filter, and the search's.
 // Meanwhile it fetches the samples that come `next`, as a large array's are not in the cache.
-template <size_t kTaps, size_t kPhases>
+template <size_t kTaps, size_t kStep>
 void slide_run(const Filtering& job, const float* run, int64_t place, int64_t, size_t count,
                Sample* output, uintptr_t next) {
-    constexpr size_t kGroup = 8 * kPhases;
+    constexpr size_t kGroup = hn::MaxLanes(Floats());
     HWY_ALIGN float taps[2 * kTaps];
     const size_t phase = uint64_t{uint32_t(place)} >> (kFractionBits - job.phase_bits);
     std::copy_n(job.bank + 2 * kTaps * phase, 2 * kTaps, taps);
     run += 2 * (place >> kFractionBits);
     Sample last[kGroup];
-    for (size_t at = 0; at < count; at += kGroup, run += 64) {
-        for (size_t line = 0; line < 4; ++line, next += 64) {
+    for (size_t at = 0; at < count; at += kGroup, run += 2 * kGroup * kStep) {
+        for (size_t byte = 0; byte < kGroup * kStep * sizeof(Sample); byte += 64, next += 64) {
             __builtin_prefetch(reinterpret_cast<void*>(next), 0, 2);
         }
         Sample* target = at + kGroup <= count ? output + at : last;
-        for (size_t k = 0; k < kPhases; ++k) {
-            slide_eight<kTaps / 4>(run + 8 / kPhases * k, taps, target + k, kPhases,
-                                   std::make_index_sequence<8>());
-        }
+        slide<kTaps, kStep>(run, taps, target, std::make_index_sequence<kGroup>());
         if (target == last) std::copy(last, last + (count - at), output + at);
     }
 }
@@ -309,7 +321,7 @@ void filter_kernel(const Filtering& job, Sample* output) {
 #endif
 #ifdef MLNC_SLIDES
 #undef MLNC_SLIDES
-    if (step == fixed(4) && job.taps == 48) filter = slide_run<48, 1>;
+    if (step == fixed(4) && job.taps == 48) filter = slide_run<48, 4>;
     if (step == fixed(2) && job.taps == 24) filter = slide_run<24, 2>;
 #endif
     Cleaner cleaner(job);

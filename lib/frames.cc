@@ -1,5 +1,6 @@
 #include <gnuradio/mlnc/copy.h>
 #include <gnuradio/mlnc/frames.h>
+#include <gnuradio/mlnc/scratch.h>
 #include <gnuradio/mlnc/synchronise.h>
 
 #include <algorithm>

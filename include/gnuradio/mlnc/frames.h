@@ -5,19 +5,7 @@
 #include <gnuradio/mlnc/header.h>
 #include <gnuradio/mlnc/training.h>
 
-#include <memory>
-
 namespace gr::mlnc {
-
-// Room for samples. An array of complex numbers would first be set to zero.
-class Scratch {
-public:
-    explicit Scratch(size_t count) : parts_(new float[2 * count]) {}
-    Sample* data() const { return reinterpret_cast<Sample*>(parts_.get()); }
-
-private:
-    std::unique_ptr<float[]> parts_;
-};
 
 // The part of a stream that one frame may read, and the frame's carrier.
 struct Excerpt {

@@ -1,4 +1,5 @@
 #include <gnuradio/mlnc/frames.h>
+#include <gnuradio/mlnc/scratch.h>
 
 #include <algorithm>
 
