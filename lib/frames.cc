@@ -81,10 +81,12 @@ void residual_peaks(const float* terms, size_t block_len, size_t blocks, const i
         }
         sums[block + 1] = sums[block] + residual;
     }
-    peaks[0] = peaks[1] = (sums[blocks] - sums[blocks - window]) / window;
+    const double last = sums[blocks] - sums[blocks - window];
+    double highest = last;
     for (size_t end = window; end < blocks; ++end) {
-        peaks[0] = std::max(peaks[0], (sums[end] - sums[end - window]) / window);
+        highest = std::max(highest, sums[end] - sums[end - window]);
     }
+    peaks[0] = highest / window, peaks[1] = last / window;
 }
 
 }  // namespace gr::mlnc

@@ -1,4 +1,5 @@
 #include <gnuradio/mlnc/parallel.h>
+#include <hwy/cache_control.h>
 
 #include <algorithm>
 #include <atomic>
@@ -50,6 +51,8 @@ public:
 private:
     // So that an idle program has no threads of ours.
     static constexpr std::chrono::milliseconds kPatience{50};
+    // A stage's batch follows the last one's within this, and would be half done before a wake.
+    static constexpr std::chrono::microseconds kLingering{300};
 
     void invite(Batch& batch, size_t helpers) {
         std::unique_lock lock(mutex_);
@@ -60,7 +63,17 @@ private:
             // The system has no thread to spare, so the caller does the rest.
         }
         lock.unlock();
+        ++invitations_;
         invited_.notify_all();
+    }
+
+    // Gives way to any other thread, and to one that shares the core.
+    void linger(size_t seen) const {
+        const auto end = std::chrono::steady_clock::now() + kLingering;
+        while (invitations_ == seen && std::chrono::steady_clock::now() < end) {
+            for (int pause = 0; pause < 64; ++pause) hwy::Pause();
+            std::this_thread::yield();
+        }
     }
 
     void serve() {
@@ -69,9 +82,11 @@ private:
             Batch& batch = *places_.back();
             places_.pop_back();
             ++batch.helpers;
+            const size_t seen = invitations_;
             lock.unlock();
             batch.work();
             --batch.helpers;
+            linger(seen);
             lock.lock();
         }
         --threads_;
@@ -82,6 +97,7 @@ private:
     // One for each helper that a batch still wants.
     std::vector<Batch*> places_;
     size_t threads_ = 0;
+    std::atomic<size_t> invitations_ = 0;
 };
 
 // Never freed, as its threads may outlast the program's end. A fork has none, and starts afresh.

@@ -5,6 +5,7 @@ full fit takes milliseconds, so it is made at growing intervals and on evidence,
 while frames decode. DC and tones are tracked in between, and a new one brings the review forward.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -41,6 +42,8 @@ _SUDDEN_SYMBOLS = 512
 _FIRST_SYMBOLS = 96
 # Random products add up to this many times their power once in e¹⁰ = 22,000 looks.
 _TOO_COHERENT = 10
+# The floors are also wrong once the level has fallen by orders of magnitude.
+_FAINT = 1e-8
 
 
 @dataclass
@@ -199,14 +202,11 @@ class Conditioner:
         starts = np.maximum(np.subtract(ends, (_WATCHED_SYMBOLS + pulse.HALF_SPAN) * sps), earliest)
         shared = Sync(0, known.floors, sps, 0, False, known)
         batch = batch_like(window, shared, starts, [0] * count, [False] * count, ends)
-        found = []
-        heard = kernels.filter_frames(window.samples, batch, _WATCHED_SYMBOLS).take(
-            _WATCHED_ORDER, 2
-        )
-        for end, symbols in zip(ends, heard, strict=True):
-            products = kernels.summed_steps(symbols, known.floors, LIMITING).astype(complex)
-            power = np.vdot(products, products).real
-            # The floors are also wrong once the level has fallen by orders of magnitude.
-            is_faint = power < 1e-8 and symbols.any()
-            found += [end] * bool(abs(products.sum()) ** 2 > _TOO_COHERENT * power or is_faint)
-        return found
+        heard = kernels.filter_frames(window.samples, batch, _WATCHED_SYMBOLS)
+        rows = heard.take(_WATCHED_ORDER, axis=2)
+        steps = np.array([kernels.summed_steps(y, known.floors, LIMITING) for y in rows], complex)
+        powers = np.square(steps.view(float)).sum(axis=1)
+        is_disturbed = np.abs(steps.sum(axis=1)) ** 2 > _TOO_COHERENT * powers
+        if powers.min() < _FAINT:
+            is_disturbed |= (powers < _FAINT) & heard.any(axis=(1, 2))
+        return list(itertools.compress(ends, is_disturbed.tolist()))
