@@ -150,6 +150,25 @@ def test_a_frame_that_is_sent_twice_does_not_confuse_the_lag(rng, caplog):
     assert caplog.text.count("late by") == caplog.text.count("late by [0, 300]") == 4
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "apart"),
+    [
+        ([1, 1, 1], [1j, 0, -0.5], 200),
+        ([1, 1, 1], [1j, 0, -0.5], 500),
+        ([1, 0.07, 0], [0.07, 1, 0], 3000),
+    ],
+)
+def test_two_senders_with_the_same_bytes_are_not_taken_for_a_slip(
+    first, second, apart, rng, caplog
+):
+    sent = payloads(rng, 30, 48)
+    samples = np.concatenate([np.pad(each, (0, 6000)) for each in bursts(sent, BENCH)])
+    rows = np.outer(first, np.pad(samples, (0, apart)))
+    rows = rows + np.outer(second, np.pad(samples, (apart, 0)))
+    assert set(delivered(receive(over_the_air(rng, rows, len(first), 25), BENCH)[0])) == set(sent)
+    assert "late by" not in caplog.text
+
+
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("echo", [0, 0.4])
 def test_a_slip_of_one_frame_s_length_repeats_nothing(seed, echo):

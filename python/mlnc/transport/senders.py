@@ -62,7 +62,7 @@ class Senders:
 
     Args:
         keeps_control: whether frames that describe a transfer or a plan are handed out too.
-        on_copy: called with the first arrival of a frame that has come twice, and the copy.
+        on_copy: called with a frame's first arrival, and a copy whose antennas all missed that.
     """
 
     def __init__(
@@ -83,7 +83,8 @@ class Senders:
             earlier, is_copy = self._duplicates.earlier(frame)
             if earlier and is_copy:
                 self._count("duplicates")
-                self._on_copy(earlier.arrival_sample, frame)
+                if not frame.heard_by & ~earlier.missed_by:
+                    self._on_copy(earlier.arrival_sample, frame)
                 if (sender := self.by_name.get(name)) and frame.kind in USER_KINDS:
                     self._deliver(sender, sender.order.add_copy(frame))
                 return

@@ -71,7 +71,7 @@ class Aligner:
         apart, before = copy.arrival_sample - first_arrival, self._apart
         if first_arrival > self._settled_at:
             self._apart = apart
-            if abs(apart - before) < copy.sps / 2 < apart and copy.missed_by:
+            if abs(apart - before) < copy.sps / 2 < apart:
                 self._slip = [round(apart) * each for each in self._members(copy.heard_by)]
 
     def review(self, is_final: bool = False) -> None:

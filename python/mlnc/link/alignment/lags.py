@@ -1,6 +1,7 @@
 """Finding channels that are late, or whose spectrum is mirrored, from a frame heard on another."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
@@ -26,6 +27,8 @@ _ECHO_SYMBOLS, _CLEAN_MATCH = 12, 0.92
 _SKEW_SYMBOLS = 0.9
 # The most of a payload that is compared.
 _PAYLOAD_SYMBOLS = 128
+# n unrelated symbols agree by this over n once in e⁴ = 55 times, which only puts a lag off.
+_CHANCE = 4
 
 
 def operations(antennas: int, sps: float) -> float:
@@ -76,7 +79,8 @@ def misalignments(window: Window, job: Job, reference: int) -> tuple[list[int], 
         known = symbols[:TRAINING_SYMBOLS]
         decoded = read_header(known[1:] * known[:-1].conj(), window.kernels)[1]
         is_found = is_found and np.array_equal(decoded, training)
-        if is_found and _has_same_payload(filtered[0, 0, reach::2], symbols, job):
+        heard = filtered[0, 0, reach::2], symbols, filtered[0, 0, index + 1 :: 2]
+        if is_found and _is_late_copy(heard, job, abs(lag) > _ECHO_SYMBOLS):
             shifts[antenna], flips[antenna] = round(lag * sync.sps), bool(flipped)
     if sync.inverted and any(flips):
         # The reference is the mirrored one.
@@ -84,20 +88,26 @@ def misalignments(window: Window, job: Job, reference: int) -> tuple[list[int], 
     return shifts, flips
 
 
-def _has_same_payload(first: np.ndarray, second: np.ndarray, job: Job) -> bool:
+def _is_late_copy(heard: Sequence[np.ndarray], job: Job, is_far: bool) -> bool:
     """Whether two antennas' symbols agree in the payload half as well as in the training.
 
     Neither need be good enough to decode. Two payloads under one header share their rotations, and
     so the constellation's mean, which is taken out.
+
+    Args:
+        heard: the reference's frame, the other antenna's, and the reference at the other's time.
+            If those last two agree, however faintly, it is the frame that came twice.
     """
     assert job.spec
     block_len = job.spec.search.constellation.block_len
     blocks = min(job.spec.length - TRAINING_SYMBOLS, _PAYLOAD_SYMBOLS - 1) // block_len
-    both = np.array([each[: TRAINING_SYMBOLS + blocks * block_len] for each in (first, second)])
-    payloads = both[:, TRAINING_SYMBOLS:].reshape(2, blocks, block_len).astype(complex)
-    payloads *= payload.rotations(job.header, blocks + 1)[1:, None].conj()
+    rows = np.array([each[: TRAINING_SYMBOLS + blocks * block_len] for each in heard], complex)
+    payloads = rows[:, TRAINING_SYMBOLS:].reshape(3, blocks, block_len)
+    payloads = payloads * payload.rotations(job.header, blocks + 1)[1:, None].conj()
     payloads -= payloads.mean(axis=1, keepdims=True)
-    return _agreement(*payloads) > _agreement(*both[:, :TRAINING_SYMBOLS].astype(complex)) / 2
+    if is_far and _agreement(*payloads[1:]) * blocks * block_len > _CHANCE:
+        return False
+    return _agreement(*payloads[:2]) > _agreement(*rows[:2, :TRAINING_SYMBOLS]) / 2
 
 
 def _agreement(first: np.ndarray, second: np.ndarray) -> float:
