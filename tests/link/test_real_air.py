@@ -203,6 +203,14 @@ def test_a_sudden_rise_of_the_noise_holds_no_frame_back(rng):
         assert [frame.sequence for frame in receiver.process(heard)] == [number]
 
 
+@pytest.mark.parametrize("combining", ["noncoherent", "auto"])
+def test_a_channel_that_gave_zeros_is_heard_as_soon_as_it_is_back(combining, rng):
+    sent, samples = train(rng, 120)
+    heard, middle = over_the_air(rng, samples, 2, 28), 50 + 60 * len(bursts(sent[:1], BENCH)[0])
+    heard[1, :middle] = heard[0, middle:] = 0
+    assert delivered(receive(heard, BENCH, combining=combining)[0]) == sent
+
+
 def test_a_faded_antenna_is_not_taken_for_a_late_one(rng):
     transmitter, rows = mlnc.Transmitter(BENCH), []
     for number in range(120):

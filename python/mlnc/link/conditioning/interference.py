@@ -35,7 +35,7 @@ class Interference(NamedTuple):
     # (tones, antennas), at the sample `origin`.
     amplitudes: np.ndarray
     origin: int
-    # (antennas,) the noise in a matched filter's output; infinite where there are only zeros.
+    # (antennas,) the noise in a matched filter's output; infinite if all have only zeros.
     floors: np.ndarray
     has_tones: bool
 
@@ -80,6 +80,8 @@ def fit(samples: np.ndarray, end: int, sps: float) -> Interference:
         amplitudes = np.zeros((len(frequencies), len(samples)), complex)
         amplitudes[:, live] = found * scales
         floors[live] = np.maximum(noise * scales**2 / sps, 1e-37)
+        # Zeros add nothing at any weight, and a channel must be heard as soon as it is back.
+        floors[~live] = floors[live].max()
     used = amplitudes.any(axis=1)
     return Interference(
         frequencies[used],
