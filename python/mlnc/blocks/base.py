@@ -13,7 +13,7 @@ from gnuradio import gr
 
 from .. import checks
 from ..kernels.arguments import Streams
-from .gateway import KeptAlive
+from .gateway import QuickBlock
 
 MAX_STREAMS = 256
 WORK_DONE = -1
@@ -67,7 +67,7 @@ def tag_key(name: str, value: object) -> str:
     raise ValueError(f"{name} must be a tag's key as text, or None, not {checks.shown(value)}")
 
 
-class Block(KeptAlive, gr.basic_block):
+class Block(QuickBlock):
     """A block whose `take` consumes input and queues any amount of output, with its tags.
 
     Input is taken only once the queue is empty, so memory stays flat. No amount of input is ever

@@ -1,12 +1,17 @@
-"""Keeping a Python block alive for as long as its flowgraph.
+"""Making GNU Radio's Python gateway safe to use, and quick.
 
-That leans on how GNU Radio 3.10 is written, so on any other it falls back to a plain way.
+Both parts lean on how GNU Radio 3.10 is written, so on any other they fall back to a plain way.
+docs/performance.md has what each gains.
 """
 
+import ctypes
 import functools
 import inspect
+import sys
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from gnuradio import gr
 
 # `connect` is at most this many calls above `to_basic_block`.
@@ -14,8 +19,12 @@ _CALLS_FROM_CONNECT = 4
 _KEPT_FOR_EVER: set[Any] = set()
 
 
+@functools.cache
 def is_known_gnu_radio() -> bool:
-    return (gr.major_version(), gr.api_version()) == ("3", "10")
+    handler = getattr(gr.basic_block, "handle_general_work", None)
+    arguments = list(inspect.signature(handler).parameters) if handler else []
+    expected = ["self", "noutput_items", "ninput_items", "input_items", "output_items"]
+    return (gr.major_version(), gr.api_version()) == ("3", "10") and arguments == expected
 
 
 class KeptAlive:
@@ -49,3 +58,37 @@ def _connecting(block: Any) -> Any:
         if isinstance(owner, gr.hier_block2 | gr.top_block) and owner is not block:
             return owner
     return None
+
+
+class QuickBlock(KeptAlive, gr.basic_block):
+    """A basic block whose buffers become arrays quickly.
+
+    GNU Radio's own way defines a class for each port in each call, which at 256 ports takes
+    longer than the work.
+    """
+
+    def handle_general_work(
+        self, room: int, counts: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
+    ) -> int:
+        if not is_known_gnu_radio():
+            return super().handle_general_work(room, counts, inputs, outputs)
+        return self.general_work(
+            _arrays(inputs, self.in_sig(), counts),
+            _arrays(outputs, self.out_sig(), [room] * len(outputs)),
+        )
+
+
+def _arrays(capsules: Sequence[Any], signature: Any, counts: Sequence[int]) -> list[np.ndarray]:
+    address_in, memory_at = _capsule_readers()
+    ports = zip(capsules, signature.port_types(len(capsules)), counts, strict=True)
+    return [
+        np.frombuffer(memory_at(address_in(capsule, None)), dtype, count)
+        for capsule, dtype, count in ports
+    ]
+
+
+@functools.cache
+def _capsule_readers() -> tuple[Any, Any]:
+    prototype = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    memory = ctypes.c_char * (sys.maxsize // 2)
+    return prototype(("PyCapsule_GetPointer", ctypes.pythonapi)), memory.from_address
