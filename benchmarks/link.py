@@ -104,7 +104,8 @@ def gnu_radio() -> Rows:
             top.connect(source, *path, (receiver, port))
         top.run()
         faults = TIMING | {"clock_ppm": 50, "doppler": shift, "min_errors": 3000}
-        ours = through_link(BENCH, antennas, "none", snr_db, 3000, **faults)["bler"]
+        fading = "rayleigh" if shift else "steady"
+        ours = through_link(BENCH, antennas, "none", snr_db, 3000, fading=fading, **faults)["bler"]
         theirs = 1 - receiver.counters()["packets_ok"] / 3000
         name = "0.1% Doppler" if shift else "steady"
         yield name, antennas, snr_db, f"{100 * theirs:.1f}", f"{100 * ours:.1f}"

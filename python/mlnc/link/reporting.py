@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from ..kernels.arguments import AntennaWeights
 from . import payload
 from .alignment.history import History
@@ -15,6 +17,7 @@ from .frames import Frame, antenna_set
 from .gaps import Gaps
 from .header import TRAINING_SYMBOLS
 from .jobs import LEAD_SYMBOLS, end_of
+from .synchronisation.least_squares import FEW_BEAMS
 from .synchronisation.sync import matched
 
 # Four deviations of the Es/N0 that is measured on an antenna with noise alone.
@@ -81,7 +84,7 @@ class Reporter:
         decoded, spec = entry.decoded, entry.job.spec
         assert decoded and spec
         snrs, floors = decoded.weights.antenna_snr, decoded.sync.interference.floors
-        if entry.is_good and entry.is_overlaid and max(snrs.tolist()) > HEARD_SNR:
+        if entry.is_good and entry.is_overlaid and _shows_on_one_antenna(snrs):
             # Another frame's training can be much like this one's, so the payload must tell.
             self._budget.charge(150e3)
             window = self._history.window(
@@ -98,3 +101,8 @@ class Reporter:
             is_missed = snrs < min(HEARD_SNR, max(snrs.tolist()) / 3)
         missed = antenna_set(is_missed)
         return missed * (missed.bit_count() < len(snrs))
+
+
+def _shows_on_one_antenna(snrs: np.ndarray) -> bool:
+    """For a good frame. With few antennas it must, though echoes may hide that in the training."""
+    return len(snrs) <= FEW_BEAMS or max(snrs.tolist()) > HEARD_SNR
