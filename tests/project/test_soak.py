@@ -25,6 +25,12 @@ def test_an_outage_is_counted_exactly_or_called_unexplained(monkeypatch):
     assert report["outages"] > report["jumps reported as unexplained"] > 0
 
 
+@pytest.mark.campaign
+@pytest.mark.parametrize("seed", [4, 9, 32, 58])
+def test_echoes_on_a_slipped_channel_repeat_nothing(seed):
+    assert soak.soaked(5000, seed, samples_between=10_000)["copies withheld"] > 100
+
+
 def test_faults_on_one_device_at_a_time_cost_next_to_nothing():
     report = soak_devices.soaked(6000, seed=1, groups_between=9)
     assert report["delivered"] > 5940

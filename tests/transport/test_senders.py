@@ -134,6 +134,30 @@ def test_a_late_copy_is_known_though_an_antenna_only_seems_to_hear_it(first, the
     assert rule.earlier(then._replace(arrival_sample=1e6))[1] == is_copy
 
 
+@pytest.mark.parametrize(
+    ("heard", "is_copy"),
+    [
+        ([(0, 1, 5), (1.2, 1, 6), (1.5, 1, 5)], True),
+        ([(0, 1, 4), (0.5, 1, 5), (2, 1, 5)], True),
+        ([(0, 1, 65_535), (1.2, 1, 0), (1.5, 1, 65_535)], True),
+        ([(0, 1, 5), (1.01, 1, 5)], True),
+        ([(0, 1, 5), (1.2, 1, 5)], False),
+        ([(0, 1, 5), (1.2, 2, 6), (1.5, 1, 5)], False),
+        ([(0, 1, 5), (1.2, 1, 900), (1.5, 1, 5)], False),
+        ([(0, 1, 5), (1.2, 1, 6), (2.4, 1, 5)], False),
+    ],
+)
+def test_a_copy_is_known_by_time_alone(heard, is_copy):
+    """Each frame's arrival in frame lengths, its sender and its number. Every antenna has each."""
+    receiver, rule = mlnc.Receiver(BENCH, 1), Duplicates()
+    (frame,) = receiver.process(mlnc.Transmitter(BENCH).burst(b"x")[None]) + receiver.finish()
+    for time, sender, sequence in heard:
+        header = frame.header._replace(sender_id=sender, sequence=sequence)
+        one = frame._replace(header=header, arrival_sample=time * frame.duration, is_overlaid=True)
+        found = rule.earlier(one)[1]
+    assert found == is_copy
+
+
 def test_a_packet_after_a_loss_does_not_wait_for_a_search_for_lags():
     receiver, order = mlnc.Receiver(BENCH, 2), Resequencer()
     first, lost, third = bursts([b"a", b"b", b"c"], BENCH)

@@ -78,16 +78,14 @@ class Senders:
         """Take what `PhysicalReceiver` reports."""
         if frame.arrival_sample > self._deadline:
             self.release(frame.arrival_sample)
-        name, earlier = frame.header.sender, None
-        if frame.outcome == "ok":
-            earlier, is_copy = self._duplicates.earlier(frame)
-            if earlier and is_copy:
-                self._count("duplicates")
-                if not frame.heard_by & ~earlier.missed_by:
-                    self._on_copy(earlier.arrival_sample, frame)
-                if (sender := self.by_name.get(name)) and frame.kind in USER_KINDS:
-                    self._deliver(sender, sender.order.add_copy(frame))
-                return
+        name, (earlier, is_copy) = frame.header.sender, self._duplicates.earlier(frame)
+        if earlier and is_copy:
+            self._count("duplicates")
+            if not frame.heard_by & ~earlier.missed_by:
+                self._on_copy(earlier.arrival_sample, frame)
+            if (sender := self.by_name.get(name)) and frame.kind in USER_KINDS:
+                self._deliver(sender, sender.order.add_copy(frame))
+            return
         if frame.header.kind and frame.kind not in (*USER_KINDS, "unknown"):
             self.counters["control_frames"] += 1
             self._ready += [frame] * self._keeps_control
