@@ -22,8 +22,9 @@ _REMEMBERED_FRAMES = 8192
 _STRONG = 8
 # What another frame leaves on the training of an antenna that lacks this one: four deviations.
 _FAINT = 0.4
-# A sender fits no more frames into `MAX_LAG`.
+# A sender fits no more frames into `MAX_LAG`, at two samples per symbol.
 _NEIGHBOURS = 40
+# The frame in hand, and those before it that may still be on the air.
 _MOST_ON_AIR = 5
 
 

@@ -205,7 +205,7 @@ class Conditioner:
         heard = kernels.filter_frames(window.samples, batch, _WATCHED_SYMBOLS)
         rows = heard.take(_WATCHED_ORDER, axis=2)
         steps = np.array([kernels.summed_steps(y, known.floors, LIMITING) for y in rows], complex)
-        powers = np.square(steps.view(float)).sum(axis=1)
+        powers = geometry.energies(steps)
         is_disturbed = np.abs(steps.sum(axis=1)) ** 2 > _TOO_COHERENT * powers
         if powers.min() < _FAINT:
             is_disturbed |= (powers < _FAINT) & heard.any(axis=(1, 2))
