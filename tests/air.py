@@ -8,6 +8,8 @@ from support import gaussian
 LEVELS = mlnc.design_constellation(2, 6, 5, level_bits=2)
 FOUR_BITS = mlnc.design_constellation(2, 4, 10)
 POWER = 0.175**2
+RMS = POWER**0.5
+BENCH = mlnc.Constellation.load("bench-6")
 
 
 def payloads(rng, count, size=48):
@@ -25,6 +27,11 @@ def resampled(samples, delay=0.0, ppm=0.0):
     dense = signal.resample(padded, 32 * len(padded))
     places = (np.arange(len(samples) + int(delay) + 16) - delay) / (1 + ppm / 1e6) + 64
     return np.interp(32 * places, np.arange(len(dense)), dense, 0, 0)
+
+
+def train(rng, count=60, size=48, constellation=BENCH, fec="none"):
+    sent = payloads(rng, count, size)
+    return sent, np.pad(np.concatenate(bursts(sent, constellation, 4, fec)), (50, 200))
 
 
 def over_the_air(rng, samples, antennas, snr_db, sps=4, offset=0.0):
